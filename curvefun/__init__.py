@@ -1,0 +1,1 @@
+"""Functions on curves y² = φ(x)."""

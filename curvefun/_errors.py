@@ -1,0 +1,45 @@
+"""The errors and warnings of the package."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class DomainError(ValueError):
+    """A point off the curve or on an unknown sheet, a bad domain, or a divergent integral.
+
+    It is also raised when objects on different curves are combined.
+    """
+
+    __module__ = "curvefun"
+
+
+class SolveError(RuntimeError):
+    """An equation has no solution or more than one, or the solver did not converge."""
+
+    __module__ = "curvefun"
+
+
+class UnresolvedWarning(UserWarning):
+    """A series reached its greatest length before it converged; ``resolved`` is false."""
+
+    __module__ = "curvefun"
+
+
+class AccuracyWarning(UserWarning):
+    """A result has lost many digits. The message says why."""
+
+    __module__ = "curvefun"
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line of the call stack that is outside the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Private: the orthogonal structure on a curve."""

@@ -1,0 +1,1 @@
+"""Private: the polynomial φ in factored form, its components, and the map to [-1, 1]."""

@@ -1,0 +1,1 @@
+"""Private: the function classes, their files and their plots."""

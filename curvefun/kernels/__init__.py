@@ -1,0 +1,1 @@
+"""Private: compiled loops on plain arrays."""

@@ -1,0 +1,1 @@
+"""Private: differential operators and their solvers."""

@@ -1,0 +1,1 @@
+"""Private: orthogonal polynomials in one variable."""
