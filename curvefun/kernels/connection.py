@@ -58,12 +58,11 @@ def real_step(at_right: float, at_left: float, family: Array, step: Array) -> No
 
 @kernel
 def pivots_to_matrix(family: Array) -> None:
-    """Overwrite ``family`` with the diagonals of u(J) and v(J), and the off-diagonal of u(J)."""
+    """Overwrite rows 0 and 2 of ``family`` with the diagonal and off-diagonal of u(J)."""
     for k in range(family.shape[1] - 1, -1, -1):
         family[2, k] = math.sqrt(family[2, k])
         if k:
             family[0, k] += family[2, k - 1] / family[0, k - 1]
-            family[1, k] += family[2, k - 1] / family[1, k - 1]
 
 
 @kernel
@@ -75,12 +74,12 @@ def pair_step(at_right: complex, at_left: complex, matrix: Array, step: Array) -
     leaves it, and its last two entries are left stale.
     """
     slope = at_right - at_left
-    first = at_right * matrix[0, 0] + at_left * matrix[1, 0]
+    first = at_left + slope * matrix[0, 0]
     second = slope * matrix[2, 0]
     shift, last, last_off = 0.0, 1.0, 0.0
     for k in range(matrix.shape[1] - 1):
         below = slope * matrix[2, k]
-        middle = at_right * matrix[0, k + 1] + at_left * matrix[1, k + 1]
+        middle = at_left + slope * matrix[0, k + 1]
         beyond = slope * matrix[2, k + 1]
         main = math.hypot(abs(first), abs(below))
         cosine, sine = first * (1 / main), below * (1 / main)
@@ -94,22 +93,28 @@ def pair_step(at_right: complex, at_left: complex, matrix: Array, step: Array) -
             matrix[2, k - 1] = last_off * main / last
         next_shift = matrix[2, k] * upper / main
         matrix[0, k] += next_shift - shift
-        matrix[1, k] -= next_shift - shift
         shift, last, last_off = next_shift, main, matrix[2, k]
 
 
 @kernel
 def apply_steps(steps: Array, c: Array) -> None:
-    """Overwrite ``c``, which has two zeros of padding, with its image under the steps."""
+    """Overwrite ``c``, padded with as many zeros as a step has diagonals, with its image."""
+    width = steps.shape[1]
     for s in range(steps.shape[0]):
-        for k in range(len(c) - 2):
-            c[k] = steps[s, 0, k] * c[k] + steps[s, 1, k] * c[k + 1] + steps[s, 2, k] * c[k + 2]
+        for k in range(len(c) - width):
+            total = 0.0
+            for d in range(width):
+                total += steps[s, d, k] * c[k + d]
+            c[k] = total
 
 
 @kernel
 def solve_steps(steps: Array, c: Array) -> None:
     """Undo `apply_steps`."""
+    width = steps.shape[1]
     for s in range(steps.shape[0] - 1, -1, -1):
-        for k in range(len(c) - 3, -1, -1):
-            rest = c[k] - steps[s, 2, k] * c[k + 2] - steps[s, 1, k] * c[k + 1]
+        for k in range(len(c) - width - 1, -1, -1):
+            rest = c[k]
+            for d in range(width - 1, 0, -1):
+                rest -= steps[s, d, k] * c[k + d]
             c[k] = rest * (1 / steps[s, 0, k])

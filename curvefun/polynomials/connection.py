@@ -1,4 +1,4 @@
-"""The connection from the family of a Jacobi weight w to that of w times a polynomial.
+"""The connection from the family of a classical weight w to that of w times a polynomial.
 
 The polynomial is taken one factor at a time. A Cholesky factorisation of it whole, at the
 Jacobi matrix, breaks down at a multiple root on an end.
@@ -35,10 +35,31 @@ def connection(alpha: float, beta: float, n: int, left: int, right: int, outside
         else:
             kernels.real_step(0.0, 1.0, family, steps[s])
             alpha += 1
-    if not len(outside):
-        return steps
-    kernels.jacobi_pivots(alpha, beta, family)
-    s = left + right
+    if len(outside):
+        kernels.jacobi_pivots(alpha, beta, family)
+        outside_steps(family, outside, steps, left + right)
+    return steps
+
+
+def laguerre_connection(alpha: float, n: int, left: int, outside: Outside) -> Array:
+    """Return the steps from the weight w = u^α·e⁻ᵘ on [0, ∞) to w·u^left·ΠFᵢ.
+
+    The factors are as in `connection`, with v = 1 − u, so a real pair has A ≥ B > 0.
+    """
+    steps = np.zeros((left + len(outside), 3, n))
+    k = np.arange(1.0, n + 2 * len(outside) + 2)
+    for s in range(left):
+        steps[s, :2] = np.sqrt([k[:n] + (alpha + s), k[:n]])
+    pivots = k + (alpha + left)
+    outside_steps(np.array([pivots, pivots, k * pivots]), outside, steps, left)
+    return steps
+
+
+def outside_steps(family: Array, outside: Outside, steps: Array, s: int) -> None:
+    """Fill ``steps[s:]``, given a ``family`` in the kernels' form with 2 spare terms a factor.
+
+    The real factors go first, since only they keep the pivots.
+    """
     pairs = []
     for a, b in outside:
         if isinstance(a, complex) or isinstance(b, complex):
@@ -50,7 +71,6 @@ def connection(alpha: float, beta: float, n: int, left: int, right: int, outside
         kernels.pivots_to_matrix(family)
     for index, (a, b) in enumerate(pairs, s):
         kernels.pair_step(a, b, family, steps[index])
-    return steps
 
 
 def apply(steps: Array, c: Array) -> Array:
@@ -70,7 +90,7 @@ def _sweep(loop: Callable[[Array, Array], None], steps: Array, c: Array) -> Arra
         return result
     if len(c) > steps.shape[2]:
         raise ValueError(f"the steps cover {steps.shape[2]} coefficients, not {len(c)}")
-    padded = np.zeros(len(c) + 2)
-    padded[:-2] = c
+    padded = np.zeros(len(c) + steps.shape[1])
+    padded[: len(c)] = c
     loop(steps, padded)
-    return padded[:-2]
+    return padded[: len(c)]

@@ -1,0 +1,50 @@
+"""Three-term recurrences: the values of orthonormal polynomials, and series in a matrix."""
+
+from curvefun._common import Array
+from curvefun.kernels.compiler import kernel
+
+
+@kernel
+def advance(main: Array, upper: Array, u: Array, state: Array, rows: Array) -> None:
+    """Fill ``rows`` with the next orthonormal polynomials pₖ at the points ``u``.
+
+    The Jacobi matrix is BᵀB, where B has the diagonals ``main`` and ``upper``. With rₖ the
+    family of u times the weight,
+
+        pₖ = mainₖ·rₖ + upperₖ₋₁·rₖ₋₁,    u·rₖ = mainₖ·pₖ + upperₖ·pₖ₊₁.
+
+    Unlike the three-term form this never adds u to a number of order one, so it stays accurate
+    beside the end u = 0. ``state`` holds pₖ and upperₖ₋₁·rₖ₋₁ from call to call.
+    """
+    p, carry = state[0], state[1]
+    for k in range(rows.shape[0]):
+        row, m, s = rows[k], main[k], upper[k]
+        over_m, over_s = 1 / m, 1 / s
+        for i in range(len(u)):
+            row[i] = p[i]
+            r = (p[i] - carry[i]) * over_m
+            p[i] = (u[i] * r - m * p[i]) * over_s
+            carry[i] = s * r
+
+
+@kernel
+def chebyshev_band(c: Array, diag: Array, off: Array, work: Array, band: Array) -> None:
+    """Set ``band[d, k]`` to entry (k + d, k) of Σ cⱼTⱼ(J), by Clenshaw's recurrence on columns.
+
+    With m = len(c), row i of J has ``diag[i + m]`` and then ``off[i + m]``. Both arrays start
+    with m zeros, and reach m + 1 rows past the last column. ``work`` has shape (2, 2m + 1).
+    """
+    m = len(c)
+    for k in range(band.shape[1]):
+        for i in range(2 * m + 1):
+            work[0, i] = work[1, i] = 0.0
+        for j in range(m - 1, -1, -1):
+            new, old = work[j % 2, j + 1 :], work[1 - j % 2, j:]
+            middle, side = diag[k + j + 1 :], off[k + j :]
+            twice = 2.0 if j else 1.0
+            for i in range(2 * (m - j) - 1):
+                product = side[i] * old[i] + middle[i] * old[i + 1] + side[i + 1] * old[i + 2]
+                new[i] = twice * product - new[i]
+            work[j % 2, m] += c[j]
+        for d in range(m):
+            band[d, k] = work[0, m + d]

@@ -1,0 +1,170 @@
+"""Orthonormal polynomials for a classical weight times positive factors."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.kernels.recurrences import advance
+from curvefun.polynomials import connection, jacobi
+from curvefun.polynomials.factor import Factor
+
+# The values of a block of polynomials at a block of points stay within the processor's cache.
+_BLOCK_POINTS = 2048
+_BLOCK_VALUES = 2**16
+# A factor's steps cost the square of its length a term, so short ones are remembered.
+_CACHED_TERMS = 512
+
+
+@dataclass(frozen=True)
+class Family:
+    """The orthonormal family, with positive leading terms in u, of w·u^left·v^right·ΠFᵢ·factor.
+
+    On an interval the classical weight w is (1 − t)^alpha·(1 + t)^beta dt, with u = (1 + t)/2.
+    On a half-line ``alpha`` is None, and w is u^beta·e⁻ᵘ du. In both cases v = 1 − u, and
+    ``outside`` holds the Fᵢ as `connection.connection` takes them.
+
+    Points are given by both u and v, so that neither end loses digits to a subtraction.
+    """
+
+    alpha: float | None
+    beta: float
+    left: int = 0
+    right: int = 0
+    outside: tuple[tuple[complex, complex], ...] = ()
+    factor: Factor | None = None
+
+    def raised(self, left: int, right: int) -> "Family":
+        """Return the family of this weight times u^left·v^right."""
+        return replace(self, left=self.left + left, right=self.right + right)
+
+    def from_classical(self, c: Array) -> Array:
+        """Return the coefficients in this family, given those in the family of w."""
+        for steps in self.steps(len(c)):
+            c = connection.apply(steps, c)
+        return c
+
+    def to_classical(self, c: Array) -> Array:
+        """Undo `from_classical`."""
+        for steps in reversed(self.steps(len(c))):
+            c = connection.solve(steps, c)
+        return c
+
+    def steps(self, n: int) -> list[Array]:
+        """Return the groups of banded steps that lead here from w, for n coefficients."""
+        if self.alpha is None:
+            return [connection.laguerre_connection(self.beta, n, self.left, self.outside)]
+        groups = [
+            connection.connection(self.alpha, self.beta, n, self.left, self.right, self.outside)
+        ]
+        if self.factor is not None and n <= _CACHED_TERMS:
+            groups.append(_cached_factor_steps(self, max(1 << (n - 1).bit_length(), 64)))
+        elif self.factor is not None:
+            groups.append(_factor_steps(self, n))
+        return groups
+
+    def steps_to(self, other: "Family", n: int) -> Array:
+        """Return the steps from here, with no factors Fᵢ, to a family with the same ``factor``."""
+        ends = [-1] * (other.left - self.left) + [1] * (other.right - self.right)
+        steps, family = np.zeros((len(ends) + len(other.outside), 3, n)), self
+        for step, end in zip(steps, ends, strict=False):
+            step[:2] = family.bidiagonal(n, end)
+            family = family.raised(int(end < 0), int(end > 0))
+        rows = n + 2 * len(other.outside) + 1
+        main, upper = family.bidiagonal(rows)
+        far = main if self.alpha is None else family.bidiagonal(rows, 1)[0]
+        pivots = np.array([main, far, main * upper]) ** 2
+        connection.outside_steps(pivots, other.outside, steps, len(ends))
+        return steps
+
+    @property
+    def root_mass(self) -> float:
+        """The square root of the weight's integral, which is 1/p₀."""
+        mass = (
+            math.gamma(self.beta + 1) if self.alpha is None else jacobi.mass(self.alpha, self.beta)
+        )
+        return math.sqrt(mass) * float(self._gain(1)[0])
+
+    def bidiagonal(self, n: int, end: int = -1) -> tuple[Array, Array]:
+        """Return the diagonals of B, where BᵀB is the Jacobi matrix of u (of v, if end is +1).
+
+        Both are ratios of leading coefficients, so they have full relative accuracy.
+        """
+        gain = self._gain(n + 1)
+        main = self.raised(int(end < 0), int(end > 0))._gain(n) / gain[:-1]
+        if self.alpha is None:
+            k = np.arange(1.0, n + 1)
+            off = np.sqrt(k * (k + self.beta))
+        else:
+            off = jacobi.recurrence(self.alpha, self.beta, n)[1] / 2
+        return main, -end * off * (gain[1:] / gain[:-1]) / main
+
+    def recurrence(self, n: int) -> tuple[Array, Array]:
+        """Return n entries each of (diag, off): u·pₖ = offₖ₋₁·pₖ₋₁ + diagₖ·pₖ + offₖ·pₖ₊₁."""
+        main, upper = self.bidiagonal(n)
+        diag = main**2
+        diag[1:] += upper[:-1] ** 2
+        return diag, main * upper
+
+    def _gain(self, n: int) -> Array:
+        """Return the leading coefficients of the family of w, over those of this one."""
+        gain: Array = np.concatenate([steps[:, 0, :n] for steps in self.steps(n)]).prod(axis=0)
+        return gain
+
+    def blocks(
+        self, n: int, u: Array, v: Array, scale: Array | float = 1.0
+    ) -> Iterator[tuple[slice, Array, Array]]:
+        """Yield (degrees, points, rows), which together cover scale·pₖ for k < n at all points.
+
+        The degrees rise for each set of points, and the next block overwrites ``rows``.
+        """
+        first = np.broadcast_to(scale / self.root_mass, u.shape)
+        on_right = (v < u) & (self.alpha is not None)
+        for end, distance, side in ((-1, u, ~on_right), (1, v, on_right)):
+            indices = np.flatnonzero(side)
+            if not (len(indices) and n):
+                continue
+            main, upper = self.bidiagonal(n, end)
+            for start in range(0, len(indices), _BLOCK_POINTS):
+                points = indices[start : start + _BLOCK_POINTS]
+                state = np.array([first[points], np.zeros(len(points))])
+                buffer = np.empty((min(n, _BLOCK_VALUES // len(points)), len(points)))
+                for k in range(0, n, len(buffer)):
+                    rows = buffer[: n - k]
+                    advance(main[k:], upper[k:], distance[points], state, rows)
+                    yield slice(k, k + len(rows)), points, rows
+
+    def table(self, n: int, u: Array, v: Array) -> Array:
+        """Return pₖ for k < n, with one row for each point."""
+        table = np.empty((len(u), n))
+        for degrees, points, rows in self.blocks(n, u, v):
+            table[points, degrees] = rows.T
+        return table
+
+    def evaluate(self, c: Array, u: Array, v: Array, scale: Array | float = 1.0) -> Array:
+        """Return scale·Σ cₖpₖ at the points."""
+        total = np.zeros(len(u), c.dtype)
+        for degrees, points, rows in self.blocks(len(c), u, v, scale):
+            total[points] += c[degrees] @ rows
+        return total
+
+    def moments(self, n: int, u: Array, v: Array, scale: Array, values: Array) -> Array:
+        """Return Σ values·scale·pₖ, summed over the points, for k < n."""
+        total = np.zeros(n, values.dtype)
+        for degrees, points, rows in self.blocks(n, u, v, scale):
+            total[degrees] += rows @ values[points]
+        return total
+
+
+def _factor_steps(family: Family, n: int) -> Array:
+    assert family.factor is not None
+    diag, off = replace(family, factor=None).recurrence(family.factor.rows_needed(n))
+    return family.factor.steps(2 * diag - 1, 2 * off, n)
+
+
+_cached_factor_steps = lru_cache(maxsize=16)(_factor_steps)
+
+CHEBYSHEV = Family(-0.5, -0.5)
