@@ -1,0 +1,148 @@
+"""Evaluation of a function, across blocks of points.
+
+A *table* describes a chart. Its row 0 is the map to [-1, 1]: (direction, centre, the centre's
+rounding error, scale), where the direction is 0 on a bounded domain and otherwise the sign of
+the infinite end. Row i + 1 is factor i: (root, the root's rounding error, imaginary part,
+normaliser). Factors 0 and 1 belong to the left and right ends.
+
+A point is ``x[j] + offset[j]``; an empty ``offset`` stands for zeros. An x that equals the
+float of an end means that end exactly.
+"""
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.kernels.compiler import kernel
+
+#: Points in a block: enough to hide the latency of the recurrence, few enough for the L1 cache.
+BLOCK = 256
+
+
+@kernel
+def locate(
+    table: Array, x: Array, offset: Array, start: int, count: int, t: Array, factors: Array
+) -> None:
+    """Fill ``t`` and ``factors`` for ``count`` points from ``start`` on, clipped to the domain."""
+    direction, centre, centre_tail, scale = table[0, 0], table[0, 1], table[0, 2], table[0, 3]
+    lo, lo_tail, hi, hi_tail = table[1, 0], table[1, 1], table[2, 0], table[2, 1]
+    rows = table.shape[0] - 1
+    base, small = factors[rows], factors[rows + 1]
+    points = x[start : start + count]
+    for j in range(count):
+        point = points[j]
+        base[j] = lo if point < lo else hi if point > hi else point
+        small[j] = lo_tail if point <= lo else hi_tail if point >= hi else 0.0
+    if offset.size:
+        for j in range(count):
+            small[j] += offset[start + j]
+    for j in range(count):
+        t[j] = (base[j] - centre) + (small[j] - centre_tail)
+    for i in range(rows):
+        root, tail, imag, norm = table[i + 1, 0], table[i + 1, 1], table[i + 1, 2], table[i + 1, 3]
+        row = factors[i]
+        if direction == 0:
+            inverse = 1 / norm
+            for j in range(count):
+                d = ((base[j] - root) + (small[j] - tail)) * inverse
+                row[j] = abs(d) if imag == 0 else d * d + (imag * inverse) ** 2
+        else:
+            for j in range(count):
+                reach = abs(t[j]) + scale
+                if np.isinf(root):
+                    row[j] = scale / reach
+                else:
+                    d = ((base[j] - root) + (small[j] - tail)) / reach
+                    d = (1.0 if np.isinf(reach) else d) / norm
+                    row[j] = abs(d) if imag == 0 else d * d + (imag / reach / norm) ** 2
+    left, right = factors[0], factors[1]
+    for j in range(count):
+        s = t[j] / scale if direction == 0 else left[j] - right[j]
+        t[j] = -1.0 if left[j] == 0 else 1.0 if right[j] == 0 else s
+
+
+@kernel
+def envelope(factors: Array, powers: Array, count: int, out: Array) -> None:
+    """Set ``out`` to the product of ``factors[i] ** (powers[i] / 2)``, with one square root."""
+    halves = False
+    for j in range(count):
+        out[j] = 1.0
+    for i in range(powers.size):
+        if powers[i] & 1:
+            halves = True
+            row = factors[i]
+            for j in range(count):
+                out[j] *= row[j]
+    if halves:
+        for j in range(count):
+            out[j] = np.sqrt(out[j])
+    for i in range(powers.size):
+        row = factors[i]
+        for _ in range(powers[i] >> 1):
+            for j in range(count):
+                out[j] *= row[j]
+        for _ in range(-(powers[i] >> 1)):
+            for j in range(count):
+                out[j] /= row[j]
+
+
+@kernel
+def clenshaw(c: Array, t: Array, count: int, out: Array, work: Array) -> None:
+    """Set ``out`` to Σ c[k] T_k(t), taking eight coefficients in each pass over the points."""
+    for j in range(count):
+        out[j] = 0.0
+        work[j] = 0.0
+    k = c.size - 1
+    while k >= 8:
+        c7, c6, c5, c4 = c[k], c[k - 1], c[k - 2], c[k - 3]
+        c3, c2, c1, c0 = c[k - 4], c[k - 5], c[k - 6], c[k - 7]
+        for j in range(count):
+            s, p, q = 2 * t[j], out[j], work[j]
+            q = s * p + (c7 - q)
+            p = s * q + (c6 - p)
+            q = s * p + (c5 - q)
+            p = s * q + (c4 - p)
+            q = s * p + (c3 - q)
+            p = s * q + (c2 - p)
+            q = s * p + (c1 - q)
+            out[j] = s * q + (c0 - p)
+            work[j] = q
+        k -= 8
+    while k >= 0:
+        ck, twice = c[k], 2.0 if k else 1.0
+        for j in range(count):
+            p = out[j]
+            out[j] = (twice * t[j]) * p + (ck - work[j])
+            work[j] = p
+        k -= 1
+
+
+@kernel
+def evaluate(
+    table: Array,
+    a: Array,
+    b: Array,
+    powers: Array,
+    x: Array,
+    offset: Array,
+    sign: float,
+    out: Array,
+) -> None:
+    """Set ``out`` to a·E₀ + sign·b·E₁, where E_i is the envelope of ``powers[i]``."""
+    size = min(BLOCK, x.size)
+    rows = table.shape[0] + 1
+    work = np.empty((rows + 4, size))
+    t, values, spare, weights = work[rows], work[rows + 1], work[rows + 2], work[rows + 3]
+    for start in range(0, x.size, BLOCK):
+        count = min(BLOCK, x.size - start)
+        locate(table, x, offset, start, count, t, work)
+        target = out[start : start + count]
+        for j in range(count):
+            target[j] = 0.0 * t[j]  # NaN in gives NaN out, for the zero function too
+        for part in range(2):
+            c = b if part else a
+            if c.size:
+                clenshaw(c, t, count, values, spare)
+                envelope(work, powers[part], count, weights)
+                factor = sign if part else 1.0
+                for j in range(count):
+                    target[j] += factor * values[j] * weights[j]

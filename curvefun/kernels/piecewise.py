@@ -1,0 +1,117 @@
+"""Values, zeros and inverses of piecewise Chebyshev series, one row of coefficients a panel."""
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun.kernels.compiler import kernel
+
+#: Halvings of a panel after which an interval is as narrow as floats allow.
+_DEPTH = 50
+
+
+@kernel
+def _value_and_slope(c: Array, n: int, z: float) -> tuple[float, float]:
+    p = q = dp = dq = 0.0
+    for k in range(n - 1, 0, -1):
+        dp, dq = 2 * z * dp + (2 * p - dq), dp
+        p, q = 2 * z * p + (c[k] - q), p
+    return z * p + (c[0] - q), z * dp + (p - dq)
+
+
+@kernel
+def values(c: Array, panel: Array, z: Array, out: Array) -> None:
+    """Set ``out[j]`` to the series of row ``panel[j]`` at ``z[j]``."""
+    for j in range(z.size):
+        out[j] = _value_and_slope(c[panel[j]], c.shape[1], z[j])[0]
+
+
+@kernel
+def solve(c: Array, lengths: Array, panel: Array, targets: Array, brackets: Array) -> None:
+    """Find where row ``panel[j]`` takes the value ``targets[j]``, by safeguarded Newton steps.
+
+    Row j of ``brackets`` is (a z where the series is below the target, a z where it is above,
+    a first guess). The answer replaces the guess.
+    """
+    for j in range(targets.size):
+        row, n = c[panel[j]], lengths[panel[j]]
+        below, above, z = brackets[j, 0], brackets[j, 1], brackets[j, 2]
+        last = 0.0
+        for _ in range(2 * _DEPTH):
+            value, slope = _value_and_slope(row, n, z)
+            value -= targets[j]
+            if value == 0:
+                break
+            if value < 0:
+                below = z
+            else:
+                above = z
+            step = value / slope
+            if (z - step - below) * (z - step - above) <= 0:
+                z -= step
+                # Steps shrink quadratically, so the next would be about step³/last².
+                if abs(step) <= EPS or abs(step) ** 3 <= 0.01 * EPS * min(last, 1e-3) ** 2:
+                    break
+                last = abs(step)
+            else:
+                z, last = 0.5 * (below + above), 0.0
+            if abs(above - below) <= EPS:
+                break
+        brackets[j, 2] = z
+
+
+@kernel
+def isolate(c: Array, tolerances: Array, halves: Array, out: Array) -> int:
+    """Cut the panels until the series is monotone, flat or clear of zero on every interval.
+
+    ``halves[s]`` takes coefficients to those on the left or right half. Each row of ``out``
+    gets an interval: its panel, its two ends and the values there. Returns their number,
+    which may be more than ``out`` has room for.
+    """
+    n = c.shape[1]
+    stack = np.empty((_DEPTH + 2, n))
+    spans = np.empty((_DEPTH + 2, 2))
+    parent = np.empty(n)
+    found = 0
+    for panel in range(c.shape[0]):
+        tolerance = tolerances[panel]
+        for k in range(n):
+            stack[0, k] = c[panel, k]
+        spans[0, 0], spans[0, 1] = -1.0, 1.0
+        top = 0
+        while top >= 0:
+            row, a, b = stack[top], spans[top, 0], spans[top, 1]
+            length = n
+            while length > 2 and abs(row[length - 1]) <= tolerance / (4 * n):
+                length -= 1
+            variation = bend = odd = even = 0.0
+            for k in range(length):
+                variation += abs(row[k]) if k else 0.0
+                bend += k * k * abs(row[k]) if k > 1 else 0.0
+                odd += row[k] if k & 1 else 0.0
+                even += 0.0 if k & 1 else row[k]
+            if (
+                abs(row[0]) > variation + tolerance
+                or abs(row[1]) > bend
+                or not variation > tolerance / 2
+                or b - a <= 2.0 ** (1 - _DEPTH)
+            ):
+                if found < out.shape[0]:
+                    out[found, 0], out[found, 1], out[found, 2] = panel, a, b
+                    out[found, 3], out[found, 4] = even - odd, even + odd
+                found += 1
+                top -= 1
+                continue
+            for k in range(n):
+                parent[k] = row[k]
+            for side in range(2):
+                child = stack[top + 1 - side]
+                for i in range(n):
+                    child[i] = 0.0
+                for k in range(length):
+                    column = halves[side, k]
+                    for i in range(n):
+                        child[i] += parent[k] * column[i]
+            spans[top, 0] = spans[top + 1, 1] = 0.5 * (a + b)
+            spans[top + 1, 0] = a
+            top += 1
+    return found

@@ -1,0 +1,47 @@
+"""Long loops over points, cut into chunks and shared among threads."""
+
+import threading
+from collections.abc import Callable
+
+import numba
+
+#: Terms times points in a chunk: milliseconds of work, so that Ctrl-C is seen between chunks.
+_CHUNK_WORK = 2**24
+#: Points in a chunk, which bounds the temporary memory.
+_CHUNK_POINTS = 2**16
+_LEAST_POINTS = 256
+
+
+def in_chunks(work: Callable[[slice], None], points: int, terms: int) -> None:
+    """Call ``work`` on slices that cover ``points``, each point costing ``terms``.
+
+    The slices do not depend on the number of threads, so neither do the results. Threads
+    live for one call alone, which makes a fork safe.
+    """
+    size = min(_CHUNK_POINTS, max(1, _CHUNK_WORK // (terms + 1) // _LEAST_POINTS) * _LEAST_POINTS)
+    if points <= size:
+        work(slice(0, points))
+        return
+    pending = list(range(0, points, size))[::-1]
+    failures: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            while not failures:
+                try:
+                    start = pending.pop()
+                except IndexError:
+                    return
+                work(slice(start, start + size))
+        except BaseException as failure:  # raised again below, in the calling thread
+            failures.append(failure)
+
+    extra = min(numba.config.NUMBA_NUM_THREADS, len(pending) // 2) - 1
+    threads = [threading.Thread(target=drain) for _ in range(extra)]
+    for thread in threads:
+        thread.start()
+    drain()
+    for thread in threads:
+        thread.join()
+    if failures:
+        raise failures[0]

@@ -1,0 +1,150 @@
+"""Chebyshev series on [-1, 1]: transforms, products and values."""
+
+import functools
+import math
+from collections.abc import Callable
+from math import isqrt
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.kernels import chebyshev as kernels
+from curvefun.kernels import evaluation, oversampled
+
+#: Multiplications beyond which a product is quicker through transforms.
+_DIRECT_PRODUCT = 2**18
+#: Terms, and points, beyond which a fine grid is quicker than the recurrence.
+_LONG = 2500
+#: Steps in the table of angles over [0, π]; a power of two.
+_ANGLE_STEPS = 2**12
+
+
+def nodes(n: int) -> Array:
+    """Return the zeros of T_n from left to right, symmetric to the last bit."""
+    t: Array = np.sin(np.pi / (2 * n) * np.arange(1 - n, n, 2))
+    return t
+
+
+@functools.lru_cache(maxsize=8)
+def _twiddles(n: int) -> Array:
+    twiddles: Array = np.exp(-0.5j * np.pi / n * np.arange(n))
+    return twiddles
+
+
+def to_coefficients(values: Array) -> Array:
+    """Return the coefficients of the interpolant at `nodes`, along the last axis."""
+    if values.dtype.kind == "c":
+        return to_coefficients(values.real) + 1j * to_coefficients(values.imag)
+    n = values.shape[-1]
+    # NumPy's transform serves for SciPy's DCT, whose import takes as long as the package's.
+    spectrum = np.fft.rfft(np.concatenate((values[..., ::-1], values), axis=-1))[..., :n]
+    c: Array = (spectrum * _twiddles(n)).real / n
+    c[..., 0] *= 0.5
+    return c
+
+
+def to_values(c: Array, n: int) -> Array:
+    """Return the values at ``nodes(n)`` of series of at most n terms, along the last axis."""
+    if c.dtype.kind == "c":
+        return to_values(c.real, n) + 1j * to_values(c.imag, n)
+    spectrum = c * (n * _twiddles(n)[: c.shape[-1]].conj())
+    spectrum[..., 0] *= 2
+    return np.fft.irfft(spectrum, 2 * n)[..., n:]
+
+
+def product(a: Array, b: Array) -> Array:
+    """Return the product of two series that are not empty."""
+    if a.size > b.size:
+        a, b = b, a
+    if a.size == 1:
+        result: Array = a[0] * b
+        return result
+    n = a.size + b.size - 1
+    if a.size > 64 and a.size * b.size > _DIRECT_PRODUCT:
+        size = 1 << (n - 1).bit_length()
+        return to_coefficients(to_values(a, size) * to_values(b, size))[:n].copy()
+    if a.dtype != b.dtype:
+        a, b = a.astype(np.complex128), b.astype(np.complex128)
+    out = np.zeros(n, a.dtype)
+    kernels.multiply(a, b, out)
+    return out
+
+
+def add(a: Array, b: Array) -> Array:
+    """Return the sum of two series."""
+    if a.size < b.size:
+        a, b = b, a
+    out = a.astype(np.complex128) if b.dtype.kind == "c" else a.copy()
+    out[: b.size] += b
+    return out
+
+
+def derivative(c: Array) -> Array:
+    """Return the derivative, which has at least one term."""
+    out = np.zeros(max(c.size - 1, 1), c.dtype)
+    if c.size > 1:
+        kernels.differentiate(c, out)
+    return out
+
+
+def end_value(c: Array, end: int) -> complex:
+    """Return the value at t = −1 for ``end`` 0, and at t = 1 for ``end`` 1."""
+    value: complex = (c.sum() if end else c[::2].sum() - c[1::2].sum()).item()
+    return value
+
+
+def is_long(terms: int, points: int) -> bool:
+    """Say whether `evaluator` would take the route through a fine grid."""
+    return terms > _LONG and points > _LONG
+
+
+def values(c: Array, t: Array) -> Array:
+    """Return Σ c[k] T_k(t) at a vector of points."""
+    if c.dtype.kind == "c":
+        return values(c.real.copy(), t) + 1j * values(c.imag.copy(), t)
+    return evaluator(c, t.size)(t)
+
+
+def evaluator(c: Array, points: int) -> Callable[[Array], Array]:
+    """Return the quickest function that evaluates the real series ``c`` at so many points."""
+    if not is_long(c.size, points):
+        return functools.partial(_by_recurrence, c)
+    intervals = 1 << (8 * c.size - 1).bit_length()
+    spectrum = c * intervals
+    spectrum[0] *= 2
+    samples = np.fft.irfft(spectrum, 2 * intervals)
+    pad = oversampled.REACH + 1
+    samples = np.concatenate((samples[-pad:], samples[: intervals + pad + 1]))
+    return functools.partial(_by_interpolation, samples, *_interpolation_tables())
+
+
+def _by_recurrence(c: Array, t: Array) -> Array:
+    out, work = np.empty(t.size), np.empty(evaluation.BLOCK)
+    for start in range(0, t.size, evaluation.BLOCK):
+        count = min(evaluation.BLOCK, t.size - start)
+        evaluation.clenshaw(c, t[start:], count, out[start:], work)
+    return out
+
+
+def _by_interpolation(samples: Array, angles: Array, weights: Array, t: Array) -> Array:
+    out = np.empty(t.size)
+    oversampled.interpolate(samples, angles, weights, t, out)
+    return out
+
+
+@functools.cache
+def _interpolation_tables() -> tuple[Array, Array]:
+    """Return cosines to twice the working precision, and barycentric weights."""
+    one = 1 << 160
+    first = 0  # cos(π/2), halved in angle down to one step, in fixed point
+    for _ in range(_ANGLE_STEPS.bit_length() - 2):
+        first = isqrt((one + first) * one // 2)
+    cosines = [one, first]
+    while len(cosines) < _ANGLE_STEPS // 2:
+        cosines.append(2 * first * cosines[-1] // one - cosines[-2])
+    cosines.append(0)
+    heads = [cosine / one for cosine in cosines]
+    tails = [(cosine - int(head * one)) / one for cosine, head in zip(cosines, heads, strict=True)]
+    n = 2 * oversampled.REACH
+    weights = np.array([(-1.0) ** i * math.comb(n - 1, i) for i in range(n)])
+    return np.column_stack((heads, tails, heads[::-1])), weights

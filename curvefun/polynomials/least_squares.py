@@ -1,0 +1,69 @@
+"""Damped least squares, solved at once for every number of leading columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curvefun._common import Array
+
+
+@dataclass(slots=True)
+class Factored:
+    """The problem min ‖A·c − b‖² + damping²·‖c‖², reduced to the triangle R·c = z.
+
+    ``residuals[k]`` is the square root of that minimum with the first k columns alone. With a
+    damping near ε it counts the rounding in A·c too, so a redundant basis does no harm.
+    """
+
+    r: Array
+    z: Array
+    residuals: Array
+
+    def solve(self, k: int) -> Array:
+        """Return the solution with the first k columns."""
+        return back_substitute(self.r[:k, :k], self.z[:k]) if k else self.z[:0]
+
+    def shortest(self, goal: float) -> int:
+        """Return the fewest columns that reach ``goal``, or do nearly as well as all of them."""
+        return shortest(self.residuals, goal)
+
+
+def shortest(residuals: Array, goal: float) -> int:
+    """Return the first index at which falling ``residuals`` reach ``goal`` or their floor."""
+    return int(np.argmax(residuals <= max(goal, 1.5 * residuals[-1])))
+
+
+def running_residuals(z: Array, rest: float) -> Array:
+    """Return the norms of ``z[k:]`` together with ``rest``, for every k up to the length."""
+    norms: Array = np.sqrt(np.cumsum(np.append(abs(z) ** 2, rest**2)[::-1])[::-1])
+    return norms
+
+
+def back_substitute(r: Array, z: Array, adjoint: bool = False) -> Array:
+    """Solve with the upper triangle of ``r``, or with its adjoint."""
+    from scipy.linalg import solve_triangular
+
+    solution: Array = solve_triangular(r, z, trans=2 if adjoint else 0, check_finite=False)
+    return solution
+
+
+def triangle(a: Array, b: Array, damping: float) -> Array:
+    """Return the triangular factor of [A B; damping·I 0], for one or more columns B."""
+    from scipy.linalg import get_lapack_funcs
+
+    rows, columns = a.shape
+    width = columns + b.shape[1]
+    stacked = np.empty((rows, width), np.result_type(a, b), order="F")
+    stacked[:, :columns], stacked[:, columns:] = a, b
+    top = np.zeros((width, width), stacked.dtype, order="F")
+    np.fill_diagonal(top[:columns, :columns], damping)
+    (tpqrt,) = get_lapack_funcs(("tpqrt",), (stacked,))
+    r: Array = tpqrt(0, min(width, 16), top, stacked, overwrite_a=True, overwrite_b=True)[0]
+    return r
+
+
+def factor(a: Array, b: Array, damping: float) -> Factored:
+    """Reduce the problem for the matrix ``a`` and the vector ``b``."""
+    r = triangle(a, b[:, None], damping)
+    z = r[:-1, -1]
+    return Factored(r[:-1, :-1], z, running_residuals(z, abs(r[-1, -1])))
