@@ -1,0 +1,306 @@
+"""The curves y² = φ(x)."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curvefun._arguments import number_array, real_array, real_number
+from curvefun._common import EPS, Array, Immutable
+from curvefun._errors import DomainError
+from curvefun.curves import components, notation, plots
+from curvefun.curves.chart import Chart
+from curvefun.polynomials.exact_roots import Root, find_roots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Complex roots this near to conjugate, relative to their size, are a pair.
+_CONJUGATE = 8 * EPS
+
+
+class HyperellipticCurve(Immutable):
+    """The curve y² = φ(x) over an interval where φ > 0, for φ of degree 1 to 12.
+
+    Parameters
+    ----------
+    coefficients : sequence of float, or a `numpy.polynomial` object
+        The coefficients of φ, highest power first. They count as exact: the roots are found
+        to twice the working precision, and a repeated root is recognised as such.
+    domain : (float, float), optional
+        An interval within one component; one end may be infinite. An end within a few ulps of
+        a root, or within that root's rounding uncertainty, is the root. The default is the only
+        bounded component, or else the only component.
+
+    Raises
+    ------
+    DomainError
+        If the domain is not within one component, or there is no default.
+
+    Examples
+    --------
+    >>> from curvefun import HyperellipticCurve
+    >>> curve = HyperellipticCurve([-0.5, 0, -1, 0, 12])
+    >>> curve.kind, curve.domain
+    ('oval', (-2.0, 2.0))
+    """
+
+    __module__ = "curvefun"
+    __slots__ = ("_chart", "_coefficients", "_leading", "_roots")
+    _DEGREES: ClassVar[range] = range(1, 13)
+
+    _chart: Chart
+    _coefficients: tuple[float, ...] | None
+    _leading: float
+    _roots: tuple[Root, ...]
+
+    def __init__(self, coefficients: ArrayLike | Any, domain: ArrayLike | None = None) -> None:
+        given = _coefficient_list(coefficients)
+        self._require_degree(len(given) - 1, f"{len(given)} coefficients")
+        self._build(given[0], find_roots(given), given, domain)
+
+    @classmethod
+    def from_roots(
+        cls, roots: ArrayLike, domain: ArrayLike | None = None, *, leading: float = 1
+    ) -> Self:
+        """Return the curve with φ(x) = leading·Π(x − root), keeping the roots as given.
+
+        Parameters
+        ----------
+        roots : sequence of float or complex
+            In any order, repeated by multiplicity; complex roots come in conjugate pairs.
+        domain : (float, float), optional
+            As for the class.
+        leading : float, optional
+            The coefficient of the highest power, of either sign.
+        """
+        given = number_array(roots, "roots")
+        if given.ndim != 1:
+            raise ValueError(f"roots must be a sequence of numbers, not {roots!r}")
+        cls._require_degree(given.size, f"{given.size} roots")
+        leading = real_number(leading, "leading")
+        if not (leading and math.isfinite(leading)):
+            raise ValueError(f"leading must be finite and not zero, not {leading!r}")
+        return cls._assemble(leading, _distinct(given.tolist()), None, domain)
+
+    @classmethod
+    def _require_degree(cls, degree: int, given: str) -> None:
+        if degree not in cls._DEGREES:
+            need = "degree 3; HyperellipticCurve takes" if cls._DEGREES.start == 3 else "one of"
+            raise ValueError(
+                f"{given} make φ of degree {degree}, but {cls.__name__} needs {need} "
+                "the degrees 1 to 12"
+            )
+
+    @classmethod
+    def _assemble(
+        cls, leading: float, roots: Sequence[Root], given: tuple[float, ...] | None, domain: Any
+    ) -> Self:
+        curve = object.__new__(cls)
+        curve._build(leading, roots, given, domain)
+        return curve
+
+    def _build(
+        self, leading: float, roots: Sequence[Root], given: tuple[float, ...] | None, domain: Any
+    ) -> None:
+        ends = components.choose_domain(leading, roots, domain, computed=given is not None)
+        assign = object.__setattr__
+        assign(self, "_leading", leading)
+        assign(self, "_roots", tuple(roots))
+        assign(self, "_coefficients", given)
+        assign(self, "_chart", Chart(leading, roots, ends))
+
+    def _over(self, domain: tuple[float, float]) -> Self:
+        return self._assemble(self._leading, self._roots, self._coefficients, domain)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The interval ``(lo, hi)`` of x."""
+        return self._chart.lo, self._chart.hi
+
+    @property
+    def kind(self) -> str:
+        """``"oval"`` (roots at both ends), ``"arc"`` (one), ``"segment"`` or ``"half-line"``."""
+        if self._chart.infinite is not None:
+            return "half-line"
+        return ("segment", "arc", "oval")[sum(m > 0 for m in self._chart.multiplicities[:2])]
+
+    @property
+    def degree(self) -> int:
+        """The degree of φ."""
+        return len(self._each_root())
+
+    def _each_root(self) -> list[tuple[complex, float]]:
+        """Return every root as (its float, the rounding error), repeated by multiplicity."""
+        return [
+            (complex(root.real, sign * root.imag), root.tail)
+            for root in self._roots
+            for sign in ((-1, 1) if root.imag else (1,))
+            for _ in range(root.multiplicity)
+        ]
+
+    @property
+    def roots(self) -> Array:
+        """All the roots of φ, with multiplicity, sorted by real part; complex only if one is."""
+        roots = np.array([root for root, _ in self._each_root()])
+        return roots if roots.imag.any() else roots.real.copy()
+
+    @property
+    def discriminant(self) -> float:
+        """The discriminant of φ, which is zero exactly when a root is repeated."""
+        product: complex = 1.0
+        for (a, a_tail), (b, b_tail) in combinations(self._each_root(), 2):
+            product *= (a - b) + (a_tail - b_tail)
+        for _ in range(self.degree - 1):
+            product *= self._leading
+        return (product * product).real + 0.0
+
+    @property
+    def components(self) -> tuple[Self, ...]:
+        """The curves over each maximal interval where φ > 0, from left to right."""
+        found = components.components(self._leading, self._roots)
+        return tuple(self._over((lo.real, hi.real)) for lo, hi in found)
+
+    def phi(self, x: ArrayLike) -> Any:
+        """Return φ(x) at any real x, with full relative accuracy next to its roots.
+
+        It is zero at the float nearest to each real root, so it is never negative on the domain.
+        """
+        points = real_array(x, "x")
+        value = np.full(points.shape, self._leading)
+        for root in self._roots:
+            gap = np.where(points == root.real, 0.0, (points - root.real) - root.tail)
+            value = value * (gap * gap + root.imag**2 if root.imag else gap) ** root.multiplicity
+        return (value + 0.0)[()]
+
+    def restrict(self, lo: float, hi: float) -> Self:
+        """Return the part of this curve over ``[lo, hi]``, which lies within its domain."""
+        ends = real_number(lo, "lo"), real_number(hi, "hi")
+        part = self._over(ends)
+        self._chart.require_inside(np.array(part.domain))
+        low, high = max(part._chart.lo, self._chart.lo), min(part._chart.hi, self._chart.hi)
+        return part if (low, high) == part.domain else self._over((low, high))
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw both sheets in the (x, y) plane, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default the current axes.
+        **style
+            Passed on to Matplotlib's ``plot``.
+        """
+        return plots.plot_curve(self._chart, self._equation(), ax, style)
+
+    def _equation(self) -> str:
+        return notation.equation(self._leading, self._roots, self._coefficients)
+
+    def _describe(self) -> str:
+        return f"{self.kind} of {self._equation()} over {notation.interval(*self.domain)}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._describe()}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, HyperellipticCurve):
+            return NotImplemented
+        return self._chart.key == other._chart.key
+
+    def __hash__(self) -> int:
+        return hash(self._chart.key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._assemble, (self._leading, self._roots, self._coefficients, self.domain)
+
+
+class CubicCurve(HyperellipticCurve):
+    """The curve y² = φ(x) over an interval where the cubic φ is positive.
+
+    Parameters
+    ----------
+    coefficients : sequence of four floats, or a `numpy.polynomial` object
+        The coefficients of φ, highest power first, with either sign of the leading one.
+    domain : (float, float), optional
+        As for `HyperellipticCurve`, whose attributes and methods this class shares.
+
+    Examples
+    --------
+    >>> from curvefun import CubicCurve
+    >>> CubicCurve.from_roots([-1, 1, 2])
+    <CubicCurve: oval of y² = (x + 1)(x − 1)(x − 2) over [-1, 1]>
+    >>> [part.kind for part in CubicCurve([1, 0, -4, 0]).components]
+    ['oval', 'half-line']
+    """
+
+    __module__ = "curvefun"
+    __slots__ = ()
+    _DEGREES = range(3, 4)
+
+    @classmethod
+    def elliptic(cls, a: float, b: float, domain: ArrayLike | None = None) -> Self:
+        """Return the curve y² = x³ + ax + b."""
+        return cls([1.0, 0.0, real_number(a, "a"), real_number(b, "b")], domain)
+
+    @classmethod
+    def teardrop(cls, a: float = 1) -> Self:
+        """Return the tear drop (2a)²y² = (x − a)²(x + a) over [−a, a], for a > 0."""
+        a = real_number(a, "a")
+        if not 0 < a < math.inf:
+            raise ValueError(f"a tear drop needs a finite a > 0, not {a!r}")
+        return cls.from_roots([-a, a, a], leading=1 / (2 * a) / (2 * a))
+
+
+def require_curve(curve: Any) -> HyperellipticCurve:
+    """Return the argument ``curve``, checked."""
+    if not isinstance(curve, HyperellipticCurve):
+        raise TypeError(
+            f"curve must be a CubicCurve or a HyperellipticCurve, not {type(curve).__name__}"
+        )
+    return curve
+
+
+def require_same(first: HyperellipticCurve, second: HyperellipticCurve) -> None:
+    """Raise unless two objects live on the same curve."""
+    if first is not second and first != second:
+        raise DomainError(
+            f"cannot mix different curves: the {first._describe()} and the {second._describe()}. "
+            "Build both on one curve, or restrict them to one domain"
+        )
+
+
+def _coefficient_list(coefficients: Any) -> tuple[float, ...]:
+    if isinstance(coefficients, np.polynomial._polybase.ABCPolyBase):
+        coefficients = coefficients.convert(kind=np.polynomial.Polynomial).coef[::-1]
+    given = real_array(coefficients, "coefficients")
+    if given.ndim != 1 or not given.size or not np.isfinite(given).all():
+        raise ValueError(f"coefficients must be a sequence of finite numbers, not {given}")
+    if given[0] == 0:
+        raise ValueError(
+            "the leading coefficient is zero. Coefficients go highest power first; "
+            "for a lower degree, drop the zero and use HyperellipticCurve"
+        )
+    return tuple(given.tolist())
+
+
+def _distinct(given: list[complex]) -> list[Root]:
+    """Return the distinct roots in order, each conjugate pair once."""
+    if not all(math.isfinite(abs(z)) for z in given):
+        raise ValueError(f"roots must be finite, not {given}")
+    lower = [z.conjugate() for z in given if z.imag < 0]
+    upper = [z for z in given if z.imag > 0]
+    if lower or upper:
+        for z in upper:
+            partner = min(lower, key=lambda w: abs(w - z), default=math.inf)
+            if abs(partner - z) > _CONJUGATE * abs(z):
+                lower.append(z)
+                break
+            lower.remove(partner)
+        if lower:
+            raise ValueError(f"complex roots must come in conjugate pairs, but {given} do not")
+    counts = Counter((z.real + 0.0, z.imag + 0.0) for z in given if z.imag >= 0)
+    return [Root(real, 0.0, imag, count) for (real, imag), count in sorted(counts.items())]

@@ -1,0 +1,133 @@
+"""The points at which functions are sampled."""
+
+import functools
+from itertools import pairwise
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun.curves.chart import NEAR, Chart, Powers, envelope
+from curvefun.polynomials import chebyshev
+
+#: Values of u that lie on no grid, where an aliased series gives itself away.
+_OFF_GRID = np.array([0.0371828, 0.1931472, 0.4142136, 0.5772157, 0.7853982, 0.9159656])
+#: Distances from an end, in u or v, that are too small for a grid to see.
+PROBES = np.array([2.0**-22, 2.0**-32, 2.0**-42])
+#: The points that follow a grid's nodes: those off the grid, and the probes of each end.
+CHECKS = _OFF_GRID.size + 2 * PROBES.size
+#: Larger grids are not remembered.
+_CACHED = 1024
+
+
+class Grid:
+    """Points ``anchor + offset`` of the upper sheet: ``n`` nodes, and then the checks.
+
+    A callable sees x rounded. With ``rounded`` the grid is moved onto those floats, so that
+    the factors and y agree with x to the last bit, even next to a root.
+    """
+
+    def __init__(self, chart: Chart, anchor: Array, offset: Array, n: int, rounded: bool) -> None:
+        self.chart, self.n = chart, n
+        self.x: Array = anchor + (offset + chart.tails(anchor))
+        if rounded:
+            inner = np.nextafter(chart.lo, np.inf), np.nextafter(chart.hi, -np.inf)
+            anchor = self.x = np.clip(self.x, *inner)
+            offset = np.zeros(anchor.size)
+        self.anchor, self.offset = anchor, offset
+        self.t, self.factors = chart.locate(anchor, offset)
+        #: How far in t the rounding moved each Chebyshev node, where that can be told.
+        self.drift: Array | None = None
+        self._envelopes: dict[Powers, Array] = {}
+        self.y = chart.height * self.envelope(chart.multiplicities)
+
+    def envelope(self, powers: Powers) -> Array:
+        """Return the envelope of ``powers`` at the points."""
+        value = self._envelopes.get(powers)
+        if value is None:
+            if len(self._envelopes) > 8:
+                self._envelopes.clear()
+            value = self._envelopes[powers] = envelope(self.factors, powers)
+        return value
+
+    @functools.cached_property
+    def jitter(self) -> Array:
+        """The rounding of each node, in x and in t, as a share of the step to the next."""
+        chart, n = self.chart, self.n
+        slope: Array | float = 1 / chart.scale
+        if chart.infinite is not None:
+            slope = 2 * self.factors[chart.infinite, :n] ** 2 / chart.scale
+        rounding = EPS * (0.25 + abs(self.x[:n]) * slope / 2)
+        share: Array = rounding[1:] / np.maximum(np.diff(self.t[:n]), rounding[1:])
+        return share
+
+    @functools.cached_property
+    def leeway(self) -> Array:
+        """The relative error that a formula with a removable singularity has at each check."""
+        chart = self.chart
+        leeway = np.zeros(CHECKS)
+        for end in range(2):
+            probes = self.probes(end)
+            rounding = 1.0 if end == chart.infinite else 1 + abs(self.x[probes]) / chart.scale
+            power = max(chart.multiplicities[end], 1)
+            leeway[probes.start - self.n : probes.stop - self.n] = (
+                8 * EPS * rounding / np.maximum(self.factors[end, probes], EPS) ** power
+            )
+        return leeway
+
+    def probes(self, end: int) -> slice:
+        """Return where the probes of an end are, the nearest to it last."""
+        start = self.n + _OFF_GRID.size + end * PROBES.size
+        return slice(start, start + PROBES.size)
+
+
+def _with_checks(chart: Chart, u: Array, v: Array) -> tuple[Array, Array]:
+    return chart.points(
+        np.concatenate((u, _OFF_GRID, PROBES, 1 - PROBES)),
+        np.concatenate((v, 1 - _OFF_GRID, 1 - PROBES, PROBES)),
+    )
+
+
+def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
+    """Return the grid whose nodes are the zeros of T_n.
+
+    Nodes are rounded only where that moves them by a few ulps of t, which the transform can bear.
+    """
+    largest = max(abs(end) for end in (chart.lo, chart.hi) if np.isfinite(end))
+    rounded = rounded and largest <= 16 * chart.scale
+
+    def build() -> Grid:
+        u = np.sin(np.pi / (4 * n) * np.arange(1, 2 * n, 2)) ** 2
+        anchor, offset = _with_checks(chart, u, u[::-1])
+        t = chebyshev.nodes(n)
+        if rounded and chart.infinite is None:  # from the centre, x is within half an ulp
+            middle = slice(n // 4, n - n // 4)
+            anchor[middle] = chart.table[0, 1]
+            offset[middle] = chart.scale * t[middle] + chart.table[0, 2]
+        grid = Grid(chart, anchor, offset, n, rounded)
+        grid.t[:n] = t
+        if rounded:
+            side = n // 4
+            grid.drift = np.zeros(n)
+            grid.drift[:side] = 2 * (grid.factors[0, :side] - u[:side])
+            grid.drift[n - side :] = 2 * (u[:side][::-1] - grid.factors[1, n - side : n])
+        return grid
+
+    return chart.cached(("grid", n, rounded), build) if n <= _CACHED else build()
+
+
+def crowded_grid(chart: Chart, n: int, rounded: bool) -> Grid:
+    """Return about n nodes that crowd the ends, and any narrow neck, enough to fit one sheet.
+
+    They are Chebyshev nodes in the angle arccos t, in which one sheet is an interval.
+    """
+    outside = map(chart.lowest, range(2, len(chart.roots)))
+    necks = sorted({u for u, least in outside if 0 < u < 1 and least < NEAR**0.5})
+    u_parts, v_parts = [], []
+    for a, b in pairwise([0.0, *necks, 1.0]):
+        count = max(8, round(n * (b - a) ** 0.5))
+        angle = np.pi / 2 * np.sin(np.pi / (4 * count) * np.arange(1, 2 * count, 2)) ** 2
+        share = np.sin(angle) ** 2
+        u_parts.append(a + (b - a) * share)
+        v_parts.append(1 - b + (b - a) * share[::-1])
+    u, v = np.concatenate(u_parts), np.concatenate(v_parts)
+    return Grid(chart, *_with_checks(chart, u, v), u.size, rounded)

@@ -1,0 +1,52 @@
+"""Curves and intervals as text."""
+
+from collections.abc import Sequence
+
+from curvefun.polynomials.exact_roots import Root
+
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _numbers(values: Sequence[float]) -> list[str]:
+    """Write numbers with six digits, or with as many as tell them apart."""
+    for digits in (6, 12, 17):
+        written = [f"{value:.{digits}g}" for value in values]
+        if len(set(written)) == len(set(values)):
+            break
+    return written
+
+
+def _power(base: str, exponent: int) -> str:
+    return base if exponent == 1 else base + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def _times(number: float, rest: str) -> str:
+    if rest and abs(number) == 1:
+        return rest
+    written = f"{abs(number):.6g}"
+    return written + ("·" if rest and "e" in written else "") + rest
+
+
+def interval(lo: float, hi: float) -> str:
+    """Write a domain."""
+    return "[{}, {}]".format(*_numbers((lo, hi)))
+
+
+def equation(leading: float, roots: Sequence[Root], coefficients: Sequence[float] | None) -> str:
+    """Write y² = φ(x) in the form in which it was given."""
+    sign = "−" if leading < 0 else ""
+    if coefficients is not None:
+        degree = len(coefficients) - 1
+        terms = "".join(
+            (" − " if c < 0 else " + ") + _times(c, _power("x", degree - k) if k < degree else "")
+            for k, c in enumerate(coefficients)
+            if c
+        )
+        return f"y² = {sign}{terms[3:]}"
+    factors = ""
+    for root, size in zip(roots, _numbers([abs(root.real) for root in roots]), strict=True):
+        factor = f"(x {'+' if root.real < 0 else '−'} {size})" if root.real else "x"
+        if root.imag:
+            factor = f"({factor}² + {root.imag:.6g}²)"
+        factors += _power(factor, root.multiplicity)
+    return f"y² = {sign}{_times(leading, factors)}"

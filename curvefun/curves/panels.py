@@ -1,0 +1,177 @@
+"""Panels on which any function of a given length is a short series, however near a root lies.
+
+An interval is cut at *anchors*: its ends, and the points under complex roots. Each *piece* runs
+from an anchor halfway to the next, as x = anchor + length·σ^power for σ in [0, 1]. The power is
+2 at an end of the domain, which removes a square root; −2 out to infinity; and otherwise 1.
+Panels halve in σ towards the anchor until they are smaller than the distance to the nearest
+root, so their number grows as the logarithm of that distance.
+"""
+
+import functools
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.curves.chart import Chart
+from curvefun.polynomials import chebyshev
+
+#: Chebyshev nodes in a panel.
+ORDER = 32
+NODES = chebyshev.nodes(ORDER)
+#: Radians of the highest term's phase that a panel holds to machine precision: J₃₂(8) is 4e-17,
+#: and the phase does not advance evenly.
+_PHASE = 11.0
+#: The first panel's share of the distance to the nearest singularity, in σ.
+_CLEARANCE = 0.7
+
+
+class Piece(NamedTuple):
+    """The panels of x = anchor + length·σ^power, by their ends in σ, from left to right in x."""
+
+    anchor: float
+    length: float
+    power: int
+    breaks: list[float]
+
+
+class Panels:
+    """Panels from left to right. A point is (panel, z), with z in [-1, 1] growing with x."""
+
+    def __init__(self, pieces: list[Piece]) -> None:
+        self.pieces = pieces
+        rows = [
+            (anchor, length, power, (a + b) / 2, (b - a) / 2)
+            for anchor, length, power, breaks in pieces
+            for a, b in pairwise(breaks)
+        ]
+        self._rows = np.array(rows).reshape(-1, 5).T
+        self.size = len(rows)
+
+    def _map(self, rows: Array, z: Array) -> tuple[Array, Array]:
+        _, length, power, centre, half = rows
+        sigma = centre + half * z
+        return sigma, length * sigma**power
+
+    def nodes(self) -> tuple[Array, Array, Array]:
+        """Return the nodes as flat (anchor, offset), and dx/dz with a row for each panel."""
+        rows = self._rows[:, :, None]
+        sigma, offset = self._map(rows, NODES)
+        return rows[0].repeat(ORDER), offset.ravel(), offset / sigma * (rows[2] * rows[4])
+
+    def points(self, panel: Array, z: Array) -> tuple[Array, Array]:
+        """Return the points (panel, z) as (anchor, offset); infinity is its own anchor."""
+        rows = self._rows.take(panel, axis=1)
+        with np.errstate(divide="ignore", over="ignore"):
+            offset = self._map(rows, z)[1]
+        far = np.isinf(offset)
+        return np.where(far, offset, rows[0]), np.where(far, 0.0, offset)
+
+    def find(self, chart: Chart, x: Array, offset: Array) -> tuple[Array, Array]:
+        """Return the points ``x + offset`` as (panel, z); beyond a piece's last panel |z| > 1."""
+        panel, z = np.zeros(x.size, np.intp), np.full(x.size, np.nan)
+        best = np.full(x.size, np.inf)
+        small, first = chart.tails(x) + offset, 0
+        for anchor, length, power, breaks in self.pieces:
+            with np.errstate(all="ignore"):
+                share = ((x - anchor) + (small - chart.tails(np.array(anchor)))) / length
+                beyond = np.fmax(-share, 1 - share if power < 0 else share - 1)
+                miss = np.where(np.isinf(share) & (power < 0), -np.inf, abs(length) * beyond)
+                mine = miss < best
+                sigma = np.maximum(share[mine], 0.0) ** (1 / power)
+            best[mine] = miss[mine]
+            way = 1 if breaks[-1] > breaks[0] else -1
+            index = np.searchsorted(way * np.array(breaks[1:-1]), way * sigma) + first
+            panel[mine] = index
+            z[mine] = (sigma - self._rows[3, index]) / self._rows[4, index]
+            first += len(breaks) - 1
+        return panel, z
+
+    def split(self, marked: Array) -> "Panels":
+        """Return these panels with the marked ones halved."""
+        marks = iter(marked.tolist())
+        pieces = []
+        for piece in self.pieces:
+            breaks = piece.breaks[:1]
+            for a, b in pairwise(piece.breaks):
+                breaks += [(a + b) / 2, b] if next(marks) else [b]
+            pieces.append(piece._replace(breaks=breaks))
+        return Panels(pieces)
+
+
+@functools.cache
+def transform() -> Array:
+    """Return the matrix that takes a row of values at the nodes to a row of coefficients."""
+    return chebyshev.to_coefficients(np.eye(ORDER))
+
+
+@functools.cache
+def weights() -> Array:
+    """Return the weights of Fejér's rule at the nodes."""
+    moments = np.zeros(ORDER)
+    moments[::2] = 2 / (1 - np.arange(0, ORDER, 2) ** 2.0)
+    fejer: Array = transform() @ moments
+    return fejer
+
+
+def cover(
+    chart: Chart, a: float, b: float, terms: int, depths: tuple[int, int] = (0, 0)
+) -> list[Piece]:
+    """Return the pieces that cover [a, b] for a function of so many terms.
+
+    Towards an end with a non-zero depth the panels halve that many more times, and the last
+    sliver is left out: that is for an end where an integral diverges.
+    """
+    necks = sorted({root.real for root in chart.roots[2:] if root.imag and a < root.real < b})
+    anchors = [a, *necks, b]
+    tails = {chart.lo: chart.roots[0].tail, chart.hi: chart.roots[1].tail}
+    singular = [root[:3] for root in chart.roots if math.isfinite(root.real)]
+    if chart.infinite is not None:  # the pole of the map
+        direction, end = chart.table[0, :2].tolist()
+        singular.append((end - direction * chart.scale, 0.0, 0.0))
+
+    def distances(anchor: float) -> list[float]:
+        tail = tails.get(anchor, 0.0)
+        return [math.hypot((anchor - r) + (tail - rest), imag) for r, rest, imag in singular]
+
+    def piece(anchor: float, length: float, depth: int, far: bool = False) -> Piece:
+        power = -2 if far else 2 if anchor in tails else 1
+        reach = 1.0 if far else min(d for d in distances(anchor) if d) / abs(length)
+        halvings = max(1, math.ceil(-math.log2(_CLEARANCE) - math.log2(reach) / abs(power)))
+        breaks = [0.5**k for k in range(halvings + depth, -1, -1)]
+        result = Piece(anchor, length, power, breaks if depth else [0.0, *breaks])
+        if terms * math.pi > _PHASE:
+            result = _follow_phase(chart, result, terms)
+        return result if (length > 0) != far else result._replace(breaks=result.breaks[::-1])
+
+    pieces = []
+    for left, right in pairwise(anchors):
+        near, beyond = depths[0] * (left == a), depths[1] * (right == b)
+        if math.isinf(left):
+            length = -4 * max(distances(right))
+            pieces += [piece(right, length, near, far=True), piece(right, length, beyond)]
+        elif math.isinf(right):
+            length = 4 * max(distances(left))
+            pieces += [piece(left, length, near), piece(left, length, beyond, far=True)]
+        elif length := ((right - left) + (tails.get(right, 0.0) - tails.get(left, 0.0))) / 2:
+            pieces += [piece(left, length, near), piece(right, -length, beyond)]
+    return pieces
+
+
+def _follow_phase(chart: Chart, piece: Piece, terms: int) -> Piece:
+    """Cut each panel into as many as the oscillation of T_terms needs."""
+    anchor, length, power, breaks = piece
+
+    def angle(sigma: float) -> float:
+        offset = length * sigma**power if sigma or power > 0 else length * math.inf
+        u = abs(anchor - chart.lo + offset) if chart.infinite != 0 else chart.scale
+        v = abs(chart.hi - anchor - offset) if chart.infinite != 1 else chart.scale
+        return 2 * math.atan2(math.sqrt(u), math.sqrt(v))
+
+    finer = breaks[:1]
+    for (a, start), (b, stop) in pairwise((sigma, angle(sigma)) for sigma in breaks):
+        count = max(1, math.ceil(terms * abs(stop - start) / _PHASE))
+        finer += [a + (b - a) * k / count for k in range(1, count)] + [b]
+    return piece._replace(breaks=finer)
