@@ -1,1 +1,24 @@
-"""Functions on curves y² = φ(x)."""
+"""Approximation, calculus and differential equations on curves y² = φ(x).
+
+Only the names that import from ``curvefun`` itself are public.
+"""
+
+from curvefun._errors import AccuracyWarning, DomainError, SolveError, UnresolvedWarning
+from curvefun.curves.curve import CubicCurve, HyperellipticCurve
+from curvefun.curves.points import Points
+from curvefun.functions.antiderivative import Antiderivative
+from curvefun.functions.function import CurveFunction
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Antiderivative",
+    "CubicCurve",
+    "CurveFunction",
+    "DomainError",
+    "HyperellipticCurve",
+    "Points",
+    "SolveError",
+    "UnresolvedWarning",
+]

@@ -1,0 +1,146 @@
+"""Values of a function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from curvefun._common import Array, frozen
+from curvefun._errors import DomainError
+from curvefun.curves.chart import NO_OFFSET, envelope, read_only
+from curvefun.curves.grids import Grid
+from curvefun.kernels import evaluation as kernels
+from curvefun.kernels.threads import in_chunks
+from curvefun.polynomials import chebyshev
+from curvefun.series import accuracy, ends
+from curvefun.series.record import Series
+
+_EMPTY = np.empty(0)
+
+
+@dataclass(slots=True)
+class _Plan:
+    """The real numerators (a, b) of the real part and any imaginary part, and their powers."""
+
+    numerators: list[tuple[Array, Array]]
+    powers: Array
+    has_poles: bool
+    fragile: bool
+
+
+def _plan(f: Series) -> _Plan:
+    if isinstance(f.plan, _Plan):
+        return f.plan
+    a, b = (part.c if part.size else _EMPTY for part in (f.even, f.odd))
+    numerators = [(a, b)]
+    if f.is_complex:
+        numerators = [(np.array(a.real), np.array(b.real)), (np.array(a.imag), np.array(b.imag))]
+    has_poles = min(f.orders[:2]) < 0
+    plan = _Plan(
+        numerators, np.array((f.even.powers, f.odd.powers)), has_poles, accuracy.is_fragile(f)
+    )
+    f.plan = plan
+    return plan
+
+
+def require_sheet(f: Series, sign: int) -> None:
+    """Raise if the sheet is not known."""
+    if sign < 0 and f.upper_only:
+        raise DomainError(
+            "only the upper sheet of this function is known (its .sheets is (1,)); "
+            "build or solve it on both sheets to use the lower"
+        )
+
+
+def value_inside(f: Series, x: float) -> float | None:
+    """Return a real function at an inner point of the upper sheet, or None if it needs care."""
+    plan = _plan(f)
+    if plan.fragile or len(plan.numerators) > 1:
+        return None
+    out = np.empty(1)
+    a, b = plan.numerators[0]
+    kernels.evaluate(f.chart.table, a, b, plan.powers, frozen(np.array([x])), NO_OFFSET, 1.0, out)
+    value = out[0]
+    return value if value == value else None
+
+
+def evaluate(f: Series, x: Array, offset: Array, sign: Array | int, checked: bool = False) -> Array:
+    """Return f at the points ``x + offset`` of the sheets ``sign``.
+
+    With ``checked``, a warning says when a value has lost half its digits.
+    """
+    out: Array = np.empty(x.size, np.complex128 if f.is_complex else np.float64)
+    if not isinstance(sign, int):
+        for side in (1, -1):
+            if (chosen := sign == side).any():
+                steps = offset[chosen] if offset.size else offset
+                out[chosen] = evaluate(f, x[chosen], steps, side, checked)
+        return out
+    require_sheet(f, sign)
+    plan = _plan(f)
+    long = chebyshev.is_long(f.terms, x.size)
+    loops = [
+        _long_loop(f, a, b, x.size, sign) if long else _short_loop(f, a, b, plan.powers, sign)
+        for a, b in plan.numerators
+    ]
+    errors = [0.0]
+
+    def work(chunk: slice) -> None:
+        points, steps, target = read_only(x[chunk]), offset[chunk], out[chunk]
+        if len(loops) == 1:
+            loops[0](points, steps, target)
+        else:
+            spare = np.empty(points.size)
+            for loop, component in zip(loops, (target.real, target.imag), strict=True):
+                loop(points, steps, spare)
+                component[:] = spare
+        if plan.has_poles and not np.isfinite(target).all():
+            (broken,) = np.nonzero(~np.isfinite(target) & ~np.isnan(points))
+            t = f.chart.locate(points[broken], steps[broken] if steps.size else steps)[0]
+            for end, near in enumerate((t < 0, t >= 0)):
+                if near.any():
+                    target[broken[near]] = ends.limit(f, end, sign)
+        if checked and plan.fragile and points.size:
+            with np.errstate(all="ignore"):
+                error = accuracy.error_at(f, f.chart.locate(points, steps)[1])
+                relative = error / np.maximum(abs(target), f.size)
+            errors.append(float(relative.max(initial=0.0, where=np.isfinite(relative))))
+
+    in_chunks(work, x.size, 512 if long else f.even.c.size + f.odd.c.size)
+    if max(errors) > accuracy.HALF_THE_DIGITS:
+        accuracy.warn_of_near_pole(max(errors))
+    return out
+
+
+_Loop = Callable[[Array, Array, Array], None]
+
+
+def _short_loop(f: Series, a: Array, b: Array, powers: Array, sign: int) -> _Loop:
+    def loop(x: Array, offset: Array, out: Array) -> None:
+        kernels.evaluate(f.chart.table, a, b, powers, x, offset, float(sign), out)
+
+    return loop
+
+
+def _long_loop(f: Series, a: Array, b: Array, points: int, sign: int) -> _Loop:
+    parts = [
+        (chebyshev.evaluator(c, points), powers)
+        for c, powers in ((a, f.even.powers), (sign * b, f.odd.powers))
+        if c.size
+    ]
+
+    def loop(x: Array, offset: Array, out: Array) -> None:
+        t, factors = f.chart.locate(x, offset)
+        with np.errstate(all="ignore"):  # poles are mended afterwards
+            out[:] = sum(numerator(t) * envelope(factors, powers) for numerator, powers in parts)
+
+    return loop
+
+
+def on_grid(f: Series, grid: Grid, sheets: int) -> Array:
+    """Return f at the points of a grid, with a row for the upper sheet, or one for each."""
+    even, odd = (
+        chebyshev.values(part.c, grid.t) * grid.envelope(part.powers) if part.size else 0 * grid.t
+        for part in (f.even, f.odd)
+    )
+    return np.array([even + odd, even - odd][:sheets])

@@ -1,0 +1,215 @@
+"""One attempt to represent samples in a given form: transform, chop, and check off the grid.
+
+Each part is judged by its share of the function, never by its numerator. Where an envelope is
+small, as y is at a cusp, samples of the numerator carry the rounding divided by that envelope.
+So a numerator is chopped in the polynomials that are orthonormal under the envelope's square.
+"""
+
+import math
+import operator
+from dataclasses import dataclass
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun.curves.chart import Chart, Powers
+from curvefun.kernels import chebyshev as kernels
+from curvefun.polynomials import chebyshev, connection
+from curvefun.series.record import Part, Series, make_part, whole_part, zero_part
+from curvefun.series.samples import Form, Samples
+
+#: The root mean square of the rounding in a short formula, and the largest such error.
+ROUNDING, WORST_ROUNDING = 8 * EPS, 64 * EPS
+#: Noise with no known cause passes for a formula's own rounding up to this level.
+UNEXPLAINED = 4e-12
+#: With ``tol`` given, errors this many times as large are accepted: it is the size of a noise.
+TOL_ROOM = 8.0
+#: The plateau must fill this share of the coefficients.
+_PLATEAU = 0.25
+#: On larger grids a series can be steep enough at the ends, as n², for the rounding of the nodes
+#: to show. The samples are then moved back to the true nodes, to first order.
+_STEEP = 128
+
+
+@dataclass(slots=True)
+class Attempt:
+    """A series that fits its samples to the relative ``error``, which may have no known cause."""
+
+    series: Series
+    error: float
+    explained: bool
+
+
+def _steps(chart: Chart, weight: Powers, n: int) -> Array:
+    """Return the connection to the weight ΠF^weight, without the factors that barely vary."""
+
+    def build() -> Array:
+        outside = [
+            chart.pairs[i]
+            for i in range(2, len(weight))
+            if weight[i] and chart.lowest(i)[1] < 0.1
+            for _ in range(weight[i])
+        ]
+        return connection.connection(-0.5, -0.5, n, weight[0], weight[1], outside)
+
+    return chart.cached(("steps", weight, n), build) if n <= 1024 else build()
+
+
+def _chop(chart: Chart, c: Array, weight: Powers, floor: float) -> tuple[Array, float]:
+    """Return the shortest series within ``floor`` of ``c`` under a weight, and the rms change."""
+    if not any(weight):
+        cut, rest = kernels.plateau(abs(c), floor)
+        return c[:cut], rest / math.sqrt(2)
+    steps = _steps(chart, weight, c.size)
+    orthonormal = c.copy()
+    orthonormal[0] *= math.sqrt(2)
+    cut, rest = kernels.plateau(abs(connection.apply(steps, orthonormal)), floor)
+    if 0 < cut <= (1 - _PLATEAU) * c.size:  # what is dropped moves the rest, but only slightly
+        orthonormal[:cut] = 0
+        change = connection.solve(steps, connection.apply(steps, orthonormal)[:cut])
+        change[0] /= math.sqrt(2)
+        return c[:cut] + change, rest / math.sqrt(2)
+    return c[:cut], rest / math.sqrt(2)
+
+
+class Problem:
+    """Samples divided by the envelope that the parts of a form share, and split by parity."""
+
+    def __init__(self, samples: Samples, form: Form, parts: int) -> None:
+        grid = samples.grid
+        self.samples, self.grid, self.form = samples, grid, form[:parts]
+        orders = tuple(map(min, *form)) if parts == 2 else form[0]
+        self.weights = [tuple(map(operator.sub, powers, orders)) for powers in self.form]
+        self.values, self.errors = samples.values, samples.errors
+        moduli = samples.moduli
+        if any(orders):
+            with np.errstate(all="ignore"):
+                common = grid.envelope(orders)
+                self.values, moduli = self.values / common, moduli / common
+                self.errors = None if self.errors is None else self.errors / common
+        self.scale = float(moduli[:, samples.inner].max())
+
+    def numerators(self) -> Array:
+        """Return the samples of each numerator at the nodes."""
+        n = self.grid.n
+        halves = self.values[:, :n].copy()
+        if len(halves) == 2:
+            halves[0] += halves[1]
+            halves[1] = self.values[0, :n] - halves[1]
+            halves *= 0.5
+        for half, weight in zip(halves, self.weights, strict=True):
+            if any(weight):  # below ε an envelope hides the numerator altogether
+                half /= np.maximum(self.grid.envelope(weight)[:n], EPS)
+        return halves
+
+    def misses(self, numerators: list[Array], where: slice) -> Array:
+        """Return the errors of a fit at some of the points, the worst of the sheets."""
+        t, error = self.grid.t[where], self.values[:, where].copy()
+        for parity, (c, weight) in enumerate(zip(numerators, self.weights, strict=True)):
+            if c.size:
+                values = chebyshev.values(c, t) * self.grid.envelope(weight)[where]
+                error[0] -= values
+                error[1:] -= -values if parity else values
+        worst: Array = abs(error).max(axis=0)
+        return worst
+
+    def passes_checks(self, numerators: list[Array], allowed: float) -> bool:
+        """Say whether a fit is right at the points that it has not seen."""
+        checks = slice(self.grid.n, None)
+        room = allowed + self.scale * self.grid.leeway
+        if self.errors is not None:
+            room = room + 4 * self.errors[:, checks].max(axis=0)
+        return not (self.misses(numerators, checks) > room).any()
+
+    def inherited(self) -> Array:
+        """Return the errors that the samples came with, at each node."""
+        n = self.grid.n
+        return np.zeros(n) if self.errors is None else self.errors[:, :n].max(axis=0)
+
+    def series(self, numerators: list[Array], bulk: float, edge: float) -> Series:
+        """Return the record of a fit with these errors in its values."""
+        grid, unit = self.grid, self.samples.unit
+        parts: list[Part] = []
+        for c, powers, weight in zip(numerators, self.form, self.weights, strict=True):
+            ends = [max(edge, bulk) * unit] * 2
+            if c.size and any(weight):
+                last_wave = min(grid.n // (2 * c.size), grid.n // 4)
+                envelope = grid.envelope(weight)
+                ends[0] /= max(float(envelope[last_wave]), EPS)
+                ends[1] /= max(float(envelope[grid.n - 1 - last_wave]), EPS)
+            parts.append(make_part(c * unit, powers, (bulk * unit, ends[0], ends[1])))
+        return self.record(parts)
+
+    def record(self, parts: list[Part]) -> Series:
+        """Return the record with these parts, of which the odd one may be left out."""
+        chart = self.grid.chart
+        return Series(chart, parts[0], parts[1] if parts[1:] else zero_part(chart.multiplicities))
+
+
+def rms(values: Array) -> float:
+    """Return the root mean square."""
+    return float(np.linalg.norm(values)) / math.sqrt(max(values.size, 1))
+
+
+def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) -> Attempt | None:
+    """Return the chopped interpolant in this form, or None if it has not converged."""
+    problem = Problem(samples, form, len(samples.values))
+    grid, scale = problem.grid, problem.scale
+    if not scale < 1e150:
+        return None
+    halves = problem.numerators()
+    coefficients = chebyshev.to_coefficients(halves)
+    if (
+        grid.drift is not None
+        and grid.n > _STEEP
+        and abs(coefficients[0, -8:]).max() < 1e-7 * scale
+    ):
+        slopes = chebyshev.to_values(np.array([*map(chebyshev.derivative, coefficients)]), grid.n)
+        coefficients = chebyshev.to_coefficients(halves - slopes * grid.drift)
+    numerators, dropped = [], 0.0
+    for c, weight in zip(coefficients, problem.weights, strict=True):
+        kept, rest = _chop(grid.chart, c, weight, max(tol or 0.0, EPS) * scale)
+        if kept.size > min((1 - _PLATEAU) * grid.n, max_length):
+            return None
+        numerators.append(kept)
+        dropped = math.hypot(dropped, rest)
+    inherited = rms(problem.inherited()) if problem.errors is not None else 0.0
+    bulk = 2 * dropped + inherited
+    if dropped <= ROUNDING * scale and problem.passes_checks(numerators, WORST_ROUNDING * scale):
+        return Attempt(problem.series(numerators, bulk, bulk), bulk / (scale or 1.0), True)
+
+    # More was dropped than plain rounding. See whether rounding in x or in an operand explains it.
+    expected = problem.inherited()[1:]
+    envelopes = [grid.envelope(weight)[: grid.n] for weight in problem.weights]
+    for half, envelope in zip(halves, envelopes, strict=True):
+        expected = expected + abs(np.diff(half)) * grid.jitter * np.minimum(
+            envelope[1:], envelope[:-1]
+        )
+    asked = TOL_ROOM * (tol or 0.0) * scale
+    explained = dropped <= ROUNDING * scale + 2 * rms(expected)
+    if not explained and dropped > max(asked, UNEXPLAINED * scale):
+        return None
+    changes = sum(
+        abs(chebyshev.to_values(chebyshev.add(c, -kept), grid.n)) * envelope
+        for c, kept, envelope in zip(coefficients, numerators, envelopes, strict=True)
+    )
+    worst = float(np.max(changes))
+    explained = worst <= asked or (
+        explained and worst <= WORST_ROUNDING * scale + 8 * expected.max()
+    )
+    allowed = WORST_ROUNDING * scale + max(4 * worst + 4 * expected.max(), asked)
+    if (explained or worst <= UNEXPLAINED * scale) and problem.passes_checks(numerators, allowed):
+        return Attempt(problem.series(numerators, bulk, worst / 2), worst / scale, explained)
+    return None
+
+
+def interpolant(samples: Samples, form: Form, length: int) -> Series:
+    """Return the first ``length`` terms of the interpolant, marked by how it does off the grid."""
+    problem = Problem(samples, form, len(samples.values))
+    numerators = [c[:length].copy() for c in chebyshev.to_coefficients(problem.numerators())]
+    parts = [
+        whole_part(c * samples.unit, powers)
+        for c, powers in zip(numerators, problem.form, strict=True)
+    ]
+    resolved = problem.passes_checks(numerators, UNEXPLAINED * problem.scale)
+    return problem.record(parts).marked(resolved=resolved)

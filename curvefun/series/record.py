@@ -1,0 +1,175 @@
+"""The record behind a function: an even and an odd part, each a series times an envelope.
+
+A function is even ± odd on the two sheets. A part is c(t)·Π F_i^(powers[i]/2) for a Chebyshev
+series c, its *numerator*, and the chart's factors F_i. The powers of an even part are even; those
+of an odd part have the parity of y's. Records are never changed once they are built.
+
+At an end where a part's power is negative, its numerator does not vanish.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun.curves.chart import Chart, Powers
+from curvefun.kernels import chebyshev as kernels
+
+#: Estimates of a numerator's absolute error: in the bulk, at the left end, at the right end.
+Noise: TypeAlias = tuple[float, float, float]
+
+EXACT: Noise = (0.0, 0.0, 0.0)
+_EMPTY = np.empty(0)
+#: Last coefficients below this share of a series' size change none of its values.
+_NEGLIGIBLE = EPS / 16
+
+
+@dataclass(slots=True, eq=False)
+class Part:
+    """One part. ``size`` is about the numerator's largest value, and is 0 for the zero part.
+
+    ``tail`` is the rounding error of c[0] where that is known, as it is for x itself. It keeps
+    x − x₀ exact on a tiny domain far from the origin.
+    """
+
+    c: Array
+    powers: Powers
+    size: float
+    noise: Noise
+    tail: float | None = None
+
+    def error(self, factors: Array) -> Array:
+        """Return the numerator's estimated error at points with these rows of factors."""
+        bulk = self.noise[0]
+        error = np.full(factors.shape[1], bulk)
+        reach = max(self.c.size, 2) ** -2.0  # the width of the last wave at an end
+        for end in range(2):
+            if self.noise[end + 1] > 2 * bulk > 0:
+                rate = math.log(self.noise[end + 1] / bulk) / math.log(reach)
+                error *= np.maximum(factors[end], reach) ** rate
+        return error
+
+
+def zero_part(powers: Powers) -> Part:
+    """Return the part that is zero."""
+    return Part(_EMPTY, powers, 0.0, EXACT)
+
+
+def make_part(c: Array, powers: Powers, noise: Noise = EXACT, floor: float = 0.0) -> Part:
+    """Return a part without its last coefficients up to ``floor``, and with one more rounding."""
+    n, size = kernels.trim(c, floor, _NEGLIGIBLE) if c.size else (0, 0.0)
+    if not n:
+        return zero_part(powers)
+    if size == math.inf:
+        raise OverflowError("the result is beyond the range of floats; rescale the function")
+    rounding = 0.5 * EPS * size
+    bulk, left, right = noise
+    return Part(
+        c[:n] if n < c.size else c,
+        powers,
+        size,
+        (bulk + rounding, max(left, bulk) + rounding, max(right, bulk) + rounding),
+    )
+
+
+def whole_part(c: Array, powers: Powers) -> Part:
+    """Return a part that keeps every coefficient, zeros too."""
+    part = make_part(c, powers)
+    return Part(c, powers, part.size, part.noise)
+
+
+@dataclass(slots=True, eq=False)
+class Series:
+    """A function on a chart. With ``upper_only``, its lower sheet is arbitrary."""
+
+    chart: Chart
+    even: Part
+    odd: Part
+    upper_only: bool = False
+    resolved: bool = True
+    #: What evaluation has worked out about this record.
+    plan: object = field(default=None, repr=False)
+
+    @property
+    def parts(self) -> list[Part]:
+        """The parts that are not zero."""
+        return [part for part in (self.even, self.odd) if part.size]
+
+    @property
+    def terms(self) -> int:
+        """The length of the longer numerator."""
+        return max(self.even.c.size, self.odd.c.size, 1)
+
+    @property
+    def size(self) -> float:
+        """The size of the larger numerator."""
+        return max(self.even.size, self.odd.size)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a numerator is complex."""
+        return self.even.c.dtype.kind == "c" or self.odd.c.dtype.kind == "c"
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The sheets that are known."""
+        return (1,) if self.upper_only else (1, -1)
+
+    @property
+    def orders(self) -> Powers:
+        """The powers of the envelope that the two parts have in common."""
+        if self.even.size and self.odd.size:
+            return tuple(map(min, self.even.powers, self.odd.powers))
+        return self.odd.powers if self.odd.size else self.even.powers
+
+    def with_parts(self, even: Part, odd: Part) -> "Series":
+        """Return a record with other parts and the same marks."""
+        return Series(self.chart, even, odd, self.upper_only, self.resolved)
+
+    def marked(self, upper_only: bool = False, resolved: bool = True) -> "Series":
+        """Return this record with these marks added to its own."""
+        return Series(
+            self.chart,
+            self.even,
+            self.odd,
+            self.upper_only or upper_only,
+            self.resolved and resolved,
+        )
+
+
+def monomial(chart: Chart, value: complex, powers: Powers, odd: bool) -> Series:
+    """Return ``value`` times an envelope, as an even or an odd function."""
+    if not math.isfinite(abs(value)):
+        raise ValueError(f"a function cannot hold the number {value!r}; use a finite one")
+    error = 0.5 * EPS * abs(value)
+    part = Part(np.array([value]), powers, abs(value), (error, error, error))
+    if not value:
+        part = zero_part(powers)
+    if odd:
+        return Series(chart, zero_part(chart.flat), part)
+    return Series(chart, part, zero_part(chart.multiplicities))
+
+
+def constant(chart: Chart, value: complex) -> Series:
+    """Return a constant function."""
+    return monomial(chart, value, chart.flat, odd=False)
+
+
+def coordinates(chart: Chart) -> tuple[Series, Series]:
+    """Return x and y, exactly."""
+    direction, centre, tail, scale = chart.table[0].tolist()
+    if chart.infinite is None:
+        error = 0.5 * EPS * scale
+        part = Part(np.array([centre, scale]), chart.flat, abs(centre) + scale, (error,) * 3, tail)
+    else:  # x = (lo·v + L·u)/v, or its mirror image
+        c = np.array([centre + direction * scale, scale - direction * centre]) / 2
+        part = make_part(c, shifted(chart.flat, chart.infinite, -2))
+    x = Series(chart, part, zero_part(chart.multiplicities))
+    return x, monomial(chart, chart.height, chart.multiplicities, odd=True)
+
+
+def shifted(powers: Powers, index: int, change: int) -> Powers:
+    """Return ``powers`` with one entry changed."""
+    return (*powers[:index], powers[index] + change, *powers[index + 1 :])
