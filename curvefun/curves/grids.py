@@ -130,4 +130,12 @@ def crowded_grid(chart: Chart, n: int, rounded: bool) -> Grid:
         u_parts.append(a + (b - a) * share)
         v_parts.append(1 - b + (b - a) * share[::-1])
     u, v = np.concatenate(u_parts), np.concatenate(v_parts)
-    return Grid(chart, *_with_checks(chart, u, v), u.size, rounded)
+    anchor, offset = _with_checks(chart, u, v)
+    if rounded:
+        # A black box forms its own φ(x), and the square root magnifies the rounding in that next
+        # to a root. At an x with few bits, sums and low powers have no rounding.
+        x = anchor[: u.size] + offset[: u.size]
+        step = np.exp2(np.floor(np.log2(np.maximum(np.gradient(x), np.spacing(abs(x))))) - 1)
+        step = np.minimum(step, np.exp2(np.floor(np.log2(abs(offset[: u.size])))))
+        anchor[: u.size], offset[: u.size] = np.round(x / step) * step, 0.0
+    return Grid(chart, anchor, offset, u.size, rounded)

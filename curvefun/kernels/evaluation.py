@@ -56,7 +56,9 @@ def locate(
                     row[j] = abs(d) if imag == 0 else d * d + (imag / reach / norm) ** 2
     left, right = factors[0], factors[1]
     for j in range(count):
-        s = t[j] / scale if direction == 0 else left[j] - right[j]
+        s = t[j] / scale
+        if direction != 0:
+            s = 2 * left[j] - 1 if left[j] < right[j] else 1 - 2 * right[j]
         t[j] = -1.0 if left[j] == 0 else 1.0 if right[j] == 0 else s
 
 

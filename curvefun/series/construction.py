@@ -77,11 +77,15 @@ def _by_interpolation(
     patience = np.inf
     while True:
         samples = Samples(source, chebyshev_grid(chart, n, source.rounded), sheets)
+        decay = -np.inf
         for index, trial in enumerate((form,) if form else samples.forms()):
             found = attempt(samples, trial, options.tol, options.max_length)
             if found and (index or chart.infinite is not None) and not form:
                 found = _with_true_poles(found)
-            if found and found.explained:
+            # A form that holds the decay at infinity is worth finer grids than one that does not.
+            order = 0 if chart.infinite is None else trial[0][chart.infinite]
+            decay = max(decay, order)
+            if found and found.explained and order == decay:
                 return found.series, samples
             if found and (best is None or found.error < best.error):
                 best, patience = found, min(patience, _PATIENCE * n)

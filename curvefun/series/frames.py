@@ -27,6 +27,7 @@ SHORT = 96
 _MAX_ENTRIES = 2**28
 _NODES_PER_TERM = 6
 _DAMPING = EPS
+_REWEIGHTINGS = 4
 #: A fit to data is damped until its coefficients are at most this many times the data.
 _LARGEST = 1e4
 
@@ -46,10 +47,21 @@ def _system(problem: Problem, n: int) -> tuple[Array, Array]:
     return _columns(grid.t[: grid.n], envelopes, n), problem.values[0, : grid.n]
 
 
+def _weighted(
+    matrix: Array, values: Array, errors: Array, goal: float
+) -> tuple[Array, float, Array]:
+    """Return the shortest fit to values with these errors, its mean residual, and its misses."""
+    weights = errors.min() / errors
+    weights /= np.linalg.norm(weights)
+    factored = least_squares.factor(matrix * weights[:, None], values * weights, _DAMPING)
+    c = factored.solve(factored.shortest(goal))
+    return c, float(factored.residuals[-1]), abs(matrix[:, : c.size] @ c - values)
+
+
 def _attempt(
-    samples: Samples, form: Form, n: int, tol: float | None, blurred: bool
+    samples: Samples, form: Form, n: int, tol: float | None, rounded: bool
 ) -> Attempt | None:
-    """Fit with up to n terms a part. With ``blurred``, trust each sample only to an ulp of x."""
+    """Fit with up to n terms a part. With ``rounded``, a sample may be off by an ulp of x."""
     problem = Problem(samples, form, 2)
     grid, scale = problem.grid, problem.scale
     if not 0 < scale < 1e150:
@@ -57,29 +69,28 @@ def _attempt(
     matrix, values = _system(problem, n)
     # Rounding in t moves a + y·b by its slope along the angle; rounding in x by its slope in x.
     steps = np.maximum(np.diff(np.arccos(-grid.t[: grid.n])), 1 / n**2)
-    expected = problem.inherited() + 2 * EPS * (scale + rms(np.diff(values) / steps))
-    if blurred:
-        moves = abs(np.diff(values)) * grid.jitter
-        expected = expected + np.maximum(np.append(moves, 0.0), np.append(0.0, moves))
-    weights = expected.min() / expected
-    weights /= np.linalg.norm(weights)
-    factored = least_squares.factor(matrix * weights[:, None], values * weights, _DAMPING)
-    k = factored.shortest(max((tol or 0.0) / 4, EPS) * scale)
-    residual = float(factored.residuals[-1])
-    asked = interpolation.TOL_ROOM * (tol or 0.0) * scale
-    if k > 1.7 * n or residual > max(asked, interpolation.UNEXPLAINED * scale, 8 * rms(expected)):
+    least = problem.inherited() + 2 * EPS * (scale + rms(np.diff(values) / steps))
+    moves = abs(np.diff(values)) * grid.jitter * rounded
+    most = least + np.maximum(np.append(moves, 0.0), np.append(0.0, moves))
+    goal, asked = max((tol or 0.0) / 4, EPS) * scale, interpolation.TOL_ROOM * (tol or 0.0) * scale
+    c, residual, misses = _weighted(matrix, values, least, goal)
+    if c.size > 1.7 * n or residual > max(asked, interpolation.UNEXPLAINED * scale, 8 * rms(most)):
         return None
-    c = factored.solve(k)
-    errors = abs(matrix[:, :k] @ c - values)
-    worst = float((errors * weights).max() / weights.max())
-    explained = worst <= max(asked, 16 * rms(expected * weights) / weights.max())
+    errors = least
+    # Next to a root a black box may lose digits at some points and none at others.
+    for _ in range(_REWEIGHTINGS if rounded and (misses > 4 * least + asked).any() else 0):
+        errors = np.minimum(least + misses, most)
+        c, residual, misses = _weighted(matrix, values, errors, goal)
+    worst = float((misses / errors).max() * errors.min())
+    explained = bool((misses <= np.maximum(asked, 16 * most)).all()) and c.size <= 1.7 * n
     numerators = [c[0::2].copy(), c[1::2].copy()]
-    if not (explained or worst <= interpolation.UNEXPLAINED * scale) or not problem.passes_checks(
-        numerators, interpolation.WORST_ROUNDING * scale + 4 * float(errors.max())
-    ):
+    allowed = interpolation.WORST_ROUNDING * scale + 4 * float(misses.max())
+    if not (explained or worst <= interpolation.UNEXPLAINED * scale):
+        return None
+    if not problem.passes_checks(numerators, allowed):
         return None
     bulk = 2 * residual + rms(problem.inherited())
-    return Attempt(problem.series(numerators, bulk, max(bulk, worst) * 4), worst / scale, explained)
+    return Attempt(problem.series(numerators, bulk, 4 * max(bulk, worst)), worst / scale, explained)
 
 
 def _bandwidth(plain: Series) -> int:
@@ -99,12 +110,11 @@ def adaptive(
     while n <= most:
         samples = Samples(source, crowded_grid(chart, _NODES_PER_TERM * n, source.rounded), 1)
         for form in list(samples.forms())[: 4 if n < 200 else 2]:
-            for blurred in (False, True)[: 1 + source.rounded]:
-                found = _attempt(samples, form, n, tol, blurred)
-                if found and found.explained:
-                    return found
-                if found and (best is None or found.error < best.error):
-                    best, most = found, min(most, 2 * n)
+            found = _attempt(samples, form, n, tol, source.rounded)
+            if found and found.explained:
+                return found
+            if found and (best is None or found.error < best.error):
+                best, most = found, min(most, 2 * n)
         n = most if n < most < 1.5 * n else math.ceil(1.5 * n)
     return best
 

@@ -151,6 +151,30 @@ def rms(values: Array) -> float:
     return float(np.linalg.norm(values)) / math.sqrt(max(values.size, 1))
 
 
+def _expected_errors(problem: Problem, halves: Array) -> Array:
+    """Return the error in each sample that its operands and the rounding of x account for."""
+    grid, expected = problem.grid, problem.inherited()[1:]
+    for half, weight in zip(halves, problem.weights, strict=True):
+        envelope = grid.envelope(weight)[: grid.n]
+        least = np.minimum(envelope[1:], envelope[:-1])
+        expected = expected + abs(np.diff(half)) * grid.jitter * least
+    return expected
+
+
+def _chop_parts(
+    problem: Problem, coefficients: Array, floor: float, max_length: int
+) -> tuple[list[Array], float] | None:
+    """Return the chopped numerators and the rms of what was dropped, if a plateau follows."""
+    numerators, dropped = [], 0.0
+    for c, weight in zip(coefficients, problem.weights, strict=True):
+        kept, rest = _chop(problem.grid.chart, c, weight, floor)
+        if kept.size > min((1 - _PLATEAU) * c.size, max_length):
+            return None
+        numerators.append(kept)
+        dropped = math.hypot(dropped, rest)
+    return numerators, dropped
+
+
 def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) -> Attempt | None:
     """Return the chopped interpolant in this form, or None if it has not converged."""
     problem = Problem(samples, form, len(samples.values))
@@ -166,40 +190,36 @@ def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) ->
     ):
         slopes = chebyshev.to_values(np.array([*map(chebyshev.derivative, coefficients)]), grid.n)
         coefficients = chebyshev.to_coefficients(halves - slopes * grid.drift)
-    numerators, dropped = [], 0.0
-    for c, weight in zip(coefficients, problem.weights, strict=True):
-        kept, rest = _chop(grid.chart, c, weight, max(tol or 0.0, EPS) * scale)
-        if kept.size > min((1 - _PLATEAU) * grid.n, max_length):
-            return None
-        numerators.append(kept)
-        dropped = math.hypot(dropped, rest)
+    floor = max(tol or 0.0, EPS) * scale
     inherited = rms(problem.inherited()) if problem.errors is not None else 0.0
-    bulk = 2 * dropped + inherited
-    if dropped <= ROUNDING * scale and problem.passes_checks(numerators, WORST_ROUNDING * scale):
-        return Attempt(problem.series(numerators, bulk, bulk), bulk / (scale or 1.0), True)
+    chopped = _chop_parts(problem, coefficients, floor, max_length)
+    if chopped and chopped[1] <= ROUNDING * scale:
+        numerators, bulk = chopped[0], 2 * chopped[1] + inherited
+        if problem.passes_checks(numerators, WORST_ROUNDING * scale):
+            return Attempt(problem.series(numerators, bulk, bulk), bulk / (scale or 1.0), True)
 
-    # More was dropped than plain rounding. See whether rounding in x or in an operand explains it.
-    expected = problem.inherited()[1:]
-    envelopes = [grid.envelope(weight)[: grid.n] for weight in problem.weights]
-    for half, envelope in zip(halves, envelopes, strict=True):
-        expected = expected + abs(np.diff(half)) * grid.jitter * np.minimum(
-            envelope[1:], envelope[:-1]
-        )
-    asked = TOL_ROOM * (tol or 0.0) * scale
-    explained = dropped <= ROUNDING * scale + 2 * rms(expected)
+    # There is more than plain rounding. Errors in x or in an operand may explain it, and these
+    # need not be white: they leave spikes in the plateau, none higher than their own mean.
+    expected = _expected_errors(problem, halves)
+    if not chopped and (spikes := float(expected.mean())) > floor:
+        chopped = _chop_parts(problem, coefficients, spikes, max_length)
+    if not chopped:
+        return None
+    numerators, dropped = chopped
+    asked, most = TOL_ROOM * (tol or 0.0) * scale, float(expected.max())
+    explained = dropped <= ROUNDING * scale + 4 * rms(expected)
     if not explained and dropped > max(asked, UNEXPLAINED * scale):
         return None
-    changes = sum(
-        abs(chebyshev.to_values(chebyshev.add(c, -kept), grid.n)) * envelope
-        for c, kept, envelope in zip(coefficients, numerators, envelopes, strict=True)
-    )
-    worst = float(np.max(changes))
-    explained = worst <= asked or (
-        explained and worst <= WORST_ROUNDING * scale + 8 * expected.max()
-    )
-    allowed = WORST_ROUNDING * scale + max(4 * worst + 4 * expected.max(), asked)
+    changes = np.zeros(grid.n)
+    for c, kept, weight in zip(coefficients, numerators, problem.weights, strict=True):
+        change = chebyshev.to_values(chebyshev.add(c, -kept), grid.n)
+        changes += abs(change) * grid.envelope(weight)[: grid.n]
+    worst = float(changes.max())
+    explained = worst <= asked or (explained and worst <= WORST_ROUNDING * scale + 8 * most)
+    allowed = WORST_ROUNDING * scale + max(4 * worst + 4 * most, asked)
     if (explained or worst <= UNEXPLAINED * scale) and problem.passes_checks(numerators, allowed):
-        return Attempt(problem.series(numerators, bulk, worst / 2), worst / scale, explained)
+        series = problem.series(numerators, 2 * dropped + inherited, worst / 2)
+        return Attempt(series, worst / scale, explained)
     return None
 
 
