@@ -8,6 +8,7 @@ from curvefun.curves.curve import CubicCurve, HyperellipticCurve
 from curvefun.curves.points import Points
 from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
+from curvefun.functions.loading import load
 
 __version__ = "1.0.0"
 
@@ -21,4 +22,5 @@ __all__ = [
     "Points",
     "SolveError",
     "UnresolvedWarning",
+    "load",
 ]
