@@ -4,11 +4,13 @@ Only the names that import from ``curvefun`` itself are public.
 """
 
 from curvefun._errors import AccuracyWarning, DomainError, SolveError, UnresolvedWarning
+from curvefun.bases.hermite_pade import hermite_pade
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve
 from curvefun.curves.points import Points
 from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
 from curvefun.functions.loading import load
+from curvefun.polynomials.weights import Jacobi, Laguerre
 
 __version__ = "1.0.0"
 
@@ -19,8 +21,11 @@ __all__ = [
     "CurveFunction",
     "DomainError",
     "HyperellipticCurve",
+    "Jacobi",
+    "Laguerre",
     "Points",
     "SolveError",
     "UnresolvedWarning",
+    "hermite_pade",
     "load",
 ]

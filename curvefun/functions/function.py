@@ -1,7 +1,7 @@
 """Functions on a curve."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,24 +9,28 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import MAX_TERMS, as_number, count, real_number, sheet_option
-from curvefun._common import Immutable
+from curvefun._common import Array, Immutable
 from curvefun.curves import points
 from curvefun.curves.curve import HyperellipticCurve, require_curve, require_same
 from curvefun.curves.points import Places, Points
-from curvefun.functions import arithmetic, building, plots, storage
+from curvefun.functions import arithmetic, building, expansions, laguerre_arithmetic, plots, storage
 from curvefun.functions.antiderivative import MAX_ORDER, Antiderivative
+from curvefun.functions.expansions import DEFAULT, Held, Label
+from curvefun.polynomials.weights import Weight
 from curvefun.series import (
     accuracy,
-    algebra,
     composition,
     evaluation,
+    expansion,
+    inner,
     integration,
-    poles,
+    laguerre,
     record,
     zeros,
 )
 from curvefun.series.callables import vectorised
-from curvefun.series.construction import MAX_LENGTH, MIN_SAMPLES
+from curvefun.series.construction import MAX_LENGTH, MIN_SAMPLES, Options
+from curvefun.series.laguerre import LaguerreSeries
 from curvefun.series.poles import Pole
 from curvefun.series.record import Series
 
@@ -37,12 +41,16 @@ _assign = object.__setattr__
 
 
 def _binary(operation: Callable[[Any, Any], Series], reflected: bool = False) -> Any:
+    ufunc = getattr(np, operation.__name__)
+
     def method(self: "CurveFunction", other: Any) -> Any:
         operand = self._operand(other)
         if operand is None:
             return NotImplemented
-        mine = self._record()
-        return self._like(operation(operand, mine) if reflected else operation(mine, operand))
+        mine = self._series
+        if type(mine) is Series and type(operand) is not LaguerreSeries:
+            return self._like(operation(operand, mine) if reflected else operation(mine, operand))
+        return ufunc(other, self) if reflected else ufunc(self, other)
 
     return method
 
@@ -68,7 +76,9 @@ class CurveFunction(Immutable):
     basis : {"bracket", "angle"}, optional
         The orthogonal basis that `coefficients` and `inner` refer to.
     weight : Jacobi or Laguerre, optional
-        Its weight; by default Chebyshev's.
+        Its weight; by default Chebyshev's. A `Laguerre` weight gives a series that is accurate in
+        the weighted norm only, with at most 4,096 terms a part. It evaluates, adds, multiplies,
+        differentiates, restricts and takes inner products.
     sheet : {None, +1, "both"}, optional
         With +1, f is sampled on the upper sheet alone, and only that sheet is known. None warns
         if the lower sheet is over 10⁴ times the upper; "both" says that this is meant.
@@ -100,10 +110,11 @@ class CurveFunction(Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_curve", "_series")
+    __slots__ = ("_curve", "_label", "_series")
 
     _curve: HyperellipticCurve
-    _series: Series
+    _label: Label
+    _series: Held
 
     def __init__(
         self,
@@ -111,7 +122,7 @@ class CurveFunction(Immutable):
         curve: HyperellipticCurve,
         *,
         basis: str = "bracket",
-        weight: Any = None,
+        weight: Weight | None = None,
         sheet: int | str | None = None,
         tol: float | None = None,
         n: int | None = None,
@@ -120,35 +131,41 @@ class CurveFunction(Immutable):
     ) -> None:
         chart = require_curve(curve)._chart
         options = building.options(sheet, tol, n, min_samples, max_length)
+        label = expansions.label_of(chart, basis, weight)
         if isinstance(f, CurveFunction):
             if f._curve._chart.key[:2] != chart.key[:2]:
                 require_same(f._curve, curve)
-            series = building.from_record(f._record(), chart, options)
+            series = expansions.rebuild(f._series, chart, label, options)
         else:
-            series = building.from_callable(f, chart, options)
+            series = expansions.build(f, chart, label, options)
         _assign(self, "_curve", curve)
+        _assign(self, "_label", label)
         _assign(self, "_series", series)
 
     @classmethod
-    def _wrap(cls, curve: HyperellipticCurve, series: Series) -> "CurveFunction":
-        """Return the function with this record, in the default basis."""
+    def _wrap(
+        cls, curve: HyperellipticCurve, series: Held, label: Label = DEFAULT
+    ) -> "CurveFunction":
+        """Return the function with this record, which suits the label."""
         self = object.__new__(cls)
         _assign(self, "_curve", curve)
+        _assign(self, "_label", label)
         _assign(self, "_series", series)
         return self
 
-    def _like(self, series: Series, curve: HyperellipticCurve | None = None) -> "CurveFunction":
+    def _like(self, series: Held) -> "CurveFunction":
         """Return the function with this record, in the basis of this function."""
-        return self._wrap(curve or self._curve, series)
+        return self._wrap(self._curve, series, self._label)
 
     def _record(self) -> Series:
-        """Return the record that the algorithms work on."""
-        return self._series
+        """Return the record that the algorithms work on; a Laguerre series has none."""
+        series = self._series
+        return series if type(series) is Series else expansions.uniform(series)
 
-    def _operand(self, other: Any) -> arithmetic.Operand | None:
+    def _operand(self, other: Any) -> laguerre_arithmetic.Operand | None:
         if isinstance(other, CurveFunction):
             require_same(self._curve, other._curve)
-            return other._record()
+            return expansions.plain(other._series)
         return as_number(other)
 
     @classmethod
@@ -185,6 +202,40 @@ class CurveFunction(Immutable):
             curve, building.from_data(chart, x, values, count(n, "n", 1, MAX_TERMS), sheet)
         )
 
+    @classmethod
+    def from_coefficients(
+        cls,
+        a: ArrayLike,
+        b: ArrayLike,
+        curve: HyperellipticCurve,
+        *,
+        basis: str = "bracket",
+        weight: Weight | None = None,
+        poles: Sequence[Pole] = (),
+    ) -> "CurveFunction":
+        """Return Σ aₖ·pₖ(x) + y·Σ bₖ·qₖ(x), whose `coefficients` are exactly those given.
+
+        Parameters
+        ----------
+        a, b : array_like
+            The even and odd coefficients, real or complex: at most 2²² each, and possibly none.
+        curve, basis, weight
+            As for the class.
+        poles : sequence of (root, even, odd), optional
+            What divides the two sums, as `poles` gives it.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the rounding of the coefficients leaves the values uncertain. Arithmetic on the
+            result warns if it loses many digits, as it does for one y·qₙ of high degree on a cusp.
+        """
+        chart = require_curve(curve)._chart
+        label = expansions.label_of(chart, basis, weight)
+        return cls._wrap(
+            curve, expansions.from_coefficients(label.space(chart), a, b, poles), label
+        )
+
     @property
     def curve(self) -> HyperellipticCurve:
         """The curve that the function lives on."""
@@ -208,36 +259,69 @@ class CurveFunction(Immutable):
         ``odd`` times. For an infinite root the factor is the map's (1 ∓ t)/2, which vanishes
         there, and a negative count multiplies.
         """
-        return poles.numerators(self._record())[2]
+        return expansion.numerators(self._series)[2]
+
+    @property
+    def basis(self) -> str:
+        """``"bracket"`` or ``"angle"``: the basis of `coefficients`, `inner` and `norm`."""
+        return self._label.basis
+
+    @property
+    def weight(self) -> Weight | None:
+        """The weight of the basis; None on a half-line, unless it is Laguerre's."""
+        return self._label.space(self._curve._chart).weight
+
+    @property
+    def coefficients(self) -> tuple[Array, Array]:
+        """The arrays (a, b) in f = Σ aₖ·pₖ(x) + y·Σ bₖ·qₖ(x), found in quasi-linear time.
+
+        The pₖ are orthonormal for w dx, with positive leading terms. The qₖ are the same in the
+        bracket basis, and orthonormal for φ·w dx in the angle basis. With `poles`, the sums are
+        the numerators. On a half-line with no weight they are polynomials in the mapped t, for
+        Chebyshev's weight, and `poles` holds the growth or decay at infinity.
+        """
+        return expansion.coefficients(self._label.space(self._curve._chart), self._series)
+
+    def to_basis(self, basis: str, *, weight: Weight | None = None) -> "CurveFunction":
+        """Return the same function in another basis, and in another weight if one is given.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the conversion loses many digits.
+        """
+        chart = self._curve._chart
+        label = expansions.label_of(chart, basis, self._label.weight if weight is None else weight)
+        options = Options(max_length=2 * MAX_TERMS)
+        return self._wrap(
+            self._curve, expansions.rebuild(self._series, chart, label, options), label
+        )
 
     @property
     def size(self) -> int:
         """The number of even and odd coefficients together."""
-        a, b, _ = poles.numerators(self._record())
+        a, b, _ = expansion.numerators(self._series)
         return a.size + b.size
 
     @property
     def even(self) -> "CurveFunction":
         """The function a(x) in f = a + y·b."""
-        f = self._record()
-        return self._like(f.with_parts(f.even, record.zero_part(f.chart.multiplicities)))
+        return self._like(expansions.even(self._series))
 
     @property
     def odd(self) -> "CurveFunction":
         """The function b(x) in f = a + y·b."""
-        f = self._record()
-        odd = f.with_parts(record.zero_part(f.chart.flat), f.odd)
-        return self._like(composition.divide(odd, record.coordinates(f.chart)[1]))
+        return self._like(expansions.odd(self._series))
 
     @property
     def real(self) -> "CurveFunction":
         """The real part."""
-        return self._like(algebra.map_numerators(self._record(), np.real))
+        return self._like(expansions.mapped(self._series, np.real))
 
     @property
     def imag(self) -> "CurveFunction":
         """The imaginary part."""
-        return self._like(algebra.map_numerators(self._record(), np.imag))
+        return self._like(expansions.mapped(self._series, np.imag))
 
     def __call__(
         self, x: ArrayLike | Points, y: ArrayLike | None = None, *, sheet: ArrayLike | None = None
@@ -258,18 +342,15 @@ class CurveFunction(Immutable):
         DomainError
             If a point is outside the domain, off the curve, or on a sheet that is not known.
         """
-        chart = self._curve._chart
+        chart, series = self._curve._chart, self._series
         if y is None and sheet is None and isinstance(x, float) and chart.lo < x < chart.hi:
-            value = evaluation.value_inside(self._series, x)
+            value = evaluation.value_inside(series, x) if type(series) is Series else None
             if value is not None:
                 return value
         return self._at(points.places(chart, x, y, sheet))
 
     def _at(self, places: Places) -> Any:
-        values = evaluation.evaluate(
-            self._series, places.x, places.offset, places.sign, checked=True
-        )
-        return values.reshape(places.shape)[()]
+        return expansions.evaluate(self._series, places).reshape(places.shape)[()]
 
     def at_y(self, y: ArrayLike) -> Any:
         """Return f(φ⁻¹(y²), y), on a curve where φ is monotone over the domain."""
@@ -306,7 +387,11 @@ class CurveFunction(Immutable):
                     "evaluate it first, or loop over the array"
                 )
             return NotImplemented
-        results = tuple(map(self._like, arithmetic.apply_ufunc(ufunc, tuple(operands))))
+        uniform = tuple(item for item in operands if not isinstance(item, LaguerreSeries))
+        if len(uniform) < len(operands):
+            series = laguerre_arithmetic.apply_ufunc(ufunc, operands)
+            return self._wrap(self._curve, series, Label(self.basis, series.space.weight))
+        results = tuple(map(self._like, arithmetic.apply_ufunc(ufunc, uniform)))
         return results if ufunc.nout > 1 else results[0]
 
     def compose(
@@ -328,7 +413,10 @@ class CurveFunction(Immutable):
         AccuracyWarning
             If under half the digits survive.
         """
-        return self._like(accuracy.checked_derivative(self._record(), count(k, "k", 0, MAX_ORDER)))
+        f, k = expansions.plain(self._series), count(k, "k", 0, MAX_ORDER)
+        if isinstance(f, LaguerreSeries):
+            return self._like(laguerre.derivative(f, k))
+        return self._like(accuracy.checked_derivative(f, k))
 
     def integrate(self, a: float | None = None, b: float | None = None, *, sheet: int = 1) -> Any:
         """Return ∫f dx from a to b on one sheet, by default over the whole domain.
@@ -395,16 +483,43 @@ class CurveFunction(Immutable):
         """Return the infimum on the sheet +1, −1 or ``"both"``; at a pole it may be −inf."""
         return zeros.extremum(self._record(), _signs(sheet), -1)[1]
 
+    def inner(self, g: "CurveFunction | complex") -> Any:
+        """Return ⟨f, g⟩ or [f, g] for this function's basis and weight, conjugating f.
+
+        Raises
+        ------
+        ValueError
+            If g is a function in another basis or weight.
+        DomainError
+            If the integral diverges, or a lower sheet is not known.
+        """
+        if not isinstance(g, CurveFunction):
+            if as_number(g) is None:
+                raise TypeError(f"g must be a CurveFunction or a number, not {type(g).__name__}")
+            g = CurveFunction(g, self._curve, basis=self.basis, weight=self._label.weight)
+        require_same(self._curve, g._curve)
+        if (self.basis, self.weight) != (g.basis, g.weight):
+            raise ValueError(
+                f"an inner product needs one basis and weight, not {self.basis} with {self.weight} "
+                f"and {g.basis} with {g.weight}; use g.to_basis(f.basis, weight=f.weight)"
+            )
+        return inner.inner(self._label.space(self._curve._chart), self._series, g._series)
+
     def norm(self, p: float = 2) -> float:
         """Return the norm of the function's inner product, or for ``p=np.inf`` the largest |f|."""
         if p == np.inf:
             return zeros.largest_modulus(self._record())
+        if p == 2:
+            return inner.norm(self._label.space(self._curve._chart), self._series)
         raise ValueError(f"p must be 2 or np.inf, not {p!r}")
 
     def restrict(self, lo: float, hi: float) -> "CurveFunction":
-        """Return the function on ``curve.restrict(lo, hi)``."""
+        """Return the function on ``curve.restrict(lo, hi)``, in the same basis.
+
+        A Jacobi weight moves to the new domain. A Laguerre weight gives way to Chebyshev's.
+        """
         curve = self._curve.restrict(lo, hi)
-        return self._like(composition.restrict(self._record(), curve._chart), curve)
+        return self._wrap(curve, *expansions.restrict(self._series, self._label, curve._chart))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the function, atomically, to an .npz file that `load` restores bit for bit."""
@@ -431,11 +546,15 @@ class CurveFunction(Immutable):
         return plots.plot_coefficients(self, ax, style)
 
     def __repr__(self) -> str:
-        return f"<CurveFunction on the {self._curve._describe()}: {building.summary(self._series)}>"
+        summary = expansions.summary(self._series, self._label)
+        return f"<CurveFunction on the {self._curve._describe()}: {summary}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._curve, building.state(self._series))
+        return _restore, (self._curve, expansions.state(self._series), *self._label)
 
 
-def _restore(curve: HyperellipticCurve, state: tuple[Any, ...]) -> CurveFunction:
-    return CurveFunction._wrap(curve, building.from_state(curve._chart, state))
+def _restore(curve: HyperellipticCurve, state: tuple[Any, ...], *names: Any) -> CurveFunction:
+    label = Label(*names)
+    return CurveFunction._wrap(
+        curve, expansions.from_state(label.space(curve._chart), state), label
+    )

@@ -13,7 +13,9 @@ import numpy as np
 from curvefun._common import EPS
 from curvefun.curves.chart import Chart, Powers
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve
+from curvefun.functions import basis_fields
 from curvefun.functions.archive import Archive, Path, open_archive, write_arrays
+from curvefun.functions.expansions import Held, Label
 from curvefun.polynomials.exact_roots import Root
 from curvefun.series.record import Part, Series
 
@@ -30,15 +32,16 @@ _MAX_POWER = 2**24
 def write(path: Path, f: "CurveFunction") -> None:
     """Write a function to a file."""
     fields = {"format": FORMAT, "format_version": np.int64(VERSION)}
-    write_arrays(path, fields | _curve_fields(f.curve) | _series_fields(f._record()))
+    fields |= _curve_fields(f.curve) | _series_fields(basis_fields.chebyshev_record(f._series))
+    write_arrays(path, fields | basis_fields.fields(f._label, f._series, f.curve._chart))
 
 
-def read(path: Path) -> tuple[HyperellipticCurve, Series]:
-    """Return the curve and the record of the function in a file."""
+def read(path: Path) -> tuple[HyperellipticCurve, Held, Label]:
+    """Return the curve, the record and the label of the function in a file."""
     with open_archive(path) as archive:
         _require_format(archive)
         curve = _read_curve(archive)
-        return curve, _read_series(archive, curve._chart)
+        return curve, *basis_fields.read(archive, _read_series(archive, curve._chart))
 
 
 def _require_format(archive: Archive) -> None:

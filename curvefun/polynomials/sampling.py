@@ -16,6 +16,8 @@ from curvefun.polynomials.family import CHEBYSHEV
 
 #: The most Chebyshev terms in a factor. They are the bandwidth of its steps.
 MAX_FACTOR_TERMS = 1024
+#: The highest power that a factor is held as; more would span the range of floats.
+MAX_FACTOR_POWER = 320
 
 # One fine grid serves every factor, so that a narrow feature is not missed.
 _SAMPLES = 2 * MAX_FACTOR_TERMS + 1

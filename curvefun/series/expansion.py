@@ -1,0 +1,199 @@
+"""Functions given by their orthonormal coefficients, and the coefficients of any function."""
+
+import math
+from dataclasses import dataclass
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun._errors import AccuracyWarning, warn
+from curvefun.curves.chart import Chart, Powers, envelope
+from curvefun.curves.grids import chebyshev_grid
+from curvefun.polynomials import chebyshev
+from curvefun.series import evaluation, laguerre_algebra, poles
+from curvefun.series.ends import deflate
+from curvefun.series.laguerre import LaguerreSeries
+from curvefun.series.poles import Pole
+from curvefun.series.record import EXACT, Noise, Part, Series, make_part, zero_part
+from curvefun.series.spaces import Space
+
+#: A plain series that is off by more than this, in the norm of the basis, is reported when used.
+_LOSSY = 1e-11
+#: Coefficients whose rounding moves the values by more than this are reported at once.
+_ILL_CONDITIONED = 1e-9
+
+#: What the algorithms work on.
+Plain: TypeAlias = Series | LaguerreSeries
+
+
+@dataclass(slots=True, eq=False)
+class Expansion:
+    """A function that keeps the coefficients it was given, beside its plain series.
+
+    The plain series can be far less accurate: on a cusp qₙ reaches n³ where y·qₙ is at most
+    about 1. Its relative error in the norm of the basis is ``loss``.
+    """
+
+    space: Space
+    a: Array
+    b: Array
+    poles: tuple[Pole, ...]
+    plain: Plain
+    loss: float
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The sheets that are known."""
+        return self.plain.signs
+
+    @property
+    def resolved(self) -> bool:
+        """Whether the function that the coefficients came from converged."""
+        return self.plain.resolved
+
+    @property
+    def direct(self) -> bool:
+        """Whether values come from the given coefficients, by the slower recurrence."""
+        rounding = 16 * EPS * math.sqrt(max(self.a.size, self.b.size))
+        return self.loss > rounding and not self.poles and self.space.weight is not None
+
+    def checked(self) -> Plain:
+        """Return the plain series, with a warning if it has lost many digits."""
+        if self.loss > _LOSSY:
+            warn(
+                f"the conversion is accurate only to about {min(self.loss, 1):.0e}: these "
+                "polynomials are huge where y or the weight is small, and the series that "
+                "arithmetic uses is rounded relative to that. Values, coefficients and inner "
+                "products keep their digits; to add or scale, work on the coefficients",
+                AccuracyWarning,
+            )
+        return self.plain
+
+    def evaluate(self, x: Array, offset: Array, sign: Array | int) -> Array:
+        """Return the values at the points ``x + offset`` from the given coefficients."""
+        space, (u, v) = self.space, self.space.locate(x, offset)
+        with np.errstate(all="ignore"):
+            a, b = space.evaluate(0, self.a, u, v), space.evaluate(1, self.b, u, v)
+            values: Array = a + sign * space.chart.y(x, offset) * b
+        return values
+
+
+def require_sheet(f: Plain | Expansion, sign: int) -> None:
+    """Raise if the sheet is not known."""
+    series = f.plain if isinstance(f, Expansion) else f
+    evaluation.require_sheet(cast(Series, series), sign)  # it reads only the mark
+
+
+def numerators(f: Plain | Expansion) -> tuple[Array, Array, tuple[Pole, ...]]:
+    """Return the series of a and b in f = a/P + y·b/Q as they are held, and P and Q's factors."""
+    if isinstance(f, Expansion):
+        return f.a, f.b, f.poles
+    return poles.numerators(f) if isinstance(f, Series) else laguerre_algebra.numerators(f)
+
+
+def coefficients(space: Space, f: Plain | Expansion) -> tuple[Array, Array]:
+    """Return new arrays of the orthonormal coefficients of f's numerators."""
+    a, b, _ = numerators(f)
+    if isinstance(f, Expansion):
+        return a.copy(), b.copy()
+    return space.from_plain(0, a), space.from_plain(1, b)
+
+
+def from_coefficients(space: Space, a: Array, b: Array, found: list[Pole]) -> Expansion:
+    """Return the function a/P + y·b/Q, keeping the arrays of coefficients.
+
+    Errors are measured: each array is moved by its rounding, with signs of no pattern.
+    """
+    with np.errstate(all="ignore"):
+        series = [space.to_plain(parity, c) for parity, c in enumerate((a, b))]
+        if not all(np.isfinite(c).all() for c in series):
+            raise OverflowError(
+                "the function is beyond the range of floats where the weight vanishes; "
+                "use fewer coefficients, or smaller exponents in the weight"
+            )
+    moved = np.concatenate([space.from_plain(i, _rounding(c)) for i, c in enumerate(series)])
+    loss = norm(moved) / (norm(np.concatenate((a, b))) or 1.0)
+    plain: Plain
+    if space.laguerre:
+        plain = laguerre_algebra.from_numerators(space, series[0], series[1], found)
+    else:
+        errors = [space.to_plain(parity, _rounding(c)) for parity, c in enumerate((a, b))]
+        plain = from_numerators(space.chart, series, found, errors)
+        _report_conditioning(space.chart, series, errors)
+    f = Expansion(space, a, b, tuple(found), plain, loss)
+    if not f.direct:
+        f.checked()
+    return f
+
+
+def norm(c: Array) -> float:
+    """Return the 2-norm, without overflow or underflow."""
+    largest = float(abs(c).max(initial=0.0))
+    return largest * float(np.linalg.norm(c / largest)) if largest else 0.0
+
+
+def _rounding(c: Array) -> Array:
+    signs = np.where(np.sin(np.arange(1.0, c.size + 1) ** 2) > 0, EPS / 2, -EPS / 2)
+    return signs * c
+
+
+def _report_conditioning(chart: Chart, series: list[Array], errors: list[Array]) -> None:
+    grid = chebyshev_grid(chart, 2 << max(c.size for c in series).bit_length(), rounded=False)
+    finite = tuple(max(m, 0) for m in chart.multiplicities)
+    heights = 1.0, chart.height * envelope(grid.factors[:, : grid.n], finite)
+    size, error = (
+        max(
+            abs(chebyshev.to_values(c, grid.n) * y).max()
+            for c, y in zip(pair, heights, strict=True)
+            if c.size
+        )
+        if any(c.size for c in pair)
+        else 0.0
+        for pair in (series, errors)
+    )
+    if error > _ILL_CONDITIONED * size:
+        warn(
+            f"these coefficients fix the values only to about {min(error / size, 1):.0e} where "
+            "the weight is small, since their rounding is magnified there. Use a weight with "
+            "smaller exponents",
+            AccuracyWarning,
+        )
+
+
+def from_numerators(
+    chart: Chart, series: list[Array], found: list[Pole], errors: list[Array] | None = None
+) -> Series:
+    """Undo `poles.numerators`. ``errors`` are series of the size of the numerators' errors."""
+    counts = laguerre_algebra.poles_by_factor(chart, found)
+    parts = []
+    for parity, c in enumerate(series):
+        powers, constant = _envelope(chart, parity, counts[parity])
+        noise = EXACT if errors is None else _noise(errors[parity] * constant)
+        part = make_part(c * constant, powers, noise)
+        if part.size:  # last coefficients that are negligible in b may not be in y·b
+            part = Part(c * constant, powers, part.size, part.noise)
+        for end in range(2):
+            part = deflate(chart, part, end, 0)
+        parts.append(
+            part if part.size else zero_part(chart.multiplicities if parity else chart.flat)
+        )
+    return Series(chart, parts[0], parts[1])
+
+
+def _envelope(chart: Chart, parity: int, counts: Powers) -> tuple[Powers, float]:
+    """Return the powers of a part with these poles, and the constant in its envelope."""
+    base, constant = (chart.multiplicities, chart.height) if parity else (chart.flat, 1.0)
+    powers = [power - 2 * count for power, count in zip(base, counts, strict=True)]
+    for i, root in enumerate(chart.roots):
+        if i != chart.infinite:
+            degree = counts[i] * (2 if root.imag else 1)
+            constant /= chart.norms[i] ** degree
+            if chart.infinite is not None:  # each factor is |x − root| times that of infinity
+                powers[chart.infinite] += 2 * degree
+    return tuple(powers), constant
+
+
+def _noise(error: Array) -> Noise:
+    left, right = (abs(chebyshev.end_value(error, end)) for end in range(2))
+    return norm(error), left, right

@@ -1,0 +1,165 @@
+"""The inner products ⟨·,·⟩ and [·,·]: by Parseval's identity, or by quadrature at poles."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun._errors import DomainError
+from curvefun.curves import panels
+from curvefun.curves.chart import Chart
+from curvefun.curves.panels import Panels
+from curvefun.polynomials.weights import Jacobi, family_of
+from curvefun.series import expansion, laguerre
+from curvefun.series.ends import sharpen
+from curvefun.series.evaluation import evaluate
+from curvefun.series.expansion import Expansion, Plain
+from curvefun.series.laguerre import LaguerreSeries
+from curvefun.series.laguerre_construction import FARTHEST
+from curvefun.series.record import Series, zero_part
+from curvefun.series.spaces import CHEBYSHEV_WEIGHT, Ray, Space
+
+#: After this many more halvings in σ, only a power of the distance varies in what is left.
+_DEPTH = 28
+#: Radians of a Laguerre product's phase that a panel may hold.
+_PHASE = 10.0
+
+#: Maps points, as (anchor, offset), to values.
+_Values: TypeAlias = Callable[[Array, Array], Array]
+
+
+def inner(space: Space, f: Plain | Expansion, g: Plain | Expansion) -> complex:
+    """Return the inner product of the space, conjugating f."""
+    if not _by_coefficients(space, f, g):
+        return _by_quadrature(space, _plain(f), _plain(g))
+    total: complex = 0.0
+    for p, q in zip(
+        expansion.coefficients(space, f), expansion.coefficients(space, g), strict=True
+    ):
+        n = min(p.size, q.size)
+        total += np.vdot(p[:n], q[:n])
+    return space.sheets_counted * total
+
+
+def norm(space: Space, f: Plain | Expansion) -> float:
+    """Return the norm of the space."""
+    if _by_coefficients(space, f, f):
+        c = np.concatenate(expansion.coefficients(space, f))
+        return math.sqrt(space.sheets_counted) * expansion.norm(c)
+    plain = _plain(f)
+    unit = plain.size or 1.0
+    return unit * math.sqrt(_by_quadrature(space, plain, plain, unit).real)
+
+
+def _plain(f: Plain | Expansion) -> Plain:
+    return f.checked() if isinstance(f, Expansion) else f
+
+
+def _by_coefficients(space: Space, *functions: Plain | Expansion) -> bool:
+    """Say whether Parseval's identity applies; raise if a lower sheet is not known."""
+    for f in functions:
+        expansion.require_sheet(f, -1)
+    return space.weight is not None and not any(map(_has_poles, functions))
+
+
+def _has_poles(f: Plain | Expansion) -> bool:
+    if isinstance(f, LaguerreSeries):
+        return any(f.poles(False) + f.poles(True))
+    return bool(expansion.numerators(f)[2])
+
+
+def _part(f: Plain, odd: bool) -> tuple[_Values, list[int]] | None:
+    """Return a part on the upper sheet and its doubled exponents at the ends, unless it is 0."""
+    if isinstance(f, Series):
+        chart, f = f.chart, sharpen(f)
+        part = f.odd if odd else f.even
+        parts = (zero_part(chart.flat), part) if odd else (part, zero_part(chart.multiplicities))
+        alone = Series(chart, *parts)
+        return (
+            ((lambda x, dx: evaluate(alone, x, dx, 1)), list(part.powers[:2]))
+            if part.size
+            else None
+        )
+    # A zero of b lowers the order of a pole of b·y/y too.
+    half = laguerre.cancelled(f.with_terms(t for t in f.terms if t.odd == odd), below=12)
+    if not half.terms:
+        return None
+    orders = [min(term.powers[end] for term in half.terms) for end in range(2)]
+    return lambda x, dx: half.parts(half.ray.distances(x, dx))[int(odd)], orders
+
+
+def _by_quadrature(space: Space, f: Plain, g: Plain, unit: float = 1.0) -> complex:
+    """Return the inner product of f/unit and g/unit, on panels graded towards every root."""
+    chart, total = space.chart, 0.0
+    cover, ends = _cover(space, f, g)
+    x, offset, jacobian = cover.nodes()
+    weights = (jacobian * panels.weights()).ravel()
+    edges = cover.points(np.array([0, cover.size - 1]), np.array([-1.0, 1.0]))
+    x, offset = np.concatenate((x, edges[0])), np.concatenate((offset, edges[1]))
+    density, exponents = _density(space, x, offset)
+    for odd in (False, True):
+        first, second = _part(f, odd), _part(g, odd)
+        if first is None or second is None:
+            continue
+        over_y = odd and space.basis == "bracket"
+        divisor = unit * chart.y(x, offset) if over_y else unit
+        values = np.conj(first[0](x, offset) / divisor) * density * (second[0](x, offset) / divisor)
+        total += values[:-2] @ weights
+        for end in ends:
+            power = exponents[end] + (first[1][end] + second[1][end]) / 2
+            power -= over_y * chart.multiplicities[end]
+            if power <= -1:
+                raise DomainError(_divergence(chart, end, over_y))
+            total += values[end - 2] * abs(edges[1][end]) / (power + 1)
+    return space.sheets_counted * total
+
+
+def _divergence(chart: Chart, end: int, over_y: bool) -> str:
+    part = "odd part b" if over_y else "function"
+    cause, cure = ("has a pole", "use a weight that vanishes there")
+    if end == chart.infinite:
+        cause, cure = "grows", "use weight=Laguerre()"
+    where = (chart.lo, chart.hi)[end]
+    return f"the inner product diverges at x = {where!r}, where the {part} {cause}; {cure}"
+
+
+def _cover(space: Space, f: Plain, g: Plain) -> tuple[Panels, list[int]]:
+    """Return panels for the product of two functions, and the ends where a sliver is left out."""
+    chart = space.chart
+    if isinstance(f, Series) and isinstance(g, Series):
+        family = family_of(space.weight or CHEBYSHEV_WEIGHT)
+        terms = f.terms + g.terms + math.ceil(abs(family.alpha or 0) + abs(family.beta))
+        if family.factor is not None:
+            terms += len(family.factor.coefficients) * family.factor.power
+        return Panels(panels.cover(chart, chart.lo, chart.hi, terms, (_DEPTH, _DEPTH))), [0, 1]
+    assert isinstance(f, LaguerreSeries) and isinstance(g, LaguerreSeries)
+    ray = f.ray
+    origin = chart.roots[ray.end].real
+    limits = sorted((origin, origin + ray.direction * min(max(f.reach, g.reach), FARTHEST)))
+    depths = (0, _DEPTH) if ray.end else (_DEPTH, 0)
+    cover = Panels(panels.cover(chart, limits[0], limits[1], 1, depths))
+    while True:  # pₙ(u) turns through 2√(nu) radians, and the weight falls as fast as it would
+        index = np.arange(cover.size)
+        u = np.array([ray.distances(*cover.points(index, np.full(index.size, z))) for z in (-1, 1)])
+        phase = 4 * np.sqrt(max(f.length, g.length) * u) + u
+        coarse = abs(phase[1] - phase[0]) > _PHASE
+        if not coarse.any():
+            return cover, [ray.end]
+        cover = cover.split(coarse)
+
+
+def _density(space: Space, x: Array, offset: Array) -> tuple[Array, list[float]]:
+    """Return the weight against dx at the points, and its exponents at the two ends."""
+    chart, weight = space.chart, space.weight or CHEBYSHEV_WEIGHT
+    if not isinstance(weight, Jacobi):
+        u = Ray.of(chart).distances(x, offset)
+        return np.exp(weight.alpha * np.log(u) - u), [weight.alpha] * 2
+    u, v = space.locate(x, offset)
+    density = (2 * v) ** weight.alpha * (2 * u) ** weight.beta
+    if weight.factor is not None:
+        density *= weight.factor(x + offset)
+    if chart.infinite is not None:  # the measure is dt
+        density *= 2 * (u, v)[chart.infinite] ** 2 / chart.scale
+    return density, [weight.beta, weight.alpha]
