@@ -5,6 +5,7 @@ Only the names that import from ``curvefun`` itself are public.
 
 from curvefun._errors import AccuracyWarning, DomainError, SolveError, UnresolvedWarning
 from curvefun.bases.hermite_pade import hermite_pade
+from curvefun.bases.orthogonal import OrthogonalBasis
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve
 from curvefun.curves.points import Points
 from curvefun.functions.antiderivative import Antiderivative
@@ -23,6 +24,7 @@ __all__ = [
     "HyperellipticCurve",
     "Jacobi",
     "Laguerre",
+    "OrthogonalBasis",
     "Points",
     "SolveError",
     "UnresolvedWarning",

@@ -79,7 +79,7 @@ def unsupported(what: str) -> ValueError:
     """Return the error for what a Laguerre series cannot do."""
     return ValueError(
         f"{what} needs values that are accurate everywhere, but a Laguerre series is accurate only "
-        "under its weight: it evaluates, adds, multiplies, differentiates and takes inner products. "
+        "under its weight: it evaluates, adds, multiplies, differentiates and has inner products. "
         "Build the function without weight=, or use f.restrict(lo, hi) for a bounded domain"
     )
 
@@ -98,7 +98,7 @@ def build(f: Any, chart: Chart, label: Label, options: Options) -> Plain:
 def rebuild(f: Held, chart: Chart, label: Label, options: Options) -> Held:
     """Return a function on a chart of the same φ with this label, as the options ask."""
     longest = max(c.size for c in (f.a, f.b)) if isinstance(f, Expansion) else 0
-    as_it_is = options.n is None and options.tol is None and options.sheet is None
+    as_it_is = options.n is None and options.tol is None and options.sheet != 1
     if isinstance(f, Expansion) and as_it_is and longest <= options.max_length:
         space = label.space(chart)
         if space.chart.key == f.space.chart.key and space[1:] == f.space[1:]:

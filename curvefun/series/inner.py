@@ -6,12 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from curvefun._arguments import count
 from curvefun._common import Array
 from curvefun._errors import DomainError
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import Panels
-from curvefun.polynomials.weights import Jacobi, family_of
+from curvefun.polynomials.weights import Jacobi
 from curvefun.series import expansion, laguerre
 from curvefun.series.ends import sharpen
 from curvefun.series.evaluation import evaluate
@@ -21,6 +22,8 @@ from curvefun.series.laguerre_construction import FARTHEST
 from curvefun.series.record import Series, zero_part
 from curvefun.series.spaces import CHEBYSHEV_WEIGHT, Ray, Space
 
+#: The most coefficients of a function with poles; they cost the square of their number.
+MAX_PROJECTION = 2**14
 #: After this many more halvings in σ, only a power of the distance varies in what is left.
 _DEPTH = 28
 #: Radians of a Laguerre product's phase that a panel may hold.
@@ -90,30 +93,78 @@ def _part(f: Plain, odd: bool) -> tuple[_Values, list[int]] | None:
     return lambda x, dx: half.parts(half.ray.distances(x, dx))[int(odd)], orders
 
 
+class _Quadrature:
+    """A rule for the weight of a space, on panels graded towards every root.
+
+    It integrates products of ``terms`` terms in all, with any power at each end. The last two
+    points stand for the slivers that the panels leave out there.
+    """
+
+    def __init__(self, space: Space, terms: int) -> None:
+        self.space = space
+        cover, self.ends = _cover(space, terms)
+        x, offset, jacobian = cover.nodes()
+        edges = cover.points(np.array([0, cover.size - 1]), np.array([-1.0, 1.0]))
+        self.points = np.concatenate((x, edges[0])), np.concatenate((offset, edges[1]))
+        self.y = space.chart.y(*self.points)
+        density, self.exponents = _density(space, *self.points)
+        self.plain = density * np.concatenate(
+            ((jacobian * panels.weights()).ravel(), abs(edges[1]))
+        )
+
+    def weights(self, orders: Array, over_y: bool) -> Array:
+        """Return the weights for an integrand with these doubled exponents at the ends."""
+        weights = self.plain.copy()
+        for end in range(2):
+            power = self.exponents[end] + orders[end] / 2
+            if end in self.ends and power <= -1:
+                raise DomainError(_divergence(self.space.chart, end, over_y))
+            weights[end - 2] *= 1 / (power + 1) if end in self.ends else 0.0
+        return weights
+
+    def part(self, f: Plain, odd: bool) -> tuple[Array, Array] | None:
+        """Return the values and orders of a(x), or of b(x) times y if the basis counts that."""
+        found = _part(f, odd)
+        if found is None:
+            return None
+        values, orders = found[0](*self.points), np.array(found[1])
+        if odd and self.space.basis == "bracket":
+            return values / self.y, orders - self.space.chart.multiplicities[:2]
+        return values, orders
+
+
 def _by_quadrature(space: Space, f: Plain, g: Plain, unit: float = 1.0) -> complex:
-    """Return the inner product of f/unit and g/unit, on panels graded towards every root."""
-    chart, total = space.chart, 0.0
-    cover, ends = _cover(space, f, g)
-    x, offset, jacobian = cover.nodes()
-    weights = (jacobian * panels.weights()).ravel()
-    edges = cover.points(np.array([0, cover.size - 1]), np.array([-1.0, 1.0]))
-    x, offset = np.concatenate((x, edges[0])), np.concatenate((offset, edges[1]))
-    density, exponents = _density(space, x, offset)
+    """Return the inner product of f/unit and g/unit."""
+    rule, total = _Quadrature(space, _length(f) + _length(g)), 0.0
     for odd in (False, True):
-        first, second = _part(f, odd), _part(g, odd)
-        if first is None or second is None:
-            continue
-        over_y = odd and space.basis == "bracket"
-        divisor = unit * chart.y(x, offset) if over_y else unit
-        values = np.conj(first[0](x, offset) / divisor) * density * (second[0](x, offset) / divisor)
-        total += values[:-2] @ weights
-        for end in ends:
-            power = exponents[end] + (first[1][end] + second[1][end]) / 2
-            power -= over_y * chart.multiplicities[end]
-            if power <= -1:
-                raise DomainError(_divergence(chart, end, over_y))
-            total += values[end - 2] * abs(edges[1][end]) / (power + 1)
+        first, second = rule.part(f, odd), rule.part(g, odd)
+        if first is not None and second is not None:
+            weights = rule.weights(first[1] + second[1], odd and space.basis == "bracket")
+            total += np.vdot(first[0] / unit, second[0] / unit * weights)
     return space.sheets_counted * total
+
+
+def projection(space: Space, f: Plain | Expansion, sizes: tuple[int, int]) -> list[Array]:
+    """Return so many orthonormal coefficients of the even and the odd part, poles and all."""
+    if _by_coefficients(space, f):
+        pairs = zip(expansion.coefficients(space, f), sizes, strict=True)
+        return [np.pad(c[:size], (0, max(size - c.size, 0))) for c, size in pairs]
+    f = _plain(f)
+    count(max(sizes), "the length of the projection of a function with poles", 0, MAX_PROJECTION)
+    rule = _Quadrature(space, _length(f) + max(sizes))
+    result = [np.zeros(size) for size in sizes]
+    for parity, size in enumerate(sizes):
+        if found := rule.part(f, bool(parity)):
+            values, orders = found
+            if parity and space.basis == "angle":
+                values, orders = values * rule.y, orders + space.chart.multiplicities[:2]
+            values = values * rule.weights(orders, bool(parity) and space.basis == "bracket")
+            result[parity] = space.moments(parity, size, *space.locate(*rule.points), values)
+    return result
+
+
+def _length(f: Plain) -> int:
+    return f.terms if isinstance(f, Series) else f.length
 
 
 def _divergence(chart: Chart, end: int, over_y: bool) -> str:
@@ -125,25 +176,23 @@ def _divergence(chart: Chart, end: int, over_y: bool) -> str:
     return f"the inner product diverges at x = {where!r}, where the {part} {cause}; {cure}"
 
 
-def _cover(space: Space, f: Plain, g: Plain) -> tuple[Panels, list[int]]:
-    """Return panels for the product of two functions, and the ends where a sliver is left out."""
-    chart = space.chart
-    if isinstance(f, Series) and isinstance(g, Series):
-        family = family_of(space.weight or CHEBYSHEV_WEIGHT)
-        terms = f.terms + g.terms + math.ceil(abs(family.alpha or 0) + abs(family.beta))
-        if family.factor is not None:
-            terms += len(family.factor.coefficients) * family.factor.power
+def _cover(space: Space, terms: int) -> tuple[Panels, list[int]]:
+    """Return panels for so many terms, and the ends where a sliver is left out."""
+    chart, family = space.chart, space.family(0)[0]
+    terms += math.ceil(abs(family.alpha or 0) + abs(family.beta))
+    if family.factor is not None:
+        terms += len(family.factor.coefficients) * family.factor.power
+    if not space.laguerre:
         return Panels(panels.cover(chart, chart.lo, chart.hi, terms, (_DEPTH, _DEPTH))), [0, 1]
-    assert isinstance(f, LaguerreSeries) and isinstance(g, LaguerreSeries)
-    ray = f.ray
+    ray = Ray.of(chart)
     origin = chart.roots[ray.end].real
-    limits = sorted((origin, origin + ray.direction * min(max(f.reach, g.reach), FARTHEST)))
+    limits = sorted((origin, origin + ray.direction * FARTHEST))
     depths = (0, _DEPTH) if ray.end else (_DEPTH, 0)
     cover = Panels(panels.cover(chart, limits[0], limits[1], 1, depths))
     while True:  # pₙ(u) turns through 2√(nu) radians, and the weight falls as fast as it would
         index = np.arange(cover.size)
         u = np.array([ray.distances(*cover.points(index, np.full(index.size, z))) for z in (-1, 1)])
-        phase = 4 * np.sqrt(max(f.length, g.length) * u) + u
+        phase = 2 * np.sqrt(2 * terms * u) + u
         coarse = abs(phase[1] - phase[0]) > _PHASE
         if not coarse.any():
             return cover, [ray.end]

@@ -93,6 +93,11 @@ class Space(NamedTuple):
         family, constant = self.family(parity)
         return family.evaluate(c * self.signs(c.size), u, v, 1 / constant)
 
+    def moments(self, parity: int, n: int, u: Array, v: Array, values: Array) -> Array:
+        """Return Σ values·pₖ or Σ values·qₖ over the points, for k < n."""
+        family, constant = self.family(parity)
+        return family.moments(n, u, v, np.full(u.size, 1 / constant), values) * self.signs(n)
+
     def locate(self, x: Array, offset: Array) -> tuple[Array, Array]:
         """Return u and v = 1 − u at the points ``x + offset``."""
         if self.laguerre:

@@ -1,0 +1,70 @@
+"""The graded order of the basis on a cubic, and the Jacobi operators in that order."""
+
+from typing import Any
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.series.spaces import Space
+
+
+def part_sizes(n: int) -> tuple[int, int]:
+    """Return how many pₖ, and how many y·qₖ, have degree at most n on the curve.
+
+    There x³ has degree 2, so xᵏ has degree ⌈2k/3⌉.
+    """
+    return 3 * n // 2 + 1, (3 * n - 1) // 2 if n else 0
+
+
+def order(n: int) -> Array:
+    """Return the place of each Ŷ of degree ≤ n in the list p₀, p₁, …, y·q₀, y·q₁, ….
+
+    Within one degree the pₖ come before the y·qₖ, and each in falling k.
+    """
+    even, odd = map(np.arange, part_sizes(n))
+    degrees = np.concatenate(((2 * even + 2) // 3, (2 * odd + 2) // 3 + 1))
+    parities = np.arange(len(degrees)) >= len(even)
+    return np.lexsort((-np.concatenate((even, odd)), parities, degrees))
+
+
+def jacobi_operators(space: Space, n: int) -> tuple[Any, Any]:
+    """Return the sparse matrices of multiplication by x and by y, in O(n).
+
+    With R the connection from the pₖ to the family of φw, y·pₖ = Σ Rⱼₖ·y·qⱼ in the angle basis,
+    and y·y·pₖ = Σ (RᵀR)ₖⱼ·pⱼ in the bracket basis.
+    """
+    from scipy import sparse
+
+    even, _ = part_sizes(n)
+    times_x = sparse.block_diag([_times_x(space, parity, even) for parity in (0, 1)])
+    r = _connection(space, even)
+    to_odd, to_even = (r.T, r) if space.basis == "angle" else (sparse.eye_array(even), r.T @ r)
+    times_y = sparse.block_array([[None, to_odd], [to_even, None]])
+    places = order(n)
+    jx, jy = (sparse.csr_array(matrix)[places][:, places] for matrix in (times_x, times_y))
+    for matrix in (jx, jy):
+        matrix.eliminate_zeros()
+        matrix.sort_indices()
+    return jx, jy
+
+
+def _times_x(space: Space, parity: int, n: int) -> Any:
+    from scipy import sparse
+
+    diag, off = space.family(parity)[0].recurrence(n)
+    anchor, offset = space.points(diag, 1 - diag)
+    off = abs(space.stretch) * off[:-1]
+    return sparse.diags_array([off, anchor + offset, off], offsets=(-1, 0, 1), shape=(n, n))
+
+
+def _connection(space: Space, n: int) -> Any:
+    """Return the leading n × n block of R, which has four diagonals."""
+    from scipy import sparse
+
+    angle = space._replace(basis="angle")
+    (plain, plain_constant), (raised, raised_constant) = angle.family(0), angle.family(1)
+    r = sparse.diags_array(space.signs(n) * (raised_constant / plain_constant))
+    for step in plain.steps_to(raised, n)[::-1]:
+        offsets = range(min(n, 3))
+        r = r @ sparse.diags_array([step[d, : n - d] for d in offsets], offsets=offsets)
+    return r @ sparse.diags_array(space.signs(n))

@@ -1,0 +1,209 @@
+"""The orthonormal polynomials of a curve, with their quadrature and interpolation."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curvefun._arguments import count
+from curvefun._common import Array, Immutable
+from curvefun._errors import DomainError
+from curvefun.bases import graded, nodes
+from curvefun.curves import points
+from curvefun.curves.curve import HyperellipticCurve, require_curve, require_same
+from curvefun.curves.points import Points
+from curvefun.functions.expansions import Label
+from curvefun.functions.function import CurveFunction
+from curvefun.polynomials.weights import Laguerre, Weight
+from curvefun.series import expansion, inner
+from curvefun.series.spaces import Space, space_of
+
+#: The highest degree of a basis.
+MAX_DEGREE = 2**20
+#: The most values that `OrthogonalBasis.evaluate` returns at once: 2 GiB of them.
+MAX_VALUES = 2**28
+
+Function = Callable[..., Any] | complex | CurveFunction
+
+
+class OrthogonalBasis(Immutable):
+    """The orthonormal polynomials Ŷ in x and y on a curve.
+
+    They are pₖ(x) and y·qₖ(x), over √2 in the angle basis. The pₖ are orthonormal for w dx. In
+    the bracket basis qₖ = pₖ, and in the angle basis the qₖ are orthonormal for φ·w dx.
+
+    Parameters
+    ----------
+    curve : CubicCurve or HyperellipticCurve
+        The curve. Quadrature and interpolation work for any degree of φ; the methods that take a
+        degree n need a cubic, and n at most 2²⁰.
+    basis : {"bracket", "angle"}, optional
+        The inner product: [f, g] = ∫(f_e·g_e + f_o·g_o)·w dx for f = f_e + y·f_o, or
+        ⟨f, g⟩ = ∫f·g·w dx summed over both sheets.
+    weight : Jacobi or Laguerre, optional
+        The weight w; by default Chebyshev's on a bounded domain, and ``Laguerre()`` on a
+        half-line, where polynomials have no norm without one.
+
+    Notes
+    -----
+    The construction is that of Fasondini, Olver and Xu, "Orthogonal polynomials on planar cubic
+    curves". In their graded order degree 0 has p₀, degree 1 has p₁ and y·q₀, degree 2m has p₃ₘ,
+    p₃ₘ₋₁ and y·q₃ₘ₋₂, and degree 2m + 1 has p₃ₘ₊₁, y·q₃ₘ and y·q₃ₘ₋₁.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from curvefun import CubicCurve, Jacobi, OrthogonalBasis
+    >>> basis = OrthogonalBasis(CubicCurve.teardrop(), "angle", weight=Jacobi(0, 0))
+    >>> x, y, w = basis.quadrature(20)
+    >>> values = basis.evaluate(10, x, y)
+    >>> np.allclose(values.T * w @ values, np.eye(30))
+    True
+    """
+
+    __module__ = "curvefun"
+    __slots__ = ("_curve", "_space")
+
+    _curve: HyperellipticCurve
+    _space: Space
+
+    def __init__(
+        self, curve: HyperellipticCurve, basis: str = "bracket", *, weight: Weight | None = None
+    ) -> None:
+        chart = require_curve(curve)._chart
+        if weight is None and chart.infinite is not None:
+            weight = Laguerre()
+        object.__setattr__(self, "_curve", curve)
+        object.__setattr__(self, "_space", space_of(chart, basis, weight))
+
+    @property
+    def curve(self) -> HyperellipticCurve:
+        """The curve."""
+        return self._curve
+
+    @property
+    def basis(self) -> str:
+        """``"bracket"`` or ``"angle"``."""
+        return self._space.basis
+
+    @property
+    def weight(self) -> Weight:
+        """The weight."""
+        assert self._space.weight is not None
+        return self._space.weight
+
+    def evaluate(self, n: int, x: ArrayLike | Points, y: ArrayLike | None = None) -> Array:
+        """Return the Ŷ of degree at most n at points of the curve, in the graded order.
+
+        Without y the points are on the upper sheet. The result has the points' shape and one more
+        axis, of length 3n (1 for n = 0); it may hold at most 2²⁸ numbers.
+        """
+        n, space = self._degree(n), self._space
+        places = points.places(space.chart, x, y, None)
+        count(places.x.size * 3 * n, "the number of values", 0, MAX_VALUES)
+        if np.isinf(places.x).any():
+            raise DomainError("a polynomial has no value at infinity; give finite points")
+        u, v = space.locate(places.x, places.offsets())
+        factors = 1.0, (places.sign * space.chart.y(places.x, places.offset))[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            table = np.hstack(
+                [
+                    space.table(parity, size, u, v) * factors[parity]
+                    for parity, size in enumerate(graded.part_sizes(n))
+                ]
+            )
+        table[np.isnan(places.x)] = np.nan
+        table = table[:, graded.order(n)] / math.sqrt(space.sheets_counted)
+        return table.reshape(*places.shape, table.shape[1])
+
+    def jacobi_operators(self, n: int) -> tuple[Any, Any]:
+        """Return sparse 3n × 3n arrays (Jx, Jy) with x·Ŷ = Jx·Ŷ and y·Ŷ = Jy·Ŷ, in O(n) time.
+
+        The last block row lacks its terms of degree n + 1. Jx is symmetric and block tridiagonal,
+        and so is Jy in the angle basis. In the bracket basis Jy has one block above the diagonal
+        and three below.
+        """
+        return graded.jacobi_operators(self._space, self._degree(n))
+
+    def coefficients(self, f: Function, n: int) -> Array:
+        """Return the inner products of the Ŷ of degree at most n with f, in the graded order.
+
+        f is a callable f(x, y), a number, or a `CurveFunction` in any basis. If it has poles
+        the integrals must converge, and n is at most 10,922.
+        """
+        n = self._degree(n)
+        c = np.concatenate(self._projection(f, n)[0])
+        return math.sqrt(self._space.sheets_counted) * c[graded.order(n)]
+
+    def project(self, f: Function, n: int) -> CurveFunction:
+        """Return the partial sum Sₙf, the nearest polynomial of degree n; see `coefficients`."""
+        (a, b), resolved = self._projection(f, self._degree(n))
+        series = expansion.from_coefficients(self._space, a, b, [])
+        series.plain.resolved = resolved
+        return CurveFunction._wrap(self._curve, series, Label(self.basis, self.weight))
+
+    def quadrature(self, N: int, *, rule: str = "gauss") -> tuple[Array, Array, Array]:
+        """Return (x, y, w) such that Σ w·f(x, y) approximates ∫f·w dx over both sheets.
+
+        Parameters
+        ----------
+        N : int
+            The number of nodes in x: at most 2²² for Chebyshev's weight, and otherwise 2¹⁴.
+        rule : {"gauss", "radau", "lobatto"}, optional
+            Radau's rule has a node at a branch point if there is one, and else at the left end,
+            or a half-line's finite one. Lobatto's has one at each end of a bounded domain. The
+            rules are exact for a(x) + y·b(x) where a has degree 2N − 1, 2N − 2 and 2N − 3.
+
+        Returns
+        -------
+        x, y, w : ndarray
+            2N entries each: the upper sheet from left to right, and then the lower likewise. A
+            branch point is listed on both. They are the same in both bases.
+        """
+        x, y, w = nodes.quadrature(self._space, *nodes.checked(self._space, N, rule))
+        return np.tile(x, 2), np.concatenate((y, 0.0 - y)), np.tile(w, 2)
+
+    def interpolate(self, f: Function, N: int, *, rule: str = "gauss") -> CurveFunction:
+        """Return the polynomial a + y·b that equals f at the nodes of `quadrature`.
+
+        The series a has N terms, and b has one fewer for each node at a branch point. It is the
+        same function in both bases.
+        """
+        space = self._space
+        if isinstance(f, CurveFunction):
+            require_same(self._curve, f.curve)
+        series = nodes.interpolant(space, f, *nodes.checked(space, N, rule))
+        return CurveFunction._wrap(self._curve, series, Label(self.basis, self.weight))
+
+    def _degree(self, n: int) -> int:
+        if self._curve.degree != 3:
+            raise ValueError(
+                f"the graded order and the Jacobi operators are defined for cubics, but φ has "
+                f"degree {self._curve.degree}; use quadrature, interpolate, or the even and odd "
+                "coefficients of a CurveFunction"
+            )
+        return count(n, "n", 0, MAX_DEGREE)
+
+    def _projection(self, f: Function, n: int) -> tuple[list[Array], bool]:
+        """Return the even and odd coefficients to degree n, and whether f is resolved."""
+        if isinstance(f, CurveFunction):
+            require_same(self._curve, f.curve)
+        g = CurveFunction(f, self._curve, basis=self.basis, weight=self.weight, sheet="both")
+        return inner.projection(self._space, g._series, graded.part_sizes(n)), g.resolved
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, OrthogonalBasis):
+            return NotImplemented
+        return (self._curve, *self._space[1:]) == (other._curve, *other._space[1:])
+
+    def __hash__(self) -> int:
+        return hash((self._curve, *self._space[1:]))
+
+    def __repr__(self) -> str:
+        return f"<OrthogonalBasis on the {self._curve._describe()}: {self.basis}, {self.weight!r}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), weight=self.weight), (self._curve, self.basis)
