@@ -1,1 +1,132 @@
-"""Drawing a curve."""
+"""Drawing a curve, and what every drawing on a curve shares: its points, styles and labels."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.curves.chart import Chart
+from curvefun.curves.points import Places
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
+Style: TypeAlias = dict[str, Any]
+
+SHEET_NAMES = {1: "upper sheet", -1: "lower sheet"}
+#: A half-line is drawn this many times as far as its farthest root, unless more is known.
+REACH = 3.0
+
+#: Enough points to follow the shortest wave of a series to 1%, within these bounds.
+_PER_TERM, _LEAST_POINTS, _MOST_POINTS = 12, 1000, 2**17
+#: Matplotlib cannot show an interval much narrower than this, relative to its ends.
+_NARROW = 1e-11
+#: With more points than this, the search for a free corner for the legend takes seconds.
+_CROWDED = 20_000
+#: The most characters of an equation that fit above a plot.
+_LONGEST_TITLE = 60
+
+
+class Track(NamedTuple):
+    """The points ``anchor + offset`` at which to draw, from left to right."""
+
+    anchor: Array
+    offset: Array
+    #: What goes on the horizontal axis, and its name.
+    abscissas: Array
+    name: str
+
+    def on(self, sign: int) -> Places:
+        """Return the points on one sheet."""
+        return Places(self.anchor, self.offset, sign, self.anchor.shape)
+
+
+def track_of(chart: Chart, terms: int, reach: float) -> Track:
+    """Return points that crowd the ends and necks, enough for a series of this length.
+
+    On a half-line they stop at the distance ``reach`` from its end, or short of infinity.
+    """
+    count = min(max(_PER_TERM * terms, _LEAST_POINTS), _MOST_POINTS)
+    shares = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
+    steps = np.exp2(-np.arange(8.0, 40.0))
+    necks = [u + side * steps for u in chart.near.values() for side in (-1, 1)]
+    u = np.unique(np.clip(np.concatenate((shares, *necks)), 0, 1))
+    if chart.infinite is None:
+        anchor, offset = chart.points(u, 1 - u)
+        origin, span = chart.lo, 2 * chart.scale
+    else:
+        u = u[u != chart.infinite]
+        anchor, offset = chart.points(u, 1 - u)
+        origin, span = anchor[0], min(reach, abs(offset).max())
+        inner = offset[abs(offset) < span]
+        offset = np.union1d(inner, (2 * chart.infinite - 1) * span * shares)
+        anchor = np.full(offset.size, origin)
+    if span > _NARROW * abs(origin):
+        return Track(anchor, offset, anchor + offset, "x")
+    name = f"x {'+' if origin < 0 else '−'} {abs(float(origin))!r}"
+    return Track(anchor, offset, (anchor - origin) + offset, name)
+
+
+def axes_for(ax: "Axes | None", projection: str | None = None) -> "Axes":
+    """Return ``ax``, or else the current axes if they are flat or 3-D as asked, or new ones."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        figure = plt.gcf()
+        if figure.axes and (figure.gca().name == "3d") != (projection == "3d"):
+            figure = plt.figure()
+        return figure.gca() if figure.axes else figure.add_subplot(projection=projection)
+    if not hasattr(ax, "get_xlabel"):
+        raise TypeError(f"ax must be one Matplotlib Axes, not {type(ax).__name__}")
+    if (ax.name == "3d") != (projection == "3d"):
+        raise TypeError(
+            "plot3d needs axes made with projection='3d', and the other plots need flat ones; "
+            "pass such axes, or none"
+        )
+    return ax
+
+
+def draw(ax: "Axes", columns: list[Array], style: Style, name: str, **defaults: Any) -> "Line2D":
+    """Draw a line in the caller's style over ``defaults``, with ``name`` added to its label."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+
+    options = defaults | normalize_kwargs(style, Line2D)
+    options["label"] = ", ".join(filter(None, (options.get("label"), name)))
+    return ax.plot(*columns, **options)[0]
+
+
+def draw_sheets(
+    ax: "Axes", sheets: dict[int, list[Array]], style: Style, name: str = "", **defaults: Any
+) -> list["Line2D"]:
+    """Draw the upper sheet, and any lower one in the same colour, dashed or else paler."""
+    lines = []
+    for sign, columns in sheets.items():
+        label = ", ".join(filter(None, (name, SHEET_NAMES[sign])))
+        lines.append(draw(ax, columns, style, label, **defaults))
+        mark = {"alpha": 0.4} if style.keys() & {"linestyle", "ls"} else {"linestyle": "--"}
+        defaults = defaults | mark | {"color": lines[0].get_color()}
+    return lines
+
+
+def annotate(ax: "Axes", title: str, drawn: int, **labels: str) -> "Axes":
+    """Add the legend, and any axis label or title that is missing, after ``drawn`` new lines."""
+    ax.set(**{key: text for key, text in labels.items() if not getattr(ax, f"get_{key}")()})
+    title = title if len(title) <= _LONGEST_TITLE else "y² = φ(x)"
+    if len(ax.lines) == drawn and not ax.get_title():
+        ax.set_title(title, fontsize="medium")
+    elif ax.get_title().startswith("y² = ") and title not in ("", ax.get_title()):
+        ax.set_title("")  # the axes now show more than one curve
+    points = sum(np.size(line.get_xdata()) for line in ax.lines)
+    ax.legend(loc="best" if points < _CROWDED else "upper right", fontsize="small")
+    return ax
+
+
+def plot_curve(chart: Chart, equation: str, ax: "Axes | None", style: Style) -> "Axes":
+    """Draw both sheets in the (x, y) plane."""
+    ax = axes_for(ax)
+    track = track_of(chart, 1, REACH * chart.scale)
+    y = chart.y(track.anchor, track.offset)
+    lines = draw_sheets(ax, {sign: [track.abscissas, sign * y] for sign in (1, -1)}, style)
+    return annotate(ax, equation, len(lines), xlabel=track.name, ylabel="y")
