@@ -1,0 +1,61 @@
+site_name: curvefun
+site_description: Approximation, calculus and differential equations on curves y² = φ(x)
+exclude_docs: |
+  *.py
+  __pycache__/
+
+nav:
+  - Home: index.md
+  - Guide: guide.md
+  - Differential equations: equations.md
+  - Orthogonal bases: bases.md
+  - Gallery: gallery.md
+  - From Chebfun or ApproxFun: migrating.md
+  - Parameter sweeps: sweeps.md
+  - Files: files.md
+  - Mathematics and methods: methods.md
+  - Accuracy and limits: accuracy.md
+  - Performance: performance.md
+  - API reference: api.md
+  - Architecture and contributing: contributing.md
+
+validation:
+  anchors: warn
+  omitted_files: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer]
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_missing_types: false
+            docstring_section_style: list
+            filters: ["!^_", "^__call__$"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
