@@ -88,11 +88,11 @@ def build(f: Any, chart: Chart, label: Label, options: Options) -> Plain:
     """Return the series of a callable or a number."""
     if not isinstance(label.weight, Laguerre):
         return building.from_callable(f, chart, options)
-    if callable(f) and options.sheet != 1:
-        return laguerre_algebra.from_callable(label.space(chart), source_of(f), options)
-    # A number, or one sheet, which is a problem of fitting that the map solves.
-    mapped = building.from_callable(f, chart, replace(options, n=None))
-    return laguerre_algebra.converted(label.space(chart), mapped, options)
+    space = label.space(chart)
+    if callable(f):
+        return laguerre_algebra.from_callable(space, source_of(f), options)
+    number = laguerre_algebra.converted(space, building.from_callable(f, chart, Options()), options)
+    return replace(number, upper_only=options.sheet == 1)
 
 
 def rebuild(f: Held, chart: Chart, label: Label, options: Options) -> Held:

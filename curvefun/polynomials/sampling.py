@@ -24,6 +24,8 @@ _SAMPLES = 2 * MAX_FACTOR_TERMS + 1
 # A step loses the ratio of its largest value to its least, so a wider range is split.
 _RANGE = 100.0
 _SHORT = 128
+# Two samplings of one factor differ by less than this, relatively: rounding, times range and power.
+_SAME = 1e-11
 # Past this ratio in one step, fewer than half the digits are left where the factor is least.
 _WIDEST_RANGE = 1e8
 
@@ -86,6 +88,17 @@ def sampled_factor(function: Callable[[Any], Any], domain: tuple[float, float]) 
             AccuracyWarning,
         )
     return Factor(domain, tuple(c.tolist()), power)
+
+
+def agrees(factor: Factor, function: Callable[[Any], Any]) -> bool:
+    """Say whether ``function`` is ``factor`` on its domain, to within the series' accuracy."""
+    u, v, _ = gauss.rule(CHEBYSHEV, _SAMPLES, 1, 1)
+    try:
+        own, other = (sample(g, "the factor", factor.domain, u, v) for g in (factor, function))
+    except ValueError:  # it is not defined there
+        return False
+    floor = 64 * EPS * own.max() if factor.power == 1 else 0.0
+    return bool((abs(own - other) <= _SAME * own + floor).all())
 
 
 def _resolve(values: Array, rounding: float) -> Array | None:

@@ -120,4 +120,5 @@ def _gamma_ratio(a: float, b: float, n: int) -> Array:
 def _stirling(z: Array) -> Array:
     """Return log Γ(z) less its leading terms (z − ½)·log z − z + ½·log 2π."""
     r = 1 / (z * z)
-    return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / z
+    rest: Array = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / z
+    return rest

@@ -9,7 +9,7 @@ from curvefun._arguments import real_number
 from curvefun._errors import DomainError
 from curvefun.polynomials.factor import Factor
 from curvefun.polynomials.family import Family
-from curvefun.polynomials.sampling import sampled_factor
+from curvefun.polynomials.sampling import agrees, sampled_factor
 
 #: The largest exponent of a weight. Its polynomials overflow at modest degrees beyond.
 MAX_EXPONENT = 100
@@ -68,12 +68,9 @@ class Jacobi:
             mine, theirs = theirs, mine
         if not isinstance(mine, Factor) or theirs is None:
             return mine is theirs
-        if isinstance(theirs, Factor):
+        if isinstance(theirs, Factor) and (mine == theirs or mine.domain != theirs.domain):
             return mine == theirs
-        try:
-            return mine == sampled_factor(theirs, mine.domain)
-        except ValueError:  # the callable is no factor on this domain
-            return False
+        return agrees(mine, theirs)
 
     def __hash__(self) -> int:
         return hash((self.alpha, self.beta, self.factor is None))

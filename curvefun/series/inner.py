@@ -114,7 +114,7 @@ class _Quadrature:
 
     def weights(self, orders: Array, over_y: bool) -> Array:
         """Return the weights for an integrand with these doubled exponents at the ends."""
-        weights = self.plain.copy()
+        weights: Array = self.plain.copy()
         for end in range(2):
             power = self.exponents[end] + orders[end] / 2
             if end in self.ends and power <= -1:

@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,7 +153,9 @@ def derivative(f: LaguerreSeries, k: int) -> LaguerreSeries:
         result = _differentiate(result)
     if k and result.size and f.reach < math.inf:
         # The k-th derivative of pₙ at u = 0 is binomial(n, k) times its value.
-        error = f.error * math.comb(f.length, k) * f.size / max(result.size, f.size * EPS)
+        keys = [term[1:] for term in f.terms]
+        own = result.with_terms(term for term in result.terms if term[1:] in keys).size or f.size
+        error = f.error * math.comb(f.length, k) * (f.size / own)
         if error > 16 * HALF_THE_DIGITS:
             warn(
                 f"the derivative of order {k} is accurate only to about {min(error, 1):.0e} near "
@@ -183,7 +185,7 @@ def leading_term(f: LaguerreSeries, sign: int) -> tuple[int, complex | None]:
     """Return (p, c) such that f is about c·u^(p/2) on a sheet; c is None if terms cancel."""
     f, end = cancelled(f), f.ray.end
     lowest = min((term.powers[end] for term in f.terms), default=0)
-    values = [
+    values: list[Any] = [
         replace(f, terms=(Term(c, odd, shifted(powers, end, -lowest)),)).parts(np.zeros(1))[:, 0]
         @ [1, sign]
         for c, odd, powers in f.terms

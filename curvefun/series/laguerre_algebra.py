@@ -14,7 +14,15 @@ from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, warn
 from curvefun.curves.chart import Chart, Powers
 from curvefun.curves.grids import Grid
-from curvefun.series import accuracy, construction, evaluation, laguerre, poles, samples
+from curvefun.series import (
+    accuracy,
+    construction,
+    evaluation,
+    laguerre,
+    laguerre_sheet,
+    poles,
+    samples,
+)
 from curvefun.series.construction import Options
 from curvefun.series.ends import infinite
 from curvefun.series.laguerre import LaguerreSeries, Term
@@ -34,17 +42,27 @@ def from_callable(space: Space, source: samples.Source, options: Options) -> Lag
 
     def sample(u: Array, scale: Array) -> Array:
         grid = Grid(space.chart, *Ray.of(space.chart).points(u), u.size, rounded=False)
+        if options.sheet == 1:
+            return np.array(source.sample(grid, 1)[0] * scale)
         upper, lower = source.sample(grid, 2)[0] * (scale / 2)
         return np.array([upper + lower, upper - lower])
 
-    return expand(space, Source(sample), options)
+    return (laguerre_sheet.fit if options.sheet == 1 else expand)(space, Source(sample), options)
+
+
+def _expand(
+    space: Space, source: Source, options: Options, *operands: Series | LaguerreSeries
+) -> LaguerreSeries:
+    """Return the series of a source made from ``operands``, on the sheets that they all know."""
+    one_sheet = any(f.upper_only for f in operands)
+    return _marked((laguerre_sheet.fit if one_sheet else expand)(space, source, options), *operands)
 
 
 def converted(space: Space, f: Series | LaguerreSeries, options: Options) -> LaguerreSeries:
     """Return a function of the same chart as a series for the weight of ``space``."""
     if isinstance(f, LaguerreSeries):
         source = _source(f.parts, f.reach, (f.poles(False), f.poles(True)))
-        return _marked(expand(space, source, options), f)
+        return _expand(space, source, options, f)
     chart, ray = f.chart, Ray.of(f.chart)
     halves = (
         Series(chart, f.even, zero_part(chart.multiplicities)),
@@ -55,7 +73,7 @@ def converted(space: Space, f: Series | LaguerreSeries, options: Options) -> Lag
         return np.array([evaluation.evaluate(half, *ray.points(u), 1) for half in halves]) * scale
 
     finite = [pole for pole in poles.numerators(f)[2] if np.isfinite(pole.root)]
-    return _marked(expand(space, Source(sample, poles=poles_by_factor(chart, finite)), options), f)
+    return _expand(space, Source(sample, poles=poles_by_factor(chart, finite)), options, f)
 
 
 def _source(
@@ -104,7 +122,9 @@ def from_numerators(space: Space, a: Array, b: Array, found: list[Pole]) -> Lagu
         if c.size
     ]
     f = LaguerreSeries(space, tuple(terms))
-    lasts = [abs(c[np.flatnonzero(c)[-1]]) / f.size for c, _, _ in terms if c.any()]
+    angle = space._replace(basis="angle")
+    moduli = [abs(angle.family(odd)[0].from_classical(c)) for c, odd, _ in terms if c.any()]
+    lasts = [c[np.flatnonzero(c)[-1]] / max(map(np.max, moduli)) for c in moduli]
     if lasts and min(lasts) < _CUT_SHORT:
         f.error = max(EPS, *(last for last in lasts if last < _CUT_SHORT))
         f.reach = _extent(f, 8 * f.error)
@@ -113,7 +133,8 @@ def from_numerators(space: Space, a: Array, b: Array, found: list[Pole]) -> Lagu
 
 def numerators(f: LaguerreSeries) -> tuple[Array, Array, tuple[Pole, ...]]:
     """Undo `from_numerators`."""
-    f, counts = flattened(f), [f.poles(False), f.poles(True)]
+    f = flattened(f)
+    counts = f.poles(False), f.poles(True)
     series = [np.zeros(0), np.zeros(0)]
     for c, odd, _ in f.terms:
         series[odd] = c / _constant(f.ray, odd, counts[odd])
@@ -160,6 +181,8 @@ def multiply(f: LaguerreSeries, g: LaguerreSeries) -> LaguerreSeries:
 
     def sample(u: Array, scale: Array) -> Array:
         (a, b), (c, d) = f.parts(u, np.sqrt(scale)), g.parts(u, np.sqrt(scale))
+        if f.upper_only or g.upper_only:  # the parts may be far larger than their sum
+            return np.array([(a + b) * (c + d)])
         return np.array([a * c + b * d, a * d + b * c])
 
     outline = replace(
@@ -171,7 +194,7 @@ def multiply(f: LaguerreSeries, g: LaguerreSeries) -> LaguerreSeries:
         ),
     )
     source = _source(sample, min(f.reach, g.reach), (outline.poles(False), outline.poles(True)))
-    product = _marked(expand(f.space, source, Options()), f, g)
+    product = _expand(f.space, source, Options(), f, g)
     if product.resolved and product.error > max(_POOR, 1e4 * f.error, 1e4 * g.error):
         warn(
             f"the product is accurate only to about {min(product.error, 1):.0e} in the weighted "

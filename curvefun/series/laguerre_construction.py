@@ -14,7 +14,6 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import UnresolvedWarning, warn
 from curvefun.curves.chart import Powers
-from curvefun.kernels.chebyshev import plateau
 from curvefun.polynomials import gauss
 from curvefun.polynomials.family import Family
 from curvefun.series.construction import Options
@@ -28,6 +27,8 @@ MAX_TERMS = 4096
 FARTHEST = 700.0
 
 _FEWEST_NODES = 512
+#: The rounding of a sample, over the norm, shows in the first coefficients at about this level.
+_FLOOR = 2 * EPS
 #: A series that ends this many times above its noise is a polynomial, held exactly.
 _ABRUPT = 1e4
 _OFF_GRID = np.array([0.371828, 1.931472, 4.142136, 9.159656])
@@ -71,8 +72,8 @@ def expand(space: Space, source: Source, options: Options) -> LaguerreSeries:
         samples = _sample(ray, families, source, nodes)
         edge = float(abs(samples.values[:, -2:]).max(initial=0.0))
         noise = edge if source.noisy else 0.0
-        floor = max(options.tol or 0.0, EPS / 2, noise / 8)
-        cuts = [options.n or plateau(abs(c), floor)[0] for c in samples.coefficients]
+        floor = max(options.tol or 0.0, _FLOOR, noise / 32)
+        cuts = [options.n] * 2 if options.n else _cuts(samples.coefficients, floor)
         kept = [min(cut, options.n or options.max_length) for cut in cuts]
         tails = [c[cut:] for c, cut in zip(samples.coefficients, kept, strict=True)]
         error = max(float(np.linalg.norm(np.concatenate(tails))), edge, EPS)
@@ -90,14 +91,44 @@ def expand(space: Space, source: Source, options: Options) -> LaguerreSeries:
     kept = [min(nodes * 7 // 8, options.max_length)] * 2
     f = _record(space, families, source, samples, kept, error)
     f.resolved = False
+    warn_unresolved(kept[0])
+    return f
+
+
+def warn_unresolved(terms: int) -> None:
+    """Say that a Laguerre series has not converged, and what can be done."""
     warn(
-        f"the Laguerre series is not resolved with {kept[0]:,} terms, and is marked "
+        f"the Laguerre series is not resolved with {terms:,} terms, and is marked "
         "resolved=False. The function may have a kink, a nearby pole or noise, oscillate fast, or "
         "grow like e^(x/2): pass tol= for a lower accuracy, or leave out weight= for a series "
         "through a map of the half-line",
         UnresolvedWarning,
     )
-    return f
+
+
+def _cuts(coefficients: list[Array], floor: float) -> list[int]:
+    """Return the length of each part.
+
+    Unlike a Chebyshev series' the noise is no plateau: it comes from the first few nodes, and
+    swings slowly with the degree. So a series is cut where it passes the worst rounding, and
+    then, unless it is a polynomial, given a little longer to reach ``floor``.
+    """
+    high = max(floor, WORST_ROUNDING)
+    cuts = [_cut(abs(c), high, c.size) for c in coefficients]
+    lasts = [abs(c[cut - 1]) for c, cut in zip(coefficients, cuts, strict=True) if cut]
+    if min(lasts, default=0.0) > _ABRUPT * high:
+        return cuts
+    return [
+        cut and _cut(abs(c), floor, cut + cut // 3 + 2)
+        for c, cut in zip(coefficients, cuts, strict=True)
+    ]
+
+
+def _cut(moduli: Array, floor: float, longest: int) -> int:
+    """Return the length up to the last coefficient clear of ``floor`` and of the last eighth."""
+    level = math.sqrt(np.mean(moduli[-moduli.size // 8 :] ** 2))
+    above = np.flatnonzero(moduli[:longest] > max(floor, 5 * level))
+    return int(above[-1]) + 1 if above.size else 0
 
 
 def weighted_nodes(family: Family, n: int = _FEWEST_NODES) -> tuple[Array, Array]:
@@ -107,17 +138,34 @@ def weighted_nodes(family: Family, n: int = _FEWEST_NODES) -> tuple[Array, Array
 
 
 def extent(u: Array, weighted: Array, error: float) -> float:
-    """Return the first node past all those at which weighted parts exceed a relative error."""
+    """Return the first point past all those at which weighted parts exceed a relative error."""
     sizes = abs(weighted).max(axis=0)
-    above = np.flatnonzero(sizes > error * math.hypot(*sizes))
+    above = np.flatnonzero(sizes > error * sizes.max())
     return float(u[min(above[-1] + 1, u.size - 1)]) if above.size else math.inf
+
+
+def finite_prefix(ray: Ray, u: Array, roots: Array, weighted: Array) -> int:
+    """Return how many samples to use: a formula may overflow far out, where it no longer counts."""
+    finite = np.isfinite(weighted).all(axis=0)
+    if finite.all():
+        return u.size
+    j = int(finite.argmin())
+    sizes = abs(weighted[:, :j]).max(axis=0)
+    if j < roots.argmax() or roots[j] > EPS * roots.max() or sizes[-2:].max() > EPS * sizes.max():
+        anchor, offset = ray.points(u[j : j + 1])
+        raise ValueError(
+            f"the function is not finite at x = {float(anchor[0] + offset[0])!r}, but a "
+            "Laguerre series needs it there. Mend it, or use a bounded domain"
+        )
+    return j
 
 
 def _numerators(ray: Ray, source: Source, u: Array, scale: Array) -> Array:
     values = source.sample(u, scale)
     if source.poles is None:
         return values
-    return values * np.array([ray.envelope(u, tuple(2 * k for k in row)) for row in source.poles])
+    factors = [ray.envelope(u, tuple(2 * k for k in row)) for row in source.poles]
+    return np.asarray(values * factors)
 
 
 def _sample(ray: Ray, families: list[Family], source: Source, n: int) -> _Samples:
@@ -126,18 +174,8 @@ def _sample(ray: Ray, families: list[Family], source: Source, n: int) -> _Sample
     u, roots = u[:within], roots[:within]
     with np.errstate(all="ignore"):
         values = _numerators(ray, source, u, roots)
-    finite = np.isfinite(values).all(axis=0)
-    if not finite.all():
-        # A formula may overflow far out, where it no longer counts.
-        j = int(finite.argmin())
-        sizes = abs(values[:, :j]).max(axis=0)
-        if roots[j] > EPS * roots.max() or sizes[-2:].max() > EPS * sizes.max():
-            anchor, offset = ray.points(u[j : j + 1])
-            raise ValueError(
-                f"the function is not finite at x = {float(anchor[0] + offset[0])!r}, but a "
-                "Laguerre series needs it there. Mend it, or use a bounded domain"
-            )
-        u, roots, values = u[:j], roots[:j], values[:, :j]
+    kept = finite_prefix(ray, u, roots, values)
+    u, roots, values = u[:kept], roots[:kept], values[:, :kept]
     unit = math.hypot(*abs(values).ravel()) or 1.0
     values = values / unit
     scales = roots, roots * ray.envelope(u, ray.multiplicities)
