@@ -44,7 +44,7 @@ class Chart:
 
     def __init__(self, leading: float, roots: Sequence[Root], ends: Ends) -> None:
         lo, hi = ends
-        self.lo, self.hi = lo.real, hi.real
+        self.leading, self.lo, self.hi = leading, lo.real, hi.real
         self.key = (leading, tuple(roots), self.lo, self.hi)
         #: The root behind each factor.
         self.roots = (lo, hi, *[root for root in roots if root != lo and root != hi])

@@ -67,6 +67,8 @@ def _default(intervals: list[Ends]) -> Ends:
 
 
 def _given(intervals: list[Ends], roots: Sequence[Root], domain: Any, computed: bool) -> Ends:
+    if isinstance(domain, (tuple, list)) and any(end is None for end in domain):
+        raise DomainError(f"an end of the domain {domain!r} is None; for infinity use np.inf")
     pair = real_array(domain, "domain")
     if pair.shape != (2,):
         raise DomainError(f"domain must be a pair (lo, hi), not {domain!r}")

@@ -172,9 +172,12 @@ class HyperellipticCurve(Immutable):
         """
         points = real_array(x, "x")
         value = np.full(points.shape, self._leading)
-        for root in self._roots:
-            gap = np.where(points == root.real, 0.0, (points - root.real) - root.tail)
-            value = value * (gap * gap + root.imag**2 if root.imag else gap) ** root.multiplicity
+        with np.errstate(over="ignore"):
+            for root in self._roots:
+                gap = np.where(points == root.real, 0.0, (points - root.real) - root.tail)
+                factor = gap * gap + root.imag * root.imag if root.imag else gap
+                for _ in range(root.multiplicity):
+                    value = value * factor
         return (value + 0.0)[()]
 
     def restrict(self, lo: float, hi: float) -> Self:

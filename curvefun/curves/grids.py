@@ -1,6 +1,7 @@
 """The points at which functions are sampled."""
 
 import functools
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,14 @@ PROBES = np.array([2.0**-22, 2.0**-32, 2.0**-42])
 CHECKS = _OFF_GRID.size + 2 * PROBES.size
 #: Larger grids are not remembered.
 _CACHED = 1024
+#: The envelopes that one grid remembers.
+_ENVELOPES = 8
+#: On a domain within this many half-widths of the origin, an ulp of x is a few ulps of t.
+_CENTRAL = 16
+#: A node is away from the ends beyond this share of the median distance from them.
+_INLAND = 0.25
+#: The last bit of such a node is its step over this.
+_LAST_BIT = 2.0**6
 
 
 class Grid:
@@ -44,7 +53,7 @@ class Grid:
         """Return the envelope of ``powers`` at the points."""
         value = self._envelopes.get(powers)
         if value is None:
-            if len(self._envelopes) > 8:
+            if len(self._envelopes) > _ENVELOPES:
                 self._envelopes.clear()
             value = self._envelopes[powers] = envelope(self.factors, powers)
         return value
@@ -74,6 +83,10 @@ class Grid:
             )
         return leeway
 
+    def nodes_within(self, angle: float) -> int:
+        """Return how many nodes lie within this angle, arccos |t|, of an end."""
+        return int(self.t[: self.n].searchsorted(-math.cos(angle)))
+
     def probes(self, end: int) -> slice:
         """Return where the probes of an end are, the nearest to it last."""
         start = self.n + _OFF_GRID.size + end * PROBES.size
@@ -93,7 +106,7 @@ def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
     Nodes are rounded only where that moves them by a few ulps of t, which the transform can bear.
     """
     largest = max(abs(end) for end in (chart.lo, chart.hi) if np.isfinite(end))
-    rounded = rounded and largest <= 16 * chart.scale
+    rounded = rounded and largest <= _CENTRAL * chart.scale
 
     def build() -> Grid:
         u = np.sin(np.pi / (4 * n) * np.arange(1, 2 * n, 2)) ** 2
@@ -132,10 +145,26 @@ def crowded_grid(chart: Chart, n: int, rounded: bool) -> Grid:
     u, v = np.concatenate(u_parts), np.concatenate(v_parts)
     anchor, offset = _with_checks(chart, u, v)
     if rounded:
-        # A black box forms its own φ(x), and the square root magnifies the rounding in that next
-        # to a root. At an x with few bits, sums and low powers have no rounding.
-        x = anchor[: u.size] + offset[: u.size]
-        step = np.exp2(np.floor(np.log2(np.maximum(np.gradient(x), np.spacing(abs(x))))) - 1)
-        step = np.minimum(step, np.exp2(np.floor(np.log2(abs(offset[: u.size])))))
-        anchor[: u.size], offset[: u.size] = np.round(x / step) * step, 0.0
+        nodes = slice(u.size)
+        anchor[nodes], offset[nodes] = _with_few_bits(anchor[nodes], offset[nodes]), 0.0
     return Grid(chart, anchor, offset, u.size, rounded)
+
+
+def _with_few_bits(anchor: Array, offset: Array) -> Array:
+    """Return the nodes, each moved by part of a step to a float with few bits.
+
+    A black box forms its own φ(x), and the square root magnifies the rounding in that next to a
+    root. At an x with few bits, sums and low powers have no rounding. Away from the ends a last
+    bit is set, to avoid round numbers such as 0, where sin(x)/x is NaN.
+    """
+    x, reach = anchor + offset, abs(offset)
+    room = np.minimum(np.maximum(np.gradient(x), np.spacing(abs(x))) / 2, reach)
+    step = _power_of_two(room)
+    last_bit = np.where(reach > _INLAND * np.median(reach), step / _LAST_BIT, 0.0)
+    moved: Array = np.round(x / step) * step + last_bit
+    return moved
+
+
+def _power_of_two(values: Array) -> Array:
+    powers: Array = np.exp2(np.floor(np.log2(values)))
+    return powers

@@ -7,7 +7,7 @@ from curvefun.polynomials.exact_roots import Root
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def _numbers(values: Sequence[float]) -> list[str]:
+def numbers(values: Sequence[float]) -> list[str]:
     """Write numbers with six digits, or with as many as tell them apart."""
     for digits in (6, 12, 17):
         written = [f"{value:.{digits}g}" for value in values]
@@ -29,7 +29,7 @@ def _times(number: float, rest: str) -> str:
 
 def interval(lo: float, hi: float) -> str:
     """Write a domain."""
-    return "[{}, {}]".format(*_numbers((lo, hi)))
+    return "[{}, {}]".format(*numbers((lo, hi)))
 
 
 def equation(leading: float, roots: Sequence[Root], coefficients: Sequence[float] | None) -> str:
@@ -44,7 +44,7 @@ def equation(leading: float, roots: Sequence[Root], coefficients: Sequence[float
         )
         return f"y² = {sign}{terms[3:]}"
     factors = ""
-    for root, size in zip(roots, _numbers([abs(root.real) for root in roots]), strict=True):
+    for root, size in zip(roots, numbers([abs(root.real) for root in roots]), strict=True):
         factor = f"(x {'+' if root.real < 0 else '−'} {size})" if root.real else "x"
         if root.imag:
             factor = f"({factor}² + {root.imag:.6g}²)"

@@ -7,14 +7,8 @@ import numpy as np
 
 from curvefun._arguments import real_array, sheet_option
 from curvefun._common import EPS, Array, Immutable, frozen
-from curvefun._errors import DomainError
+from curvefun.curves import ordinates
 from curvefun.curves.chart import NO_OFFSET, Chart
-
-#: The relative error allowed in a caller's y².
-_ON_CURVE = 1e-12
-#: The most that rounding in a caller's own φ(x) may excuse, relative to the height squared.
-_EXCUSED = 1e-9
-_MAX_STEPS = 100
 
 
 class Places(NamedTuple):
@@ -131,16 +125,36 @@ def places(chart: Chart, x: Any, y: Any, sheet: Any) -> Places:
         x, y = x
     if y is not None and sheet is not None:
         raise TypeError("give y or sheet, not both: the sign of y is the sheet")
-    abscissas = real_array(x, "x")
-    chart.require_inside(abscissas)
+    abscissas = _inside(chart, x)
     if y is not None:
-        abscissas, ordinates = np.broadcast_arrays(abscissas, real_array(y, "y"))
-        return _on_curve(chart, abscissas.ravel(), ordinates.ravel(), abscissas.shape)
+        abscissas, given = np.broadcast_arrays(abscissas, real_array(y, "y"))
+        flat = given.ravel()
+        clipped = np.where(np.isnan(flat), np.nan, np.clip(abscissas.ravel(), chart.lo, chart.hi))
+        offset = ordinates.offsets_to(chart, clipped, flat, max(_precision(x), _precision(y)))
+        return Places(clipped, offset, np.where(flat < 0, -1, 1), given.shape)
     sign = 1 if sheet is None else signs(sheet)
     if not isinstance(sign, int):
         abscissas, sign = np.broadcast_arrays(abscissas, sign)
         sign = sign.ravel()
     return Places(abscissas.reshape(-1), NO_OFFSET, sign, abscissas.shape)
+
+
+def _precision(value: Any) -> float:
+    """Return the machine epsilon of a caller's floats, which may be single precision."""
+    dtype = getattr(value, "dtype", None)
+    is_short = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
+    return float(np.finfo(dtype).eps) if is_short else EPS
+
+
+def _inside(chart: Chart, x: Any) -> Array:
+    """Return the argument x, checked; an end rounded to the type of x is that end."""
+    abscissas, eps = real_array(x, "x"), _precision(x)
+    if eps > EPS:
+        clipped = np.clip(abscissas, chart.lo, chart.hi)
+        rounded = np.isclose(abscissas, clipped, rtol=eps, atol=0)
+        abscissas = np.where(rounded, clipped, abscissas)
+    chart.require_inside(abscissas)
+    return abscissas
 
 
 def one_sign(sheet: Any) -> int:
@@ -158,104 +172,8 @@ def signs(sheet: Any) -> Array | int:
     return sign.astype(np.int64)
 
 
-def _log_slope(chart: Chart, x: Array, offset: Array) -> Array:
-    """Return φ′/φ."""
-    total = np.zeros(x.size)
-    for root in chart.roots:
-        if root.multiplicity:
-            d = chart.distances(x, offset, root)
-            total += root.multiplicity * (
-                2 / (d + root.imag * (root.imag / d)) if root.imag else 1 / d
-            )
-    return total
-
-
-def _on_curve(chart: Chart, x: Array, y: Array, shape: tuple[int, ...]) -> Places:
-    """Check (x, y), and move x within its rounding to match y, which is sharper near a root."""
-    x = np.where(np.isnan(y), np.nan, np.clip(x, chart.lo, chart.hi))
-    offset, target = np.zeros(x.size), abs(y)
-    with np.errstate(all="ignore"):
-        heights = chart.y(x)
-        (off,) = np.nonzero(abs(target - heights) > 8 * EPS * np.minimum(heights, target))
-        if off.size:
-            near, given, found = x[off], target[off], heights[off]
-            slack = np.maximum(8 * EPS * abs(near), chart.slack(0.0))
-            moved = _match(chart, near, given, slack)
-            matched = abs(moved) <= slack
-            offset[off] = np.where(matched, moved, 0.0)
-            terms = 64 * EPS * abs(chart.key[0]) / chart.height / chart.height
-            for root in chart.key[1]:
-                size = abs(near) + np.hypot(root.real, root.imag)
-                terms = terms * size ** (root.multiplicity * (2 if root.imag else 1))
-            given, found = given / chart.height, found / chart.height
-            allowed = _ON_CURVE * found**2 + np.minimum(terms, _EXCUSED)
-            wrong = off[~(matched | (abs(given**2 - found**2) < allowed))]
-            if wrong.size:
-                i = wrong[0]
-                raise DomainError(
-                    f"the point ({float(x[i])!r}, {float(y[i])!r}) is off the curve, where "
-                    f"y = ±{float(heights[i])!r}; give x alone, with sheet=+1 or sheet=-1"
-                )
-    return Places(x, offset, np.where(y < 0, -1, 1), shape)
-
-
-def _match(chart: Chart, x: Array, y: Array, slack: Array) -> Array:
-    """Return the offsets at which the curve has height y, or NaN, by Newton's method in log y."""
-    real = [root for root in chart.roots if root.multiplicity and not root.imag]
-    gaps = np.array([chart.distances(x, np.zeros(1), root) for root in real] or [np.inf + x])
-    gap = np.take_along_axis(gaps, abs(gaps).argmin(axis=0)[None], 0)[0]
-    distance = np.where(gap == 0, np.where(x == chart.lo, slack, -slack) / 8, gap)
-    for _ in range(4):
-        offset = distance - gap
-        exponent = distance * _log_slope(chart, x, offset) / 2
-        distance = distance * (y / chart.y(x, offset)) ** (1 / exponent)
-    offset = distance - gap
-    at_root = (y == 0) & (abs(gap) <= slack)
-    inside = (chart.distances(x, offset, chart.roots[0]) >= 0) & (
-        chart.distances(x, offset, chart.roots[1]) <= 0
-    )
-    return np.where(at_root, -gap, np.where(inside & (y > 0), offset, np.nan))
-
-
 def at_height(chart: Chart, y: Any) -> Places:
     """Return the points with ordinate y, on a curve where φ is monotone."""
-    ordinates = real_array(y, "y")
-    target = abs(ordinates).ravel()
-    heights = chart.y(np.array([chart.lo, chart.hi]))
-    rising = heights[0] < heights[1]
-    low, high = sorted(heights.tolist())
-    start, finish, way = (chart.lo, chart.hi, 1.0) if rising else (chart.hi, chart.lo, -1.0)
-    span = 2 * chart.scale if chart.infinite is None else np.finfo(float).max / 2
-    # The ends are rounded, so each reaches as far in y as a few ulps in x take it.
-    inward = way * np.array([chart.slack(start), -chart.slack(finish) if high < np.inf else 0.0])
-    with np.errstate(all="ignore"):
-        play = abs(chart.y(np.array([start, finish]), inward) - [low, high])
-        outside = (target < low - play[0] - 8 * EPS * low) | (
-            target > high + play[1] + 8 * EPS * high
-        )
-        if outside.any():
-            raise DomainError(
-                f"y = {float(ordinates.ravel()[outside][0])!r} is off the curve, "
-                f"on which |y| runs from {low!r} to {high!r}"
-            )
-        table = np.exp2(np.arange(-1020.0, np.log2(span), 1.0))
-        table = np.concatenate(([0.0], table, [span]))
-        levels = np.maximum.accumulate(chart.y(np.full(table.size, start), way * table))
-        index = np.clip(np.searchsorted(levels, target), 1, table.size - 1)
-        below, above = table[index - 1], table[index]
-        s = (below + above) / 2
-        (todo,) = np.nonzero((target > low) & (target < high))
-        for _ in range(_MAX_STEPS):
-            if not todo.size:
-                break
-            anchors, now = np.full(todo.size, start), s[todo]
-            ratio = target[todo] / chart.y(anchors, way * now)
-            below[todo] = a = np.where(ratio > 1, now, below[todo])
-            above[todo] = b = np.where(ratio > 1, above[todo], now)
-            new = now * ratio ** (2 / (way * now * _log_slope(chart, anchors, way * now)))
-            done = (abs(ratio - 1) <= 4 * EPS) | (b - a <= 2 * EPS * b)
-            s[todo] = np.where((new >= a) & (new <= b), new, np.where(done, now, (a + b) / 2))
-            todo = todo[~done]
-    x = np.where(target >= high, finish, np.where(np.isnan(target), np.nan, start))
-    offset = np.where((target > low) & (target < high), way * s, 0.0)
-    return Places(x, offset, np.where(ordinates.ravel() < 0, -1, 1), ordinates.shape)
+    given = real_array(y, "y")
+    flat = given.ravel()
+    return Places(*ordinates.abscissas(chart, flat), np.where(flat < 0, -1, 1), given.shape)

@@ -2,20 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import count, real_array, sheet_option
-from curvefun._common import EPS, Array, Immutable
-from curvefun._errors import DomainError
+from curvefun._common import Immutable
 from curvefun.curves import points
 from curvefun.curves.curve import HyperellipticCurve
-from curvefun.curves.grids import Grid
-from curvefun.curves.points import Places, Points
+from curvefun.curves.points import Points
 from curvefun.functions import plots
-from curvefun.series.construction import Options, construct
 from curvefun.series.primitive import Primitive
-from curvefun.series.samples import Source
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,37 +111,16 @@ class Antiderivative(Immutable):
         ----------
         sheet : {None, +1, "both"}, optional
             With +1, the upper sheet alone, on which F is a function even if it has a period.
-            None means both sheets, but on a segment with a root too near for that, the upper.
+            None means both, but the upper where they do not join into one smooth function:
+            at infinity, at a pole, or beside a root just outside a segment.
 
         Raises
         ------
         DomainError
             If F gains a period in each loop of an oval, so that it is not single-valued.
         """
-        primitive, chart = self._primitive, self.curve._chart
         sheet = sheet_option(sheet, (None, 1, "both"))
-        apart = not primitive.joined and bool(chart.near)
-        if sheet is None and (primitive.integrand.upper_only or apart):
-            sheet = 1
-        swing = max(float(abs(run.c[:, 1:]).sum()) for run in primitive.runs.values())
-        error = swing * max(EPS, *(p.noise[0] / p.size for p in primitive.integrand.parts), 0.0)
-        if sheet != 1 and self.period is not None and 16 * error < abs(self.period) < np.inf:
-            raise DomainError(
-                f"the antiderivative gains its period {self.period:.6g} in each loop, so it is not "
-                "a single-valued function; use to_function(sheet=+1), or call it as it is"
-            )
-        bounded = not any(any(run.open) for run in primitive.runs.values())
-
-        def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
-            values = np.array(
-                [primitive(Places(grid.anchor, grid.offset, sign, ())) for sign in (1, -1)[:sheets]]
-            )
-            return values, 4 * EPS * abs(values) + (error if bounded else 0.0)
-
-        terms = max(Options().min_samples, primitive.integrand.terms)
-        options = Options(sheet=sheet, min_samples=terms)
-        series = construct(chart, Source(sample, False, "the antiderivative"), options)
-        return self._integrand._like(series.marked(resolved=self.resolved))
+        return self._integrand._like(self._primitive.to_series(sheet))
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw F against x on its known sheets, and return the axes.

@@ -8,17 +8,21 @@ import numpy as np
 from curvefun import _arguments
 from curvefun._arguments import MAX_TERMS, as_number, count, number_array, sheet_option
 from curvefun._errors import DomainError
-from curvefun.curves import points
+from curvefun.curves import notation, points
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
 from curvefun.curves.points import Places
-from curvefun.series import composition, frames, poles, record
+from curvefun.series import composition, frames, poles, record, restriction
 from curvefun.series.callables import source_of
 from curvefun.series.construction import Options, construct
 from curvefun.series.derivative import differentiate
+from curvefun.series.ends import limit
 from curvefun.series.evaluation import on_grid, require_sheet
+from curvefun.series.isolation import real_zeros
 from curvefun.series.record import Part, Series
-from curvefun.series.zeros import real_zeros
+
+#: The scale of a function is taken from this share of the domain away from a pole.
+_AWAY = 0.25
 
 
 def options(sheet: Any, tol: Any, n: Any, min_samples: Any, max_length: Any) -> Options:
@@ -51,7 +55,7 @@ def from_record(f: Series, chart: Chart, options: Options) -> Series:
     """Return a function on a chart of the same φ, built again if the options ask for that."""
     require_sheet(f, -1 if options.sheet == "both" else 1)
     if chart.key != f.chart.key:
-        f = composition.restrict(f, chart)
+        f = restriction.restrict(f, chart)
     f = f.marked(upper_only=options.sheet == 1)
     if options.n is None and options.tol is None and f.terms <= options.max_length:
         return f
@@ -101,23 +105,34 @@ def at_height(chart: Chart, y: Any) -> Places:
 
 
 def summary(f: Series) -> str:
-    """Return the lengths, the scale and the marks of a function, for its repr."""
-    a, b, found = poles.numerators(f)
-    grid = chebyshev_grid(f.chart, max(128, 2 << f.terms.bit_length()), rounded=False)
-    growth = tuple(min(order, 0) for order in f.orders)
-    sizes = abs(on_grid(f, grid, len(f.signs))[:, : grid.n]) / grid.envelope(growth)[: grid.n]
-    notes = [f"lengths {a.size} + {b.size}", f"scale {sizes.max():.3g}"]
-    notes += ["complex"] * f.is_complex
-    places = [f"{pole.root:.6g}" for pole in found if np.isfinite(pole.root)]
-    notes += [f"poles at x = {', '.join(places)}"] * bool(places)
-    notes += ["grows at infinity"] * (f.chart.infinite is not None and growth[f.chart.infinite] < 0)
-    notes += ["upper sheet only"] * f.upper_only + ["unresolved"] * (not f.resolved)
+    """Return the lengths, the scale and the marks of a function, for its repr.
+
+    The scale is the largest |f|, but away from an end where that is unbounded.
+    """
+    chart, (a, b, _) = f.chart, poles.numerators(f)
+    grid = chebyshev_grid(chart, max(128, 2 << f.terms.bit_length()), rounded=False)
+    unbounded = [end for end in range(2) if any(np.isinf(limit(f, end, sign)) for sign in f.signs)]
+    away = (grid.factors[unbounded] > _AWAY).all(axis=0)
+    with np.errstate(all="ignore"):
+        scale = abs(on_grid(f, grid, len(f.signs))[:, away]).max()
+    notes = [f"lengths {a.size} + {b.size}", f"scale {scale:.3g}"]
+    if f.is_complex:
+        notes.append("complex")
+    if places := [(chart.lo, chart.hi)[end] for end in unbounded if end != chart.infinite]:
+        noun = "poles" if len(places) > 1 else "a pole"
+        notes.append(f"{noun} at x = {', '.join(notation.numbers(places))}")
+    if chart.infinite in unbounded:
+        notes.append("grows at infinity")
+    if f.upper_only:
+        notes.append("upper sheet only")
+    if not f.resolved:
+        notes.append("unresolved")
     return ", ".join(notes)
 
 
 def state(f: Series) -> tuple[Any, ...]:
     """Return a record as plain data, without its chart."""
-    return astuple(f.even), astuple(f.odd), f.upper_only, f.resolved
+    return astuple(f.even), astuple(f.odd), f.upper_only, f.resolved, f.tol
 
 
 def from_state(chart: Chart, state: tuple[Any, ...]) -> Series:

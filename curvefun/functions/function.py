@@ -22,11 +22,12 @@ from curvefun.series import (
     composition,
     evaluation,
     expansion,
+    extrema,
     inner,
     integration,
     laguerre,
     record,
-    zeros,
+    roots,
 )
 from curvefun.series.callables import vectorised
 from curvefun.series.construction import MAX_LENGTH, MIN_SAMPLES, Options
@@ -465,23 +466,25 @@ class CurveFunction(Immutable):
         ValueError
             If the function is zero on a whole sheet.
         """
-        return Points._at(self._curve._chart, zeros.roots(self._record(), _signs(sheet)))
+        return Points._at(self._curve._chart, roots.roots(self._record(), _signs(sheet)))
 
     def argmax(self, sheet: int | str = 1) -> Points:
         """Return a point where a real function is largest on the sheet +1, −1 or ``"both"``."""
-        return Points._at(self._curve._chart, zeros.extremum(self._record(), _signs(sheet), 1)[0])
+        return Points._at(self._curve._chart, extrema.extremum(self._record(), _signs(sheet), 1)[0])
 
     def argmin(self, sheet: int | str = 1) -> Points:
         """Return a point where a real function is least on the sheet +1, −1 or ``"both"``."""
-        return Points._at(self._curve._chart, zeros.extremum(self._record(), _signs(sheet), -1)[0])
+        return Points._at(
+            self._curve._chart, extrema.extremum(self._record(), _signs(sheet), -1)[0]
+        )
 
     def max(self, sheet: int | str = 1) -> float:
         """Return the supremum on the sheet +1, −1 or ``"both"``; at a pole it may be inf."""
-        return zeros.extremum(self._record(), _signs(sheet), 1)[1]
+        return extrema.extremum(self._record(), _signs(sheet), 1)[1]
 
     def min(self, sheet: int | str = 1) -> float:
         """Return the infimum on the sheet +1, −1 or ``"both"``; at a pole it may be −inf."""
-        return zeros.extremum(self._record(), _signs(sheet), -1)[1]
+        return extrema.extremum(self._record(), _signs(sheet), -1)[1]
 
     def inner(self, g: "CurveFunction | complex") -> Any:
         """Return ⟨f, g⟩ or [f, g] for this function's basis and weight, conjugating f.
@@ -508,7 +511,7 @@ class CurveFunction(Immutable):
     def norm(self, p: float = 2) -> float:
         """Return the norm of the function's inner product, or for ``p=np.inf`` the largest |f|."""
         if p == np.inf:
-            return zeros.largest_modulus(self._record())
+            return extrema.largest_modulus(self._record())
         if p == 2:
             return inner.norm(self._label.space(self._curve._chart), self._series)
         raise ValueError(f"p must be 2 or np.inf, not {p!r}")

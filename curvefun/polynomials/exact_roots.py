@@ -34,12 +34,15 @@ def find_roots(coefficients: Sequence[float]) -> list[Root]:
         p.pop()
         zeros += 1
     roots = [Root(0.0, 0.0, 0.0, zeros)] if zeros else []
-    guesses = _guess(p)
-    if _is_clustered(guesses):
-        for multiplicity, factor in _square_free(p):
-            roots += _polish(factor, _guess(factor), multiplicity)
-    else:
-        roots += _polish(p, guesses, 1)
+    try:
+        guesses = _guess(p)
+        if _is_clustered(guesses):
+            for multiplicity, factor in _square_free(p):
+                roots += _polish(factor, _guess(factor), multiplicity)
+        else:
+            roots += _polish(p, guesses, 1)
+    except OverflowError:
+        raise ValueError("a root of φ is beyond the range of floats; rescale x") from None
     return sorted(roots)
 
 

@@ -8,14 +8,17 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import envelope
+from curvefun.polynomials import chebyshev
 from curvefun.series.derivative import differentiate
-from curvefun.series.record import Series
+from curvefun.series.record import Part, Series, zero_part
 
 HALF_THE_DIGITS = math.sqrt(EPS)
 #: An operation is reported when it multiplies the error by _LOSS and takes it past _POOR.
 _POOR, _LOSS = 3e-10, 1e4
 #: The error of a derivative at an end is confined to its last wave, and is given more room.
 _END_ROOM = 64.0
+#: A derivative with this relative error cannot be told from zero.
+_ALL_NOISE = 0.25
 #: The lower sheet swamps the upper when it is this many times as large.
 SWAMPED = 1e4
 
@@ -44,28 +47,35 @@ def error_at(f: Series, factors: Array) -> Array:
     return error
 
 
+def loss(result: Series, operands: Sequence[Series]) -> float:
+    """Return the relative error of a result far less accurate than its operands, or else 0."""
+    even, odd = result.even, result.odd
+    if max(*even.noise, *odd.noise) <= _POOR * max(even.size, odd.size):
+        return 0.0
+    error, excused = relative_error(result), max(EPS, result.tol, *map(relative_error, operands))
+    return error if error > max(_POOR, _LOSS * excused) else 0.0
+
+
 def report_loss(result: Series, operands: Sequence[Series], cause: str) -> Series:
     """Return ``result``, with a warning if it is far less accurate than its operands."""
-    even, odd = result.even, result.odd
-    if max(*even.noise, *odd.noise) > _POOR * max(even.size, odd.size):
-        error = relative_error(result)
-        if error > _POOR and error > _LOSS * max([EPS, *map(relative_error, operands)]):
-            warn(f"the result is accurate only to about {error:.0e}: {cause}", AccuracyWarning)
+    if error := loss(result, operands):
+        warn(f"the result is accurate only to about {min(error, 1):.0e}: {cause}", AccuracyWarning)
     return result
 
 
 def checked_derivative(f: Series, k: int) -> Series:
-    """Return the k-th derivative, with a warning when under half the digits survive."""
+    """Return the k-th derivative, with a warning when under half the digits asked for survive."""
     error = 0.0
     for _ in range(k):
         before, f = f, differentiate(f)
-        if not f.size:
-            # A constant with this much error is what is left of a series cut short by rounding.
-            error = 1.0 if relative_error(before) > 1e-10 else 0.0
-            break
-    else:
-        error = relative_error(f, _END_ROOM) if k else 0.0
-    if error > HALF_THE_DIGITS:
+        error = relative_error(f, _END_ROOM) if f.size else math.inf
+        if error > _ALL_NOISE:
+            # Either a constant was differentiated, or a series that rounding has cut short.
+            if relative_error(before, _END_ROOM) <= max(_POOR, f.tol):
+                return f.with_parts(zero_part(f.chart.flat), zero_part(f.chart.multiplicities))
+            if not f.size:
+                break
+    if error > math.sqrt(max(EPS, f.tol)):
         warn(
             f"the derivative of order {k} is accurate only to about {min(error, 1):.0e}: each "
             "order magnifies the function's own error, by its length and by 1/width of the "
@@ -76,23 +86,29 @@ def checked_derivative(f: Series, k: int) -> Series:
 
 
 def is_fragile(f: Series) -> bool:
-    """Say whether a pole next to the domain can magnify a numerator's rounding."""
+    """Say whether a pole, in the domain or next to it, can magnify a numerator's rounding."""
     for part in (f.even, f.odd):
-        if (
-            part.c.size > 1
-            and min(part.powers) < 0
-            and any(part.powers[i] < 0 for i in f.chart.near)
-        ):
-            return True
-    return False
+        if part.c.size > 1 and part.size and min(part.powers) < 0:
+            if any(part.powers[i] < 0 for i in f.chart.near):
+                return True
+            for end in range(2):
+                if part.powers[end] < 0 and _is_faint(part, end):
+                    return True
+    # Poles of one order in both parts may cancel on a sheet.
+    return len(f.parts) == 2 and any(f.even.powers[end] == f.odd.powers[end] < 0 for end in (0, 1))
+
+
+def _is_faint(part: Part, end: int) -> bool:
+    """Say whether a numerator is so far below its size at an end as to have half its digits."""
+    return abs(chebyshev.end_value(part.c, end)) < HALF_THE_DIGITS * part.size
 
 
 def warn_of_near_pole(error: float) -> None:
-    """Say that a value has lost digits beside a root that is just outside the domain."""
+    """Say that a value has lost digits towards a pole, or a root just outside the domain."""
     warn(
-        f"the result is accurate only to about {min(error, 1):.0e}: the function divides by a "
-        "factor of φ that nearly vanishes, where its numerator does too. Rewrite it so that "
-        "the small factors cancel before they are added to anything",
+        f"the result is accurate only to about {min(error, 1):.0e}: towards a root of φ or "
+        "infinity, a large factor multiplies terms that nearly cancel. Rewrite the function so "
+        "that they cancel before anything is added, or build it on a smaller domain",
         AccuracyWarning,
     )
 

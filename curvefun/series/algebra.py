@@ -94,6 +94,7 @@ def _result(f: Series, g: Series, even: Part, odd: Part) -> Series:
         odd if odd.size else zero_part(chart.multiplicities),
         f.upper_only or g.upper_only,
         f.resolved and g.resolved,
+        f.tol if f.tol > g.tol else g.tol,
     )
 
 

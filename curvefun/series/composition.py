@@ -1,4 +1,4 @@
-"""Functions of functions: everything that is done by sampling the operands."""
+"""Functions of functions, products, quotients and powers, sampled where they cannot be exact."""
 
 import operator
 from collections.abc import Callable, Sequence
@@ -7,61 +7,26 @@ from dataclasses import replace
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun._errors import DomainError
-from curvefun.curves.chart import Chart, envelope
-from curvefun.curves.grids import Grid, chebyshev_grid
-from curvefun.polynomials import chebyshev
+from curvefun.curves.chart import Chart
+from curvefun.curves.grids import chebyshev_grid
 from curvefun.series import accuracy, algebra, construction
 from curvefun.series.construction import Options
 from curvefun.series.ends import deflate, sharpen
 from curvefun.series.evaluation import on_grid, require_sheet
-from curvefun.series.record import Part, Series, constant, make_part, monomial, zero_part
-from curvefun.series.samples import Source
+from curvefun.series.operands import Recipe, by_parts, options_for, source_of
+from curvefun.series.record import Part, Series, constant, monomial, zero_part
+from curvefun.series.restriction import restrict as restrict
 
-#: An operand is moved by this many times its error, so that the change stands clear of rounding.
-_NUDGE = 16.0
 #: A product on one sheet is fitted afresh when its coefficients are this many times its values.
 _REFIT = 1e3
 #: Integer powers up to this are taken by products, which keep poles exact.
 _MAX_PRODUCTS = 64
+#: An operand whose values stay within this ratio of its size has relative accuracy throughout.
+_EVEN_SIZED = 1e2
 _MAGNIFIED = (
     "the operation magnifies the rounding of an operand, which is relative to that operand's "
     "largest value. Build the result from one callable, or on a smaller domain"
 )
-
-
-def _options(operands: Sequence[Series], options: Options) -> Options:
-    """Return options that sample at least as finely as the operands need."""
-    terms = max(f.terms for f in operands)
-    longest = max(options.max_length, 2 * terms) if all(f.resolved for f in operands) else 0
-    return replace(
-        options,
-        min_samples=max(options.min_samples, min(terms * 3 // 2, options.max_length)),
-        max_length=longest
-        if options.max_length == construction.MAX_LENGTH and longest
-        else options.max_length,
-    )
-
-
-def _source(function: Callable[..., Array], operands: Sequence[Series], name: str) -> Source:
-    def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
-        arguments = [on_grid(f, grid, sheets).ravel() for f in operands]
-        values = function(*arguments)
-        errors = np.zeros(values.size)
-        for i, f in enumerate(operands):
-            step = np.tile(accuracy.error_at(f, grid.factors), sheets) + EPS / 2 * abs(arguments[i])
-            # The smaller of two sides: next to a jump, one of them sees the jump itself.
-            up, down = (
-                abs(
-                    function(*arguments[:i], arguments[i] + way * step, *arguments[i + 1 :])
-                    - values
-                )
-                for way in (_NUDGE, -_NUDGE)
-            )
-            errors += np.fmin(up, down) / _NUDGE
-        return values.reshape(sheets, -1), errors.reshape(sheets, -1)
-
-    return Source(sample, rounded=False, name=name)
 
 
 def compose(
@@ -70,33 +35,60 @@ def compose(
     """Return ``function(*operands)``, for a function that maps vectors to a vector."""
     for f in operands:
         require_sheet(f, -1 if options.sheet == "both" else 1)
-    options = _options(operands, options)
+    options = options_for(operands, options)
     if any(f.upper_only for f in operands):
         options.sheet = 1
-    source = _source(function, [_at_roots(f) for f in operands], name)
+    source = source_of(function, [_with_exact_zeros(f) for f in operands], name)
     result = construction.construct(operands[0].chart, source, options)
-    accuracy.report_loss(result, operands, _MAGNIFIED)
-    return result.marked(resolved=all(f.resolved for f in operands))
+    for f in operands:
+        result = result.marked(resolved=f.resolved, tol=f.tol)
+    # What is lost to the rounding of each value, as in sin x at x = 10⁹, a callable loses too.
+    if accuracy.loss(result, operands) and not all(map(_is_even_sized, operands)):
+        accuracy.report_loss(result, operands, _MAGNIFIED)
+    return result
 
 
-def _at_roots(f: Series) -> Series:
+def _with_exact_zeros(f: Series) -> Series:
     """Make a zero at an end exact, up to the second order, for functions such as √ and 1/x."""
     even, odd = f.even, f.odd
     for end in range(2):
-        if not f.chart.has_neighbour(end) or f.chart.multiplicities[end]:
+        if f.chart.multiplicities[end] or not f.chart.has_neighbour(end):
             even, odd = deflate(f.chart, even, end, 4), deflate(f.chart, odd, end, 4)
     return f.with_parts(even, odd)
+
+
+def _moduli(f: Series) -> Array:
+    """Return |f| over the envelope of its orders, on its known sheets at enough nodes."""
+    grid = chebyshev_grid(f.chart, 2 << f.terms.bit_length(), rounded=False)
+    values = on_grid(f, grid, len(f.signs))[:, : grid.n]
+    moduli: Array = abs(values) / grid.envelope(f.orders)[: grid.n]
+    return moduli
+
+
+def _is_even_sized(f: Series) -> bool:
+    return bool(_EVEN_SIZED * _moduli(f).min() > f.size)
 
 
 def multiply(f: Series, g: Series) -> Series:
     """Return f·g, with a warning if it has lost many digits."""
     product = algebra.multiply(f, g)
-    if product.upper_only and product.size and min(f.terms, g.terms) > 2:
-        grid = chebyshev_grid(f.chart, 2 << product.terms.bit_length(), rounded=False)
-        upper = on_grid(product, grid, 1)[0, : grid.n] / grid.envelope(product.orders)[: grid.n]
-        if f.size * g.size > _REFIT * abs(upper).max() and product.odd.size and product.resolved:
+    if product.upper_only and product.odd.size and min(f.terms, g.terms) > 2:
+        if product.resolved and product.size > _REFIT * _moduli(product).max():
             return compose(operator.mul, (f, g), Options(), "the product")
+        product = _with_upper_noise(product, f, g)
     return accuracy.report_loss(product, (f, g), _MAGNIFIED)
+
+
+def _with_upper_noise(product: Series, f: Series, g: Series) -> Series:
+    """Count a factor's errors against the other's upper sheet, not against its larger parts."""
+    share = min(1.0, float(max(_moduli(h).max() / h.size for h in (f, g))))
+    rounding = EPS * f.size * g.size
+
+    def revised(part: Part) -> Part:
+        bulk, left, right = (min(error, error * share + rounding) for error in part.noise)
+        return replace(part, noise=(bulk, left, right))
+
+    return product.with_parts(revised(product.even), revised(product.odd))
 
 
 def divide(f: Series, g: Series) -> Series:
@@ -108,87 +100,40 @@ def divide(f: Series, g: Series) -> Series:
         raise ZeroDivisionError("division by a function that is zero to within its rounding")
     if g.even.size and g.odd.size:
         return compose(operator.truediv, (sharpen(f), g), Options(), "the quotient")
-    divisor = g.parts[0]
+    (divisor,) = g.parts
     factor = 1 / divisor.c[0].item() if divisor.c.size == 1 else 1.0
     inverse = monomial(chart, factor, tuple(-p for p in divisor.powers), odd=divisor is g.odd)
-    quotient = algebra.multiply(f, inverse.marked(g.upper_only, g.resolved))
+    quotient = algebra.multiply(f, inverse.marked(g.upper_only, g.resolved, g.tol))
+
+    def recipe(part: Part) -> Recipe:
+        numerators = _numerator(chart, part), _numerator(chart, divisor)
+        return Recipe(source_of(operator.truediv, numerators, "the quotient"), part.powers)
+
     if divisor.c.size > 1:
-        below = _plain(chart, divisor)
-
-        def source(part: Part) -> Source:
-            return _source(operator.truediv, (_plain(chart, part), below), "the quotient")
-
-        options = _options((quotient, g), Options())
-        quotient = _by_parts(quotient, chart, source, options, lambda part: part.powers)
+        quotient = by_parts(quotient, chart, recipe, options_for((quotient, g), Options()))
     return accuracy.report_loss(quotient, (f, g), _MAGNIFIED)
 
 
-def _plain(chart: Chart, part: Part) -> Series:
+def _numerator(chart: Chart, part: Part) -> Series:
     """Return a part's numerator as a function."""
-    return Series(
-        chart, Part(part.c, chart.flat, part.size, part.noise), zero_part(chart.multiplicities)
-    )
-
-
-def _by_parts(
-    f: Series,
-    chart: Chart,
-    source: Callable[[Part], Source],
-    options: Options,
-    powers: Callable[[Part], tuple[int, ...]],
-) -> Series:
-    """Return the function on ``chart`` whose numerators are sampled from those of f."""
-    parts, resolved = [zero_part(chart.flat), zero_part(chart.multiplicities)], True
-    for parity, part in enumerate((f.even, f.odd)):
-        if part.size:
-            numerator = source(part)
-            series = construction.plain_series(chart, numerator, options)
-            if resolved and not series.resolved:
-                construction.warn_unresolved(numerator.name, series.terms, upper_only=True)
-                resolved = False
-            parts[parity] = make_part(series.even.c, powers(part), series.even.noise)
-    return Series(chart, parts[0], parts[1], f.upper_only, f.resolved and resolved)
+    plain = Part(part.c, chart.flat, part.size, part.noise)
+    return Series(chart, plain, zero_part(chart.multiplicities))
 
 
 def power(f: Series, exponent: complex) -> Series:
     """Return f to the power of a number."""
+    if not np.isfinite(exponent):
+        raise ValueError(f"an exponent must be finite, not {exponent!r}")
     if exponent.imag or not exponent.real.is_integer() or abs(exponent) > _MAX_PRODUCTS:
-        if not np.isfinite(exponent):
-            raise ValueError(f"an exponent must be finite, not {exponent!r}")
         return compose(lambda v: v**exponent, (f,), Options(), "the power")
     k = int(exponent.real)
-    result = constant(f.chart, 1.0).marked(f.upper_only, f.resolved)
-    if k < 0:
-        f, k = divide(result, f), -k
-    for index, digit in enumerate(f"{k:b}" if k else ""):
-        result = multiply(result, result) if index else f
-        if index and digit == "1":
-            result = multiply(result, f)
-    return result
+    one = constant(f.chart, 1.0).marked(f.upper_only, f.resolved)
+    return _by_squaring(f if k > 0 else divide(one, f), abs(k)) if k else one
 
 
-def restrict(f: Series, chart: Chart) -> Series:
-    """Return f on a chart of the same φ over a part of its domain. Poles stay exact."""
-    old = f.chart
-    if chart.lo < old.lo or chart.hi > old.hi:
-        raise DomainError(
-            f"the domain [{chart.lo!r}, {chart.hi!r}] is not within the function's, "
-            f"[{old.lo!r}, {old.hi!r}]"
-        )
-
-    def powers(part: Part) -> tuple[int, ...]:
-        known = dict(zip(old.roots, part.powers, strict=True))
-        return tuple(known.get(root, 0) for root in chart.roots)
-
-    def source(part: Part) -> Source:
-        def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
-            t, factors = old.locate(grid.anchor, grid.offset)
-            ratio = envelope(factors, part.powers) / grid.envelope(powers(part))
-            values = chebyshev.values(part.c, t) * ratio
-            return values[None], ((part.error(factors) + EPS * part.size) * ratio)[None]
-
-        return Source(sample, rounded=False, name="the restriction")
-
-    result = _by_parts(f, chart, source, _options((f,), Options()), powers)
-    cause = "the function is far smaller here than elsewhere. Build it on this domain instead"
-    return accuracy.report_loss(result, (f,), cause)
+def _by_squaring(f: Series, k: int) -> Series:
+    if k == 1:
+        return f
+    root = _by_squaring(f, k // 2)
+    square = multiply(root, root)
+    return multiply(square, f) if k & 1 else square

@@ -1,6 +1,7 @@
 """Adaptive construction: sample on finer and finer grids until some form fits."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,18 +9,27 @@ from curvefun._errors import UnresolvedWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
 from curvefun.polynomials import chebyshev
-from curvefun.series import accuracy, frames
+from curvefun.series import accuracy, diagnosis, forms, frames
 from curvefun.series.ends import deflate
-from curvefun.series.interpolation import Attempt, attempt, interpolant
+from curvefun.series.forms import Form
+from curvefun.series.interpolation import UNEXPLAINED, Attempt, attempt, interpolant
 from curvefun.series.record import Series
-from curvefun.series.samples import Form, Samples, Source
+from curvefun.series.samples import Samples, Source
 
 MIN_SAMPLES = 128
 MAX_LENGTH = 65536
 #: Unexplained noise is accepted only after grids this many times as fine have done no better.
 _PATIENCE = 16
+#: A callable is zero only if it is so at this many nodes: a narrow bump underflows at the rest.
+_ZERO_SAMPLES = 8192
 #: One sheet is tried as a plain series up to this many nodes before the costlier fit.
 _PLAIN_FIRST = 1024
+#: The ends are faded on grids up to this size; a longer series cannot be carried on to them.
+_FADED_SAMPLES = 512
+#: The estimate of a faded fit's error at the ends is about this many times too large.
+_FADED_ROOM = 16.0
+#: A pole at a nearby root is real if the numerator there is this many times the root's factor.
+_TRUE_POLE = 10.0
 
 
 @dataclass(slots=True)
@@ -35,67 +45,133 @@ class Options:
 
 def construct(chart: Chart, source: Source, options: Options) -> Series:
     """Return the series of a source, with a warning if it is unresolved or its sheets unequal."""
+    if options.sheet == 1 and options.n is not None:
+        return frames.fixed(chart, source, options.n).marked(upper_only=True)
     if options.sheet == 1:
-        series = _upper_sheet(chart, source, options).marked(upper_only=True)
+        series, samples = _upper_sheet(chart, source, options)
+        series = series.marked(upper_only=True)
     else:
         series, samples = _by_interpolation(chart, source, options, 2)
         if options.sheet is None and series.resolved and series.odd.size and series.even.size:
-            moduli, orders = samples.moduli[:, samples.inner], series.orders
-            if any(orders):
-                moduli = moduli / samples.grid.envelope(orders)[samples.inner]
-            upper, lower = moduli.max(axis=1).tolist()
-            accuracy.report_swamping(lower, upper)
+            _compare_sheets(series, samples)
     if not series.resolved and options.n is None:
-        warn_unresolved(source.name, series.terms, options.sheet == 1)
+        warn_unresolved(source.name, series.terms, options.sheet == 1, diagnosis.cause(samples))
+    return series.marked(tol=options.tol) if options.tol else series
+
+
+def fits_both_sheets(chart: Chart, source: Source, options: Options) -> bool:
+    """Say, with no warning, whether a source is resolved on the whole curve."""
+    return _by_interpolation(chart, source, options, 2)[0].resolved
+
+
+def plain_series(chart: Chart, source: Source, options: Options, quiet: bool = True) -> Series:
+    """Return one plain Chebyshev series, as the even part, for a source with no poles."""
+    smooth = chart.flat, chart.multiplicities
+    series, samples = _by_interpolation(chart, source, options, 1, smooth)
+    if not (series.resolved or quiet):
+        warn_unresolved(source.name, series.terms, True, diagnosis.cause(samples))
     return series
 
 
-def warn_unresolved(name: str, terms: int, upper_only: bool) -> None:
+def warn_unresolved(
+    name: str, terms: int, upper_only: bool, cause: str = diagnosis.GENERAL
+) -> None:
     """Say that a series has not converged, and what can be done."""
     sheet = "" if upper_only else "pass sheet=+1 if it is smooth on the upper sheet alone, "
     warn(
-        f"{name} is not resolved with {terms:,} terms, and is marked resolved=False. It may have "
-        f"a kink, a jump, a pole or noise: restrict the domain to where it is smooth, {sheet}"
-        "pass tol= for noise, or raise max_length",
+        f"{name} is not resolved with {terms:,} terms, and is marked resolved=False. {cause}. "
+        f"Restrict the domain to where it is smooth, {sheet}pass tol= for noise, or raise "
+        "max_length",
         UnresolvedWarning,
     )
 
 
-def plain_series(chart: Chart, source: Source, options: Options) -> Series:
-    """Return one plain Chebyshev series, as the even part, for a source with no poles."""
-    return _by_interpolation(chart, source, options, 1, (chart.flat, chart.multiplicities))[0]
+def _compare_sheets(series: Series, samples: Samples) -> None:
+    moduli, orders = samples.moduli[:, samples.inner], series.orders
+    if any(orders):
+        moduli = moduli / samples.grid.envelope(orders)[samples.inner]
+    upper, lower = moduli.max(axis=1).tolist()
+    accuracy.report_swamping(lower, upper)
 
 
 def _by_interpolation(
     chart: Chart, source: Source, options: Options, sheets: int, form: Form | None = None
 ) -> tuple[Series, Samples]:
+    """Return the series in ``form``, or in the first that fits, and the last samples taken."""
     if options.n is not None:
         samples = Samples(source, chebyshev_grid(chart, options.n, source.rounded), sheets)
-        return interpolant(samples, form or next(samples.forms()), options.n), samples
+        return _cut_short(samples, form, options.n), samples
     n = max(16, 1 << (options.min_samples - 1).bit_length())
     best: Attempt | None = None
-    patience = np.inf
+    last, coarse = math.inf, []
     while True:
         samples = Samples(source, chebyshev_grid(chart, n, source.rounded), sheets)
-        decay = -np.inf
-        for index, trial in enumerate((form,) if form else samples.forms()):
-            found = attempt(samples, trial, options.tol, options.max_length)
-            if found and (index or chart.infinite is not None) and not form:
-                found = _with_true_poles(found)
-            # A form that holds the decay at infinity is worth finer grids than one that does not.
-            order = 0 if chart.infinite is None else trial[0][chart.infinite]
-            decay = max(decay, order)
-            if found and found.explained and order == decay:
+        found = _best_form(samples, form, options)
+        if found and found.explained:
+            if found.series.size or not source.rounded or n >= _ZERO_SAMPLES:
                 return found.series, samples
-            if found and (best is None or found.error < best.error):
-                best, patience = found, min(patience, _PATIENCE * n)
-        if n >= patience or 3 * n >= 4 * options.max_length:
+            n = _ZERO_SAMPLES
+            continue
+        if found and (best is None or found.error < best.error):
+            best, last = found, min(last, _PATIENCE * n)
+        if source.rounded and not form and n <= _FADED_SAMPLES:
+            coarse.append(samples)
+        if n >= last or 3 * n >= 4 * options.max_length:
             break
         n *= 2
+    faded = _with_faded_ends(coarse, options)
+    if faded and (best is None or faded.error < best.error):
+        best = faded
     if best:
         return best.series, samples
-    last = interpolant(samples, form or next(samples.forms()), options.max_length)
-    return last.marked(resolved=False), samples
+    return _cut_short(samples, form, options.max_length).marked(resolved=False), samples
+
+
+def _best_form(samples: Samples, given: Form | None, options: Options) -> Attempt | None:
+    """Return the first fit whose error is explained, or else the one with the least error."""
+    if given:
+        return attempt(samples, given, options.tol, options.max_length)
+    infinite = samples.grid.chart.infinite
+    best: Attempt | None = None
+    fastest = -math.inf
+    for index, form in enumerate(forms.candidates(samples)):
+        found = attempt(samples, form, options.tol, options.max_length)
+        if found and (index or infinite is not None):
+            found = _with_true_poles(found)
+        # A form that holds the decay at infinity is worth finer grids than one that does not.
+        decay = 0 if infinite is None else form[0][infinite]
+        fastest = max(fastest, decay)
+        if found and found.explained and decay == fastest:
+            return found
+        if found and (best is None or found.error < best.error):
+            best = replace(found, explained=False)
+    return best
+
+
+def _with_faded_ends(coarse: list[Samples], options: Options) -> Attempt | None:
+    """Fit a formula that loses digits towards an end, as (1 − cos y)/y² does.
+
+    Its noise is uniform once it is multiplied by φ's factor at that end. A short series fitted
+    under that weight is right at the end too. Any higher power would hide a boundary layer.
+    """
+    for samples in coarse:
+        chart, form = samples.grid.chart, forms.evident(samples)
+        left, right = (0 if m < 0 else 2 * max(m, 1) for m in chart.multiplicities[:2])
+        for ends in dict.fromkeys(((left, 0), (0, right), (left, right))):
+            found = attempt(samples, form, options.tol, options.max_length, ends + chart.flat[2:])
+            if found and found.explained:
+                error = accuracy.relative_error(found.series) / _FADED_ROOM
+                if error <= UNEXPLAINED:
+                    return _with_true_poles(Attempt(found.series, error, False))
+    return None
+
+
+def _cut_short(samples: Samples, form: Form | None, length: int) -> Series:
+    """Return an interpolant of at most this length, with poles only if they are evident."""
+    series = interpolant(samples, form or next(forms.candidates(samples)), length)
+    if form or series.resolved:
+        return series
+    return interpolant(samples, forms.evident(samples), length)
 
 
 def _with_true_poles(found: Attempt) -> Attempt | None:
@@ -114,30 +190,26 @@ def _with_true_poles(found: Attempt) -> Attempt | None:
     for i, u in chart.near.items():
         if series.orders[i] < 0:
             at = np.array([2 * u - 1])
-            value = max(abs(chebyshev.values(part.c, at)[0]) for part in series.parts)
-            if value < max(10 * chart.lowest(i)[1], accuracy.HALF_THE_DIGITS) * series.size:
+            value = max((abs(chebyshev.values(p.c, at)[0]) for p in series.parts), default=0.0)
+            if value < max(_TRUE_POLE * chart.lowest(i)[1], accuracy.HALF_THE_DIGITS) * series.size:
                 return None
     return Attempt(series.with_parts(even, odd), found.error, found.explained)
 
 
-def _upper_sheet(chart: Chart, source: Source, options: Options) -> Series:
+def _upper_sheet(chart: Chart, source: Source, options: Options) -> tuple[Series, Samples]:
     """Return a plain series in x if one fits the upper sheet, and otherwise a + y·b."""
-    if options.n is not None:
-        return frames.fixed(chart, source, options.n)
     short = min(options.max_length, max(_PLAIN_FIRST, options.min_samples) * 3 // 4)
-    first = Options(tol=options.tol, min_samples=options.min_samples, max_length=short)
-    plain, samples = _by_interpolation(chart, source, first, 1)
+    plain, samples = _by_interpolation(chart, source, replace(options, max_length=short), 1)
     if plain.resolved and plain.terms <= frames.SHORT:
-        return plain
+        return plain, samples
     if not plain.resolved and short < options.max_length:
-        rest = Options(
-            tol=options.tol, min_samples=2 * samples.grid.n, max_length=options.max_length
-        )
-        plain = _by_interpolation(chart, source, rest, 1)[0]
+        finer = replace(options, min_samples=2 * samples.grid.n)
+        plain, samples = _by_interpolation(chart, source, finer, 1)
     if plain.resolved and not any(chart.multiplicities[:2]) and not chart.near:
-        return plain
-    fitted = frames.adaptive(chart, source, options.tol, options.max_length, plain)
-    if fitted is None or (plain.resolved and 2 * fitted.series.terms > plain.terms):
-        return plain
-    checked = _with_true_poles(fitted)
-    return checked.series if checked else plain
+        return plain, samples
+    if not plain.resolved and diagnosis.is_rough_inside(samples, options.tol):
+        return plain, samples
+    most = min(options.max_length, plain.terms // 2) if plain.resolved else options.max_length
+    fitted = frames.adaptive(chart, source, options.tol, most, plain)
+    checked = _with_true_poles(fitted) if fitted else None
+    return checked.series if checked else plain, samples

@@ -5,19 +5,29 @@ that are equally good, one with small coefficients; the other sheet is then arbi
 """
 
 import math
+from itertools import islice
 
 import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
-from curvefun.curves.chart import Chart, Powers, envelope
+from curvefun.curves.chart import Chart, envelope
 from curvefun.curves.grids import crowded_grid
 from curvefun.curves.points import Places
 from curvefun.polynomials import least_squares
-from curvefun.series import interpolation
-from curvefun.series.interpolation import Attempt, Problem, rms
+from curvefun.series import forms
+from curvefun.series.forms import Form
+from curvefun.series.interpolation import (
+    LARGEST_SCALE,
+    TOL_ROOM,
+    UNEXPLAINED,
+    WORST_ROUNDING,
+    Attempt,
+    Problem,
+    rms,
+)
 from curvefun.series.record import Series, whole_part
-from curvefun.series.samples import Form, Samples, Source, form_of
+from curvefun.series.samples import Samples, Source
 
 #: The most terms a part may have, since the cost grows as their cube.
 MAX_TERMS = 2048
@@ -27,9 +37,26 @@ SHORT = 96
 _MAX_ENTRIES = 2**28
 _NODES_PER_TERM = 6
 _DAMPING = EPS
+#: A sample that is missed by this many times its least error has lost digits of its own.
+_OUTLIER = 16.0
 _REWEIGHTINGS = 4
+#: At an end, where the two parts are hardest to tell apart, errors are this many times as large.
+_AT_ENDS = 8.0
+#: A fit has converged only if it does without the columns past this share.
+_USED = 0.85
+#: Each fit has this many times the terms of the last.
+_GROWTH = 1.5
+#: Fits go up to this many terms in any case, and on while each divides the residual by _PROGRESS.
+#: That is geometric convergence: at a kink the gain is a low power of _GROWTH.
+_ALWAYS, _PROGRESS = 400, 8.0
+#: From this many terms on, fewer forms are tried.
+_COSTLY = 200
+#: A plain series has left its bandwidth when √k·|c_k| stays below this share of its size.
+_FALLEN = 0.02
 #: A fit to data is damped until its coefficients are at most this many times the data.
 _LARGEST = 1e4
+#: Data do not determine a fit if it magnifies their errors by _UNSTABLE, and to _VISIBLE.
+_UNSTABLE, _VISIBLE = 1e6, 1e-3
 
 
 def _columns(t: Array, envelopes: list[Array], n: int) -> Array:
@@ -58,80 +85,97 @@ def _weighted(
     return c, float(factored.residuals[-1]), abs(matrix[:, : c.size] @ c - values)
 
 
+def _error_bounds(problem: Problem, n: int, rounded: bool) -> tuple[Array, Array]:
+    """Return the least and the greatest error of each sample.
+
+    Rounding in t moves a + y·b by its slope along the angle. With ``rounded``, a sample may also
+    be off by an ulp of x, which moves it by its slope in x, poles included.
+    """
+    grid, nodes = problem.grid, slice(problem.grid.n)
+    steps = np.maximum(np.diff(np.arccos(-grid.t[nodes])), 1 / n**2)
+    slope = rms(np.diff(problem.values[0, nodes]) / steps)
+    least = problem.inherited() + 2 * EPS * (problem.scale + slope)
+    if not rounded:
+        return least, least
+    moves = abs(np.diff(problem.samples.values[0, nodes])) * grid.jitter
+    at_nodes = np.maximum(np.append(moves, 0.0), np.append(0.0, moves))
+    return least, least + at_nodes / grid.envelope(problem.orders)[nodes]
+
+
 def _attempt(
     samples: Samples, form: Form, n: int, tol: float | None, rounded: bool
-) -> Attempt | None:
-    """Fit with up to n terms a part. With ``rounded``, a sample may be off by an ulp of x."""
+) -> tuple[Attempt | None, float]:
+    """Return the fit with up to n terms a part if it has converged, and its relative residual."""
     problem = Problem(samples, form, 2)
-    grid, scale = problem.grid, problem.scale
-    if not 0 < scale < 1e150:
-        return None
+    scale = problem.scale
+    if not 0 < scale < LARGEST_SCALE:
+        return None, math.inf
     matrix, values = _system(problem, n)
-    # Rounding in t moves a + y·b by its slope along the angle; rounding in x by its slope in x.
-    steps = np.maximum(np.diff(np.arccos(-grid.t[: grid.n])), 1 / n**2)
-    least = problem.inherited() + 2 * EPS * (scale + rms(np.diff(values) / steps))
-    moves = abs(np.diff(values)) * grid.jitter * rounded
-    most = least + np.maximum(np.append(moves, 0.0), np.append(0.0, moves))
-    goal, asked = max((tol or 0.0) / 4, EPS) * scale, interpolation.TOL_ROOM * (tol or 0.0) * scale
+    least, most = _error_bounds(problem, n, rounded)
+    goal, asked = max((tol or 0.0) / 4, EPS) * scale, TOL_ROOM * (tol or 0.0) * scale
     c, residual, misses = _weighted(matrix, values, least, goal)
-    if c.size > 1.7 * n or residual > max(asked, interpolation.UNEXPLAINED * scale, 8 * rms(most)):
-        return None
+    failed = None, residual / scale
+    if c.size > _USED * 2 * n or residual > max(asked, UNEXPLAINED * scale, 8 * rms(most)):
+        return failed
     errors = least
     # Next to a root a black box may lose digits at some points and none at others.
-    for _ in range(_REWEIGHTINGS if rounded and (misses > 4 * least + asked).any() else 0):
-        errors = np.minimum(least + misses, most)
-        c, residual, misses = _weighted(matrix, values, errors, goal)
+    if rounded and (misses > _OUTLIER * least + asked).any():
+        for _ in range(_REWEIGHTINGS):
+            errors = np.minimum(least + misses, most)
+            c, residual, misses = _weighted(matrix, values, errors, goal)
     worst = float((misses / errors).max() * errors.min())
-    explained = bool((misses <= np.maximum(asked, 16 * most)).all()) and c.size <= 1.7 * n
+    explained = c.size <= _USED * 2 * n and not (misses > np.maximum(asked, _OUTLIER * most)).any()
+    if not explained and worst > UNEXPLAINED * scale:
+        return failed
     numerators = [c[0::2].copy(), c[1::2].copy()]
-    allowed = interpolation.WORST_ROUNDING * scale + 4 * float(misses.max())
-    if not (explained or worst <= interpolation.UNEXPLAINED * scale):
-        return None
-    if not problem.passes_checks(numerators, allowed):
-        return None
+    if not problem.passes_checks(numerators, WORST_ROUNDING * scale + 4 * float(misses.max())):
+        return failed
     bulk = 2 * residual + rms(problem.inherited())
-    return Attempt(problem.series(numerators, bulk, 4 * max(bulk, worst)), worst / scale, explained)
+    series = problem.series(numerators, bulk, _AT_ENDS * max(bulk, worst))
+    return Attempt(series, worst / scale, explained), residual / scale
 
 
 def _bandwidth(plain: Series) -> int:
     """Return the degree past which a plain series of the function falls off."""
     moduli = abs(plain.even.c)
-    large = moduli * np.sqrt(1.0 + np.arange(moduli.size)) > 0.02 * plain.size
+    large = moduli * np.sqrt(1.0 + np.arange(moduli.size)) > _FALLEN * plain.size
     return int(np.flatnonzero(large).max(initial=0))
+
+
+def _sample(chart: Chart, source: Source, n: int) -> Samples:
+    return Samples(source, crowded_grid(chart, _NODES_PER_TERM * n, source.rounded), 1)
 
 
 def adaptive(
     chart: Chart, source: Source, tol: float | None, max_length: int, plain: Series
 ) -> Attempt | None:
     """Return a fit to the upper sheet, or None. ``plain`` is the best series in x alone."""
-    bandwidth = _bandwidth(plain)
-    most = min(max_length, MAX_TERMS, max(400, 4 * bandwidth))
-    n, best = min(max(24, bandwidth), max_length), None
-    while n <= most:
-        samples = Samples(source, crowded_grid(chart, _NODES_PER_TERM * n, source.rounded), 1)
-        for form in list(samples.forms())[: 4 if n < 200 else 2]:
-            found = _attempt(samples, form, n, tol, source.rounded)
+    bandwidth, limit = _bandwidth(plain), min(max_length, MAX_TERMS)
+    n, budget = min(max(24, bandwidth), max_length), max(_ALWAYS, 4 * bandwidth)
+    best: Attempt | None = None
+    previous = math.inf
+    while n <= limit:
+        samples, residuals = _sample(chart, source, n), []
+        for form in islice(forms.candidates(samples), 4 if n < _COSTLY else 2):
+            found, residual = _attempt(samples, form, n, tol, source.rounded)
+            residuals.append(residual)
             if found and found.explained:
                 return found
             if found and (best is None or found.error < best.error):
-                best, most = found, min(most, 2 * n)
-        n = most if n < most < 1.5 * n else math.ceil(1.5 * n)
+                best, limit = found, min(limit, 2 * n)
+        if n == limit or (n >= budget and _PROGRESS * min(residuals) > previous):
+            break
+        n, previous = min(math.ceil(_GROWTH * n), limit), min(residuals)
     return best
 
 
 def fixed(chart: Chart, source: Source, n: int) -> Series:
     """Return the fit to the upper sheet with exactly n terms a part."""
     _require_size(_NODES_PER_TERM * n, n)
-    samples = Samples(source, crowded_grid(chart, _NODES_PER_TERM * n, source.rounded), 1)
-    problem = Problem(samples, next(samples.forms()), 2)
+    samples = _sample(chart, source, n)
+    problem = Problem(samples, forms.evident(samples), 2)
     c = _moderate(*_system(problem, n))[0]
-    numerators = [c[0::2].copy(), c[1::2].copy()]
-    parts = [
-        whole_part(part * samples.unit, powers)
-        for part, powers in zip(numerators, problem.form, strict=True)
-    ]
-    resolved = problem.passes_checks(numerators, interpolation.UNEXPLAINED * problem.scale)
-    return problem.record(parts).marked(resolved=resolved)
+    return problem.whole([c[0::2].copy(), c[1::2].copy()])
 
 
 def _require_size(points: int, n: int) -> None:
@@ -158,24 +202,22 @@ def _moderate(matrix: Array, values: Array) -> tuple[Array, least_squares.Factor
 def from_data(chart: Chart, places: Places, values: Array, n: int) -> Series:
     """Return the least-squares fit with n terms a part to ``values`` at ``places``."""
     _require_size(values.size, n)
-    form = form_of(chart, chart.flat, reduced=False)
+    form = forms.form_of(chart, chart.flat)
 
     def columns(t: Array, factors: Array, sign: Array | int) -> Array:
-        even: Powers = form[0]
-        return _columns(t, [envelope(factors, even), sign * envelope(factors, form[1])], n)
+        return _columns(t, [envelope(factors, form[0]), sign * envelope(factors, form[1])], n)
 
     upper_only = bool(np.all(np.asarray(places.sign) > 0))
     unit = float(abs(values).max()) or 1.0
     c, factored = _moderate(columns(*chart.locate(places.x), places.sign), values / unit)
     grid = crowded_grid(chart, 2 * n, rounded=False)
-    reach = max(
-        np.linalg.norm(
-            least_squares.back_substitute(factored.r, columns(grid.t, grid.factors, sign).T, True),
-            axis=0,
-        ).max()
-        for sign in ((1,) if upper_only else (1, -1))
-    )
-    if reach > 1e6 and reach * max(factored.residuals[-1], EPS) > 1e-3 * math.sqrt(values.size):
+    signs = (1,) if upper_only else (1, -1)
+    everywhere = np.concatenate([columns(grid.t, grid.factors, sign) for sign in signs])
+    # The value at a point with columns p responds to the data by the norm of R⁻ᵀp.
+    responses = least_squares.back_substitute(factored.r, everywhere.T, adjoint=True)
+    reach = np.linalg.norm(responses, axis=0).max()
+    scatter = max(factored.residuals[-1], EPS) / math.sqrt(values.size)
+    if reach > _UNSTABLE and reach * scatter > _VISIBLE:
         warn(
             f"the data do not determine a fit with n = {n} on the whole domain: their errors grow "
             f"{reach:.0e}-fold where they are sparse. Use a smaller n or domain, or more points",

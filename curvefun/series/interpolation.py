@@ -15,8 +15,9 @@ from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart, Powers
 from curvefun.kernels import chebyshev as kernels
 from curvefun.polynomials import chebyshev, connection
+from curvefun.series.forms import Form
 from curvefun.series.record import Part, Series, make_part, whole_part, zero_part
-from curvefun.series.samples import Form, Samples
+from curvefun.series.samples import Samples
 
 #: The root mean square of the rounding in a short formula, and the largest such error.
 ROUNDING, WORST_ROUNDING = 8 * EPS, 64 * EPS
@@ -29,6 +30,14 @@ _PLATEAU = 0.25
 #: On larger grids a series can be steep enough at the ends, as n², for the rounding of the nodes
 #: to show. The samples are then moved back to the true nodes, to first order.
 _STEEP = 128
+#: That needs slopes, which mean something once the last coefficients are below this.
+_CONVERGING = 1e-7
+#: A form under which the samples exceed this is wrong, and their squares would overflow.
+LARGEST_SCALE = 1e150
+#: A factor that stays above this on the domain hardly changes a weight.
+_NEARLY_CONSTANT = 0.1
+#: An error may be this many times its estimate.
+_ROOM = 4.0
 
 
 @dataclass(slots=True)
@@ -47,7 +56,7 @@ def _steps(chart: Chart, weight: Powers, n: int) -> Array:
         outside = [
             chart.pairs[i]
             for i in range(2, len(weight))
-            if weight[i] and chart.lowest(i)[1] < 0.1
+            if weight[i] and chart.lowest(i)[1] < _NEARLY_CONSTANT
             for _ in range(weight[i])
         ]
         return connection.connection(-0.5, -0.5, n, weight[0], weight[1], outside)
@@ -73,12 +82,22 @@ def _chop(chart: Chart, c: Array, weight: Powers, floor: float) -> tuple[Array, 
 
 
 class Problem:
-    """Samples divided by the envelope that the parts of a form share, and split by parity."""
+    """Samples divided by the envelope that the parts of a form share, and split by parity.
 
-    def __init__(self, samples: Samples, form: Form, parts: int) -> None:
+    With ``fade``, they are also multiplied by that envelope, so that the ends count for less.
+    """
+
+    def __init__(
+        self, samples: Samples, form: Form, parts: int, fade: Powers | None = None
+    ) -> None:
         grid = samples.grid
         self.samples, self.grid, self.form = samples, grid, form[:parts]
         orders = tuple(map(min, *form)) if parts == 2 else form[0]
+        self.leeway = grid.leeway
+        if fade:
+            orders = tuple(map(operator.sub, orders, fade))
+            self.leeway = self.leeway * grid.envelope(fade)[grid.n :]
+        self.orders = orders
         self.weights = [tuple(map(operator.sub, powers, orders)) for powers in self.form]
         self.values, self.errors = samples.values, samples.errors
         moduli = samples.moduli
@@ -116,9 +135,9 @@ class Problem:
     def passes_checks(self, numerators: list[Array], allowed: float) -> bool:
         """Say whether a fit is right at the points that it has not seen."""
         checks = slice(self.grid.n, None)
-        room = allowed + self.scale * self.grid.leeway
+        room = allowed + self.scale * self.leeway
         if self.errors is not None:
-            room = room + 4 * self.errors[:, checks].max(axis=0)
+            room = room + _ROOM * self.errors[:, checks].max(axis=0)
         return not (self.misses(numerators, checks) > room).any()
 
     def inherited(self) -> Array:
@@ -133,14 +152,23 @@ class Problem:
         for c, powers, weight in zip(numerators, self.form, self.weights, strict=True):
             ends = [max(edge, bulk) * unit] * 2
             if c.size and any(weight):
-                last_wave = min(grid.n // (2 * c.size), grid.n // 4)
+                last_wave = grid.nodes_within(math.pi / (2 * max(c.size, 2)))
                 envelope = grid.envelope(weight)
                 ends[0] /= max(float(envelope[last_wave]), EPS)
                 ends[1] /= max(float(envelope[grid.n - 1 - last_wave]), EPS)
             parts.append(make_part(c * unit, powers, (bulk * unit, ends[0], ends[1])))
-        return self.record(parts)
+        return self._record(parts)
 
-    def record(self, parts: list[Part]) -> Series:
+    def whole(self, numerators: list[Array]) -> Series:
+        """Return the record of a fit of fixed length, marked by how it does off the grid."""
+        parts = [
+            whole_part(c * self.samples.unit, powers)
+            for c, powers in zip(numerators, self.form, strict=True)
+        ]
+        resolved = self.passes_checks(numerators, UNEXPLAINED * self.scale)
+        return self._record(parts).marked(resolved=resolved)
+
+    def _record(self, parts: list[Part]) -> Series:
         """Return the record with these parts, of which the odd one may be left out."""
         chart = self.grid.chart
         return Series(chart, parts[0], parts[1] if parts[1:] else zero_part(chart.multiplicities))
@@ -151,7 +179,7 @@ def rms(values: Array) -> float:
     return float(np.linalg.norm(values)) / math.sqrt(max(values.size, 1))
 
 
-def _expected_errors(problem: Problem, halves: Array) -> Array:
+def expected_errors(problem: Problem, halves: Array) -> Array:
     """Return the error in each sample that its operands and the rounding of x account for."""
     grid, expected = problem.grid, problem.inherited()[1:]
     for half, weight in zip(halves, problem.weights, strict=True):
@@ -175,21 +203,38 @@ def _chop_parts(
     return numerators, dropped
 
 
-def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) -> Attempt | None:
+def _coefficients(problem: Problem, halves: Array) -> Array:
+    """Return the interpolants' coefficients, as if the samples were at the exact nodes."""
+    grid = problem.grid
+    coefficients = chebyshev.to_coefficients(halves)
+    if grid.drift is None or grid.n <= _STEEP:
+        return coefficients
+    if abs(coefficients[0, -8:]).max() >= _CONVERGING * problem.scale:
+        return coefficients
+    slopes = chebyshev.to_values(np.array([*map(chebyshev.derivative, coefficients)]), grid.n)
+    return chebyshev.to_coefficients(halves - slopes * grid.drift)
+
+
+def _largest_change(problem: Problem, coefficients: Array, numerators: list[Array]) -> float:
+    """Return the most that chopping has moved the function at a node."""
+    grid = problem.grid
+    changes = np.zeros(grid.n)
+    for c, kept, weight in zip(coefficients, numerators, problem.weights, strict=True):
+        change = chebyshev.to_values(chebyshev.add(c, -kept), grid.n)
+        changes += abs(change) * grid.envelope(weight)[: grid.n]
+    return float(changes.max())
+
+
+def attempt(
+    samples: Samples, form: Form, tol: float | None, max_length: int, fade: Powers | None = None
+) -> Attempt | None:
     """Return the chopped interpolant in this form, or None if it has not converged."""
-    problem = Problem(samples, form, len(samples.values))
-    grid, scale = problem.grid, problem.scale
-    if not scale < 1e150:
+    problem = Problem(samples, form, len(samples.values), fade)
+    scale = problem.scale
+    if not scale < LARGEST_SCALE:
         return None
     halves = problem.numerators()
-    coefficients = chebyshev.to_coefficients(halves)
-    if (
-        grid.drift is not None
-        and grid.n > _STEEP
-        and abs(coefficients[0, -8:]).max() < 1e-7 * scale
-    ):
-        slopes = chebyshev.to_values(np.array([*map(chebyshev.derivative, coefficients)]), grid.n)
-        coefficients = chebyshev.to_coefficients(halves - slopes * grid.drift)
+    coefficients = _coefficients(problem, halves)
     floor = max(tol or 0.0, EPS) * scale
     inherited = rms(problem.inherited()) if problem.errors is not None else 0.0
     chopped = _chop_parts(problem, coefficients, floor, max_length)
@@ -200,23 +245,19 @@ def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) ->
 
     # There is more than plain rounding. Errors in x or in an operand may explain it, and these
     # need not be white: they leave spikes in the plateau, none higher than their own mean.
-    expected = _expected_errors(problem, halves)
+    expected = expected_errors(problem, halves)
     if not chopped and (spikes := float(expected.mean())) > floor:
         chopped = _chop_parts(problem, coefficients, spikes, max_length)
     if not chopped:
         return None
     numerators, dropped = chopped
-    asked, most = TOL_ROOM * (tol or 0.0) * scale, float(expected.max())
-    explained = dropped <= ROUNDING * scale + 4 * rms(expected)
+    asked, most = TOL_ROOM * (tol or 0.0) * scale, _ROOM * float(expected.max())
+    explained = dropped <= ROUNDING * scale + _ROOM * rms(expected)
     if not explained and dropped > max(asked, UNEXPLAINED * scale):
         return None
-    changes = np.zeros(grid.n)
-    for c, kept, weight in zip(coefficients, numerators, problem.weights, strict=True):
-        change = chebyshev.to_values(chebyshev.add(c, -kept), grid.n)
-        changes += abs(change) * grid.envelope(weight)[: grid.n]
-    worst = float(changes.max())
-    explained = worst <= asked or (explained and worst <= WORST_ROUNDING * scale + 8 * most)
-    allowed = WORST_ROUNDING * scale + max(4 * worst + 4 * most, asked)
+    worst = _largest_change(problem, coefficients, numerators)
+    explained = worst <= asked or (explained and worst <= WORST_ROUNDING * scale + 2 * most)
+    allowed = WORST_ROUNDING * scale + max(_ROOM * worst + most, asked)
     if (explained or worst <= UNEXPLAINED * scale) and problem.passes_checks(numerators, allowed):
         series = problem.series(numerators, 2 * dropped + inherited, worst / 2)
         return Attempt(series, worst / scale, explained)
@@ -226,10 +267,5 @@ def attempt(samples: Samples, form: Form, tol: float | None, max_length: int) ->
 def interpolant(samples: Samples, form: Form, length: int) -> Series:
     """Return the first ``length`` terms of the interpolant, marked by how it does off the grid."""
     problem = Problem(samples, form, len(samples.values))
-    numerators = [c[:length].copy() for c in chebyshev.to_coefficients(problem.numerators())]
-    parts = [
-        whole_part(c * samples.unit, powers)
-        for c, powers in zip(numerators, problem.form, strict=True)
-    ]
-    resolved = problem.passes_checks(numerators, UNEXPLAINED * problem.scale)
-    return problem.record(parts).marked(resolved=resolved)
+    coefficients = chebyshev.to_coefficients(problem.numerators())
+    return problem.whole([c[:length].copy() for c in coefficients])

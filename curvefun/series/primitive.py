@@ -1,124 +1,25 @@
-"""Indefinite integrals along the curve, and their inverses, as series on graded panels."""
+"""An indefinite integral along the whole curve: its sheets joined, its period and its inverse."""
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import DomainError
-from curvefun.curves import panels
-from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.grids import Grid
 from curvefun.curves.points import Places
-from curvefun.kernels import piecewise
-from curvefun.kernels.threads import in_chunks
-from curvefun.series import integration
-from curvefun.series.ends import infinite
-from curvefun.series.evaluation import evaluate, require_sheet
+from curvefun.series import construction, integration
+from curvefun.series.evaluation import require_sheet
+from curvefun.series.isolation import real_zeros
 from curvefun.series.record import Series
-from curvefun.series.zeros import real_zeros
+from curvefun.series.runs import Run
+from curvefun.series.samples import Source
 
-#: Panels follow a divergent end until the integrand, or 1/distance, reaches 2 to this power.
-_RANGE = 700
 #: The rounding allowed in a value given to the inverse, relative to the ends of the range.
 _SLACK = 16 * EPS
-#: The points of each panel that bracket the inverse.
-_BRACKETS = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
-
-
-class Run:
-    """∫f dx on one sheet, from ``start``."""
-
-    def __init__(self, f: Series, start: float, sign: int) -> None:
-        chart = self.chart = f.chart
-        self.start = start
-        #: Whether the integral diverges at each end.
-        self.open = [integration.diverges(f, end, sign) for end in range(2)]
-        left, right = (
-            self.open[end] * (_RANGE // max(abs(f.orders[end]), 3 if end == chart.infinite else 2))
-            for end in range(2)
-        )
-        before = (
-            panels.cover(chart, chart.lo, start, f.terms, (left, 0)) if start > chart.lo else []
-        )
-        after = (
-            panels.cover(chart, start, chart.hi, f.terms, (0, right)) if start < chart.hi else []
-        )
-        self.panels = Panels(before + after)
-        x, offset, jacobian = self.panels.nodes()
-        slopes = (evaluate(f, x, offset, sign).reshape(-1, ORDER) * jacobian) @ panels.transform()
-        c = np.polynomial.chebyshev.chebint(slopes, lbnd=-1, axis=1)
-        gains = 2 * c[:, 1::2].sum(axis=1)
-        # Sums run outward from the start, so that a divergent end spoils nothing nearer.
-        first = sum(len(piece.breaks) - 1 for piece in before)
-        edges = np.concatenate(
-            (-np.cumsum(gains[:first][::-1])[::-1], [0], np.cumsum(gains[first:]))
-        )
-        c[:, 0] += edges[:-1]
-        self.c = np.ascontiguousarray(c)
-        #: The values at the two ends.
-        self.ends: list[Any] = [infinite(edges[-i]) if self.open[i] else edges[-i] for i in (0, 1)]
-
-    def __call__(self, x: Array, offset: Array) -> Array:
-        chart = self.chart
-        x = np.clip(x, chart.lo, chart.hi)
-        panel, z = self.panels.find(chart, x, offset)
-        out = np.empty(x.size, self.c.dtype)
-        out[:] = _values(self.c.real, panel, np.clip(z, -1, 1))
-        if out.dtype.kind == "c":
-            out.imag = _values(self.c.imag, panel, np.clip(z, -1, 1))
-        for end, beyond in enumerate(
-            ((panel == 0) & (z < -1), (panel == len(self.c) - 1) & (z > 1))
-        ):
-            at = (x == (chart.lo, chart.hi)[end]) & (offset == 0)
-            out[at | beyond] = self.ends[end]
-        out[(x == self.start) & (offset == 0)] = 0
-        return out
-
-    @functools.cached_property
-    def _table(self) -> tuple[Array, Array, Array]:
-        """The coefficients, turned so that they rise, their lengths, and a table of values."""
-        c = self.c * math.copysign(1, self.ends[1] - self.ends[0])
-        levels = c @ np.polynomial.chebyshev.chebvander(_BRACKETS[:-1], ORDER).T
-        levels = np.maximum.accumulate(np.append(levels, c[-1].sum()))
-        large = abs(c) > EPS / 4 * abs(c[:, 1:]).max(axis=1, keepdims=True)
-        return c, ORDER + 1 - np.argmax(large[:, ::-1], axis=1), levels
-
-    def inverse(self, values: Array) -> tuple[Array, Array]:
-        """Return, as (anchor, offset), where a monotone run takes values within its range."""
-        c, lengths, levels = self._table
-        way = math.copysign(1, self.ends[1] - self.ends[0])
-        x, offset = np.empty(values.size), np.empty(values.size)
-
-        def work(chunk: slice) -> None:
-            targets = np.clip(way * values[chunk], levels[0], levels[-1])
-            index = np.clip(np.searchsorted(levels, targets) - 1, 0, levels.size - 2)
-            panel, node = np.divmod(index, ORDER)
-            brackets = np.empty((targets.size, 3))
-            brackets[:, 0], brackets[:, 1] = a, b = _BRACKETS[node], _BRACKETS[node + 1]
-            low = levels[index]
-            rise = np.maximum(levels[index + 1] - low, np.finfo(float).tiny)
-            brackets[:, 2] = a + (b - a) * ((targets - low) / rise)
-            piecewise.solve(c, lengths, panel, targets, brackets)
-            x[chunk], offset[chunk] = self.panels.points(panel, brackets[:, 2])
-
-        in_chunks(work, values.size, 1024)
-        first = levels[0] if self.open[0] else way * self.ends[0]
-        last = levels[-1] if self.open[1] else way * self.ends[1]
-        for point, reached in (
-            (self.chart.lo, way * values <= first),
-            (self.chart.hi, way * values >= last),
-            (self.start, values == 0),
-        ):
-            x[reached], offset[reached] = point, 0.0
-        return x, offset
-
-
-def _values(c: Array, panel: Array, z: Array) -> Array:
-    out = np.empty(z.size)
-    piecewise.values(np.ascontiguousarray(c), panel, z, out)
-    return out
+#: A period within this many times the estimated error of the integral is zero.
+_MARGIN = 16.0
 
 
 class Primitive:
@@ -220,3 +121,30 @@ class Primitive:
             x[chosen], offset[chosen] = self.runs[side].inverse(local)
         x[unknown] = np.nan
         return Places(x, offset, sign, given.shape, loop)
+
+    def to_series(self, sheet: int | str | None) -> Series:
+        """Return the integral as a function; for ``sheet=None``, on the sheets where it is one."""
+        f, chart = self.integrand, self.integrand.chart
+        swing = max(float(abs(run.c[:, 1:]).sum()) for run in self.runs.values())
+        error = swing * max([EPS, *(part.noise[0] / part.size for part in f.parts)])
+        if sheet != 1 and self.period is not None and _MARGIN * error < abs(self.period) < np.inf:
+            raise DomainError(
+                f"the antiderivative gains its period {self.period:.6g} in each loop, so it is not "
+                "a single-valued function; use to_function(sheet=+1), or call it as it is"
+            )
+        diverges = any(any(run.open) for run in self.runs.values())
+
+        def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
+            places = [Places(grid.anchor, grid.offset, sign, ()) for sign in (1, -1)[:sheets]]
+            values = np.array([*map(self, places)])
+            return values, 4 * EPS * abs(values) + (0.0 if diverges else error)
+
+        source = Source(sample, rounded=False, name="the antiderivative")
+        options = construction.Options(sheet, min_samples=max(construction.MIN_SAMPLES, f.terms))
+        # Sheets that differ by a constant are not one short series beside a root that is nearly
+        # an end, nor any series at a branch point that is infinite or a pole.
+        if sheet is None and (f.upper_only or (chart.near and not self.joined)):
+            options.sheet = 1
+        elif sheet is None and (diverges or chart.infinite is not None):
+            options.sheet = None if construction.fits_both_sheets(chart, source, options) else 1
+        return construction.construct(chart, source, options).marked(False, f.resolved, f.tol)

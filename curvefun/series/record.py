@@ -89,6 +89,8 @@ class Series:
     odd: Part
     upper_only: bool = False
     resolved: bool = True
+    #: The loosest relative accuracy that was asked of it or of its operands, or 0.
+    tol: float = 0.0
     #: What evaluation has worked out about this record.
     plan: object = field(default=None, repr=False)
 
@@ -126,9 +128,9 @@ class Series:
 
     def with_parts(self, even: Part, odd: Part) -> "Series":
         """Return a record with other parts and the same marks."""
-        return Series(self.chart, even, odd, self.upper_only, self.resolved)
+        return Series(self.chart, even, odd, self.upper_only, self.resolved, self.tol)
 
-    def marked(self, upper_only: bool = False, resolved: bool = True) -> "Series":
+    def marked(self, upper_only: bool = False, resolved: bool = True, tol: float = 0.0) -> "Series":
         """Return this record with these marks added to its own."""
         return Series(
             self.chart,
@@ -136,6 +138,7 @@ class Series:
             self.odd,
             self.upper_only or upper_only,
             self.resolved and resolved,
+            max(self.tol, tol),
         )
 
 

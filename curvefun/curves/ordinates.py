@@ -1,0 +1,145 @@
+"""Points named by their y, which next to a branch point is sharper than their x."""
+
+import math
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun._errors import DomainError
+from curvefun.curves.chart import Chart
+
+#: The rounding, in ulps of the caller's type, of an x or a y that came from a short formula.
+_ULPS = 8
+#: The relative error allowed in a caller's y².
+_ON_CURVE = 1e-12
+#: The rounding of φ(x) summed from its terms, relative to the sum of their moduli.
+_SUMMATION = 64 * EPS
+#: The most that this rounding may excuse, relative to the height squared.
+_EXCUSED = 1e-9
+#: Next to a root y is nearly a power of the distance, so Newton's method is nearly exact.
+_MATCHING_STEPS = 4
+_MAX_STEPS = 100
+_LEAST_EXPONENT = -1020.0
+
+
+def _newton_step(chart: Chart, x: Array, offset: Array, distance: Array, ratio: Array) -> Array:
+    """Return the distance from a fixed point at which y is ``ratio`` times its present value.
+
+    This is Newton's method for log y as a function of the logarithm of the distance.
+    """
+    log_slope = np.zeros(x.size)  # φ′/φ
+    for root in chart.roots:
+        if root.multiplicity:
+            d = chart.distances(x, offset, root)
+            term = 2 / (d + root.imag * (root.imag / d)) if root.imag else 1 / d
+            log_slope += root.multiplicity * term
+    moved: Array = distance * ratio ** (2 / (distance * log_slope))
+    return moved
+
+
+def offsets_to(chart: Chart, x: Array, y: Array, eps: float) -> Array:
+    """Return the offsets that move each x, within its rounding ``eps``, to match y.
+
+    Raises
+    ------
+    DomainError
+        If a point is off the curve.
+    """
+    offset, target = np.zeros(x.size), abs(y)
+    with np.errstate(all="ignore"):
+        heights = chart.y(x)
+        off = np.flatnonzero(abs(target - heights) > _ULPS * eps * np.minimum(heights, target))
+        if not off.size:
+            return offset
+        slack = _ULPS * eps * np.maximum(abs(x[off]), chart.scale)
+        moves = _match(chart, x[off], target[off], slack)
+        matched = abs(moves) <= slack
+        offset[off[matched]] = moves[matched]
+        wrong = off[~(matched | _is_excused(chart, x[off], target[off], heights[off]))]
+    if wrong.size:
+        i = wrong[0]
+        raise DomainError(
+            f"the point ({float(x[i])!r}, {float(y[i])!r}) is off the curve, where "
+            f"y = ±{float(heights[i])!r}; give x alone, with sheet=+1 or sheet=-1"
+        )
+    return offset
+
+
+def _match(chart: Chart, x: Array, y: Array, slack: Array) -> Array:
+    """Return the offsets at which the curve has height y, or NaN, for points next to a root."""
+    gap = np.full(x.size, np.inf)  # from the nearest real root
+    for root in chart.roots:
+        if root.multiplicity and not root.imag:
+            other = chart.distances(x, np.zeros(1), root)
+            gap = np.where(abs(other) < abs(gap), other, gap)
+    inward = np.where(x == chart.lo, slack, -slack) / _ULPS
+    distance = np.where(gap == 0, inward, gap)
+    for _ in range(_MATCHING_STEPS):
+        offset = distance - gap
+        distance = _newton_step(chart, x, offset, distance, y / chart.y(x, offset))
+    offset = distance - gap
+    past_lo, past_hi = (chart.distances(x, offset, end) for end in chart.roots[:2])
+    found = np.where((past_lo >= 0) & (past_hi <= 0) & (y > 0), offset, np.nan)
+    return np.where((y == 0) & (abs(gap) <= slack), -gap, found)
+
+
+def _is_excused(chart: Chart, x: Array, y: Array, heights: Array) -> Array:
+    """Say where y² misses φ(x) by no more than a caller's own sum for φ would."""
+    terms = np.full(x.size, abs(chart.leading) / chart.height / chart.height)
+    for root in chart.roots:
+        size = abs(x) + math.hypot(root.real, root.imag)
+        terms *= size ** (root.multiplicity * (2 if root.imag else 1))
+    given, true = (y / chart.height) ** 2, (heights / chart.height) ** 2
+    excused: Array = abs(given - true) < _ON_CURVE * true + np.minimum(_SUMMATION * terms, _EXCUSED)
+    return excused
+
+
+def abscissas(chart: Chart, y: Array) -> tuple[Array, Array]:
+    """Return (x, offset) for each y, on a curve where φ is monotone.
+
+    Raises
+    ------
+    DomainError
+        If the curve does not reach a y.
+    """
+    ends, target = np.array([chart.lo, chart.hi]), abs(y)
+    with np.errstate(all="ignore"):
+        heights = chart.y(ends)
+        way = 1 if heights[0] < heights[1] else -1
+        (foot, top), (low, high) = ends[::way].tolist(), heights[::way].tolist()
+        # The ends are rounded, so each reaches as far in y as a few ulps in x take it.
+        inward = way * np.array([chart.slack(foot), -chart.slack(top) if high < np.inf else 0.0])
+        play = abs(chart.y(ends[::way], inward) - [low, high]) + _ULPS * EPS * heights[::way]
+        outside = (target < low - play[0]) | (target > high + play[1])
+        if outside.any():
+            raise DomainError(
+                f"y = {float(y[outside][0])!r} is off the curve, "
+                f"on which |y| runs from {low!r} to {high!r}"
+            )
+        offset, between = np.zeros(y.size), (target > low) & (target < high)
+        offset[between] = way * _climb(chart, foot, way, target[between])
+    return np.where(target >= high, top, np.where(np.isnan(y), np.nan, foot)), offset
+
+
+def _climb(chart: Chart, foot: float, way: int, target: Array) -> Array:
+    """Return the distances from the end where y is least to where it is ``target``."""
+    span = 2 * chart.scale if chart.infinite is None else np.finfo(float).max / 2
+    table = np.concatenate(([0.0], np.exp2(np.arange(_LEAST_EXPONENT, np.log2(span))), [span]))
+    levels = np.maximum.accumulate(chart.y(np.full(table.size, foot), way * table))
+    index = np.clip(np.searchsorted(levels, target), 1, table.size - 1)
+    below, above = table[index - 1], table[index]
+    distance, todo = (below + above) / 2, np.arange(target.size)
+    for _ in range(_MAX_STEPS):
+        if not todo.size:
+            break
+        anchors, now = np.full(todo.size, foot), distance[todo]
+        ratio = target[todo] / chart.y(anchors, way * now)
+        below[todo] = a = np.where(ratio > 1, now, below[todo])
+        above[todo] = b = np.where(ratio > 1, above[todo], now)
+        new = way * _newton_step(chart, anchors, way * now, way * now, ratio)
+        done = (abs(ratio - 1) <= 4 * EPS) | (b - a <= 2 * EPS * b)
+        fallback = np.where(done, now, (a + b) / 2)
+        distance[todo] = np.where((a <= new) & (new <= b), new, fallback)
+        todo = todo[~done]
+    result: Array = distance
+    return result

@@ -1,0 +1,141 @@
+"""The envelopes that samples suggest: poles at roots of φ, and growth or decay at infinity.
+
+An *order* is the doubled exponent with which a whole function behaves at a root. A *form* turns
+orders into powers for the even part and for the odd part.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from curvefun._common import EPS
+from curvefun.curves.chart import Chart, Powers
+from curvefun.series.record import shifted
+from curvefun.series.samples import Samples
+
+Form: TypeAlias = tuple[Powers, Powers]
+
+#: The fastest decay at infinity that an envelope takes over.
+_FASTEST_DECAY = 16
+#: An envelope may take over a decay if that makes the numerator at most this much larger.
+#: Samples with errors of their own lose less by it, and are often multiplied by a growing factor.
+_DECAY_COST, _COST_WITH_ERRORS = 2.0, 4.0
+#: The deepest pole looked for at a root near the domain; and on grids past _FINE, to save time.
+_DEEPEST_NEAR, _DEEPEST_ON_FINE = 6, 2
+_FINE = 4096
+#: A measured order this far below a whole number is still that number.
+_ORDER_SLACK = 0.25
+#: A pole is plain if it takes a function to this many times its typical size, as noise cannot.
+_PLAIN = 100.0
+
+
+def form_of(chart: Chart, orders: Powers, reduced: bool = False) -> Form:
+    """Return the form that holds functions of these orders.
+
+    Where an order is zero the odd part is y times a series, unless ``reduced`` allows it to
+    vanish more slowly than y, as √x does on the cusp y² = x³.
+    """
+    even = tuple(q + (q & 1) for q in orders)
+    odd = tuple(
+        m if q == 0 and m >= 0 and not reduced else q + ((q - m) & 1)
+        for q, m in zip(orders, chart.multiplicities, strict=True)
+    )
+    return even, odd
+
+
+def candidates(samples: Samples) -> Iterator[Form]:
+    """Yield the forms to try: the smooth one first, and then those with poles."""
+    chart = samples.grid.chart
+    smooth = chart.flat, chart.multiplicities
+    if chart.infinite is None:
+        yield smooth
+    seen = {smooth}
+    for finite in _finite_orders(samples):
+        for orders in _with_infinity(samples, finite):
+            for reduced in (False, True):
+                form = form_of(chart, orders, reduced)
+                if form not in seen:
+                    seen.add(form)
+                    yield form
+
+
+def evident(samples: Samples) -> Form:
+    """Return the form with the poles, and the growth or decay, that the probes plainly show."""
+    chart = samples.grid.chart
+    orders = _with_infinity(samples, _with_poles(samples, chart.flat))[0]
+    typical = np.median(samples.moduli[:, samples.inner].max(axis=0))
+    for end in range(2):
+        if (
+            orders[end] < 0
+            and (samples.moduli[:, samples.grid.probes(end)] < _PLAIN * typical).all()
+        ):
+            orders = shifted(orders, end, -orders[end])
+    return form_of(chart, orders)
+
+
+def _finite_orders(samples: Samples) -> Iterator[Powers]:
+    """Yield no poles, then poles at the ends, then ever deeper ones at the roots nearby."""
+    chart = samples.grid.chart
+    yield chart.flat
+    yield _with_poles(samples, chart.flat)
+    if chart.near:
+        deepest = _DEEPEST_NEAR if samples.grid.n <= _FINE else _DEEPEST_ON_FINE
+        for depth in range(1, deepest + 1):
+            nearby = tuple(-depth if i in chart.near else 0 for i in range(len(chart.roots)))
+            yield _with_poles(samples, nearby)
+
+
+def _with_poles(samples: Samples, known: Powers) -> Powers:
+    """Return the orders ``known``, with those of any poles that remain at the finite ends."""
+    orders = known
+    for end in range(2):
+        if end != samples.grid.chart.infinite:
+            orders = shifted(orders, end, min(_measured_order(samples, end, known), 0))
+    return orders
+
+
+def _with_infinity(samples: Samples, known: Powers) -> list[Powers]:
+    """Return the orders ``known`` with each order to try at infinity, the better first."""
+    end = samples.grid.chart.infinite
+    if end is None:
+        return [known]
+    order = _measured_order(samples, end, known)
+    if order <= 0:
+        return [shifted(known, end, order)]
+    return [shifted(known, end, _affordable_decay(samples, end, known, order)), known]
+
+
+def _measured_order(samples: Samples, end: int, known: Powers) -> int:
+    """Return the order at ``end`` of the samples over an envelope, or 0 if it cannot be told."""
+    grid = samples.grid
+    probes = grid.probes(end)
+    with np.errstate(all="ignore"):
+        sizes = (samples.moduli[:, probes].max(axis=0) / grid.envelope(known)[probes]).tolist()
+    distances = grid.factors[end, probes].tolist()
+    for far, near in ((1, 2), (0, 1)):  # the nearest pair may have overflowed, or be one float
+        if sizes[near] == 0:
+            return _FASTEST_DECAY
+        finite = 0 < sizes[far] < math.inf and sizes[near] < math.inf
+        if finite and distances[far] > 2 * distances[near]:
+            rise = math.log(sizes[near]) - math.log(sizes[far])
+            exponent = rise / math.log(distances[near] / distances[far])
+            return min(math.floor(2 * exponent + _ORDER_SLACK), _FASTEST_DECAY)
+    return 0
+
+
+def _affordable_decay(samples: Samples, end: int, known: Powers, order: int) -> int:
+    """Return as much of a decay as barely enlarges the numerator, or the errors in it."""
+    grid, inner = samples.grid, samples.inner
+    envelope = grid.envelope(known)[inner]
+    sizes = samples.moduli[:, inner].max(axis=0) / envelope
+    cost = _DECAY_COST
+    if samples.errors is not None:
+        cost = _COST_WITH_ERRORS
+        errors = samples.errors[:, inner].max(axis=0) / envelope
+        sizes = sizes + errors * (sizes.max() / max(errors.max(), EPS))
+    allowed, root = cost * sizes.max(), np.sqrt(grid.factors[end, inner])
+    while order and (sizes > allowed * root**order).any():
+        order -= 1
+    return order
