@@ -8,7 +8,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
-from curvefun.curves.chart import Chart, Powers, envelope
+from curvefun.curves.chart import Chart, Powers
 from curvefun.curves.grids import chebyshev_grid
 from curvefun.polynomials import chebyshev
 from curvefun.series import evaluation, laguerre_algebra, poles
@@ -20,8 +20,9 @@ from curvefun.series.spaces import Space
 
 #: A plain series that is off by more than this, in the norm of the basis, is reported when used.
 _LOSSY = 1e-11
-#: Coefficients whose rounding moves the values by more than this are reported at once.
-_ILL_CONDITIONED = 1e-9
+#: Coefficients are reported at once if their rounding moves the values by more than this, and by
+#: _PER_TERM for each term, which is 10³ times what the rounding of x costs a long series anyway.
+_ILL_CONDITIONED, _PER_TERM = 1e-10, 1e3 * EPS
 
 #: What the algorithms work on.
 Plain: TypeAlias = Series | LaguerreSeries
@@ -139,20 +140,16 @@ def _rounding(c: Array) -> Array:
 
 
 def _report_conditioning(chart: Chart, series: list[Array], errors: list[Array]) -> None:
-    grid = chebyshev_grid(chart, 2 << max(c.size for c in series).bit_length(), rounded=False)
-    finite = tuple(max(m, 0) for m in chart.multiplicities)
-    heights = 1.0, chart.height * envelope(grid.factors[:, : grid.n], finite)
-    size, error = (
-        max(
-            abs(chebyshev.to_values(c, grid.n) * y).max()
-            for c, y in zip(pair, heights, strict=True)
-            if c.size
-        )
-        if any(c.size for c in pair)
-        else 0.0
-        for pair in (series, errors)
-    )
-    if error > _ILL_CONDITIONED * size:
+    terms = max(c.size for c in series)
+    grid = chebyshev_grid(chart, 2 << terms.bit_length(), rounded=False)
+    y = chart.height * grid.envelope(tuple(max(m, 0) for m in chart.multiplicities))[: grid.n]
+
+    def largest(parts: list[Array]) -> float:
+        a, b = (abs(chebyshev.to_values(c, grid.n)) if c.size else 0.0 for c in parts)
+        return float(np.max(a + y * b))
+
+    size, error = largest(series), largest(errors)
+    if error > (_ILL_CONDITIONED + _PER_TERM * terms) * size:
         warn(
             f"these coefficients fix the values only to about {min(error / size, 1):.0e} where "
             "the weight is small, since their rounding is magnified there. Use a weight with "
