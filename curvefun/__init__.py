@@ -11,6 +11,8 @@ from curvefun.curves.points import Points
 from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
 from curvefun.functions.loading import load
+from curvefun.operators.operator import CurveOperator
+from curvefun.operators.report import SolveReport
 from curvefun.polynomials.weights import Jacobi, Laguerre
 
 __version__ = "1.0.0"
@@ -20,6 +22,7 @@ __all__ = [
     "Antiderivative",
     "CubicCurve",
     "CurveFunction",
+    "CurveOperator",
     "DomainError",
     "HyperellipticCurve",
     "Jacobi",
@@ -27,6 +30,7 @@ __all__ = [
     "OrthogonalBasis",
     "Points",
     "SolveError",
+    "SolveReport",
     "UnresolvedWarning",
     "hermite_pade",
     "load",

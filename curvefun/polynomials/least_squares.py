@@ -28,9 +28,9 @@ class Factored:
         return shortest(self.residuals, goal)
 
 
-def shortest(residuals: Array, goal: float) -> int:
-    """Return the first index at which falling ``residuals`` reach ``goal`` or their floor."""
-    return int(np.argmax(residuals <= max(goal, 1.5 * residuals[-1])))
+def shortest(residuals: Array, goal: float, slack: float = 1.5) -> int:
+    """Return where falling ``residuals`` first reach ``goal``, or ``slack`` times their floor."""
+    return int(np.argmax(residuals <= max(goal, slack * residuals[-1])))
 
 
 def running_residuals(z: Array, rest: float) -> Array:

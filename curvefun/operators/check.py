@@ -1,0 +1,60 @@
+"""The one check of an answer: the problem itself, at points that no method has used."""
+
+import math
+
+import numpy as np
+
+from curvefun._common import EPS
+from curvefun.operators import sampling
+from curvefun.operators.problem import Problem
+from curvefun.operators.sampling import Sites, State
+
+#: The rounding in the last terms of a solution, which its derivatives magnify.
+_ROUNDING = 64 * EPS
+
+
+def sites_for(problem: Problem, terms: int) -> Sites:
+    """Return nodes enough for a product of the unknowns and the coefficients.
+
+    Their number is odd, and unlike that of any collocation points.
+    """
+    count = max(terms + problem.lengths[0], problem.lengths[1])
+    return sampling.nodes(problem.chart, 16 * (count // 13) + 35, problem.signs)
+
+
+def sizes(problem: Problem, state: State, sites: Sites) -> list[float]:
+    """Return the largest modulus of each unknown."""
+    return [float(abs(sites.at(f)).max()) for f in state.functions]
+
+
+def residual(problem: Problem, state: State) -> tuple[float, float]:
+    """Return the largest residual of the equations and conditions, relative to their terms.
+
+    The second value is the same without what the rounding of the solution accounts for.
+    """
+    terms = max(f.terms for f in state.functions)
+    sites = sites_for(problem, terms)
+    size = max(
+        s / scale for s, scale in zip(sizes(problem, state, sites), problem.scales, strict=True)
+    )
+    stored = max(f.size / scale for f, scale in zip(state.functions, problem.scales, strict=True))
+    found = []
+    for tangent in problem.tangents(sites, state):
+        if not np.isfinite(tangent.terms).all():
+            return math.inf, math.inf
+        weights = problem.weights(tangent, sites, terms)
+        rounding = _ROUNDING * stored * (weights * problem.magnitude(tangent, sites, terms)).max()
+        total = max((weights * tangent.terms).max(), size)
+        found.append((abs(weights * tangent.value).max(), rounding, total))
+    for condition in problem.linear_conditions(terms, state):
+        rounding = sum(
+            8 * abs(w).sum() * max(*state[key].even.noise, *state[key].odd.noise)
+            for _, weights_of in condition.sums
+            for key, w in weights_of.items()
+        )
+        total = max(abs(condition.target), size * condition.size(problem.scales))
+        found.append((abs(condition.value), rounding, total))
+    errors, roundings, totals = np.array(found).T
+    totals = np.where(totals > 0, totals, 1.0)
+    worst, excess = (errors / totals).max(), ((errors - roundings) / totals).max()
+    return (float(worst), max(float(excess), 0.0)) if np.isfinite(worst) else (math.inf, math.inf)

@@ -1,0 +1,109 @@
+"""Linear differential expressions in the unknowns, with functions as coefficients.
+
+They are written in δ = η·d/dt, where η is y without its repeated factors, in the chart's t. On an
+ordinary oval δ is y·d/dx over a constant. Unlike d/dx it has no poles, and unlike y·d/dx it does
+not vanish at a node, a cusp or infinity.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
+
+from curvefun.curves.chart import Chart, Powers
+from curvefun.series import algebra
+from curvefun.series.derivative import differentiate
+from curvefun.series.record import Series, constant, monomial, shifted
+
+#: (the index of an unknown, the order of a derivative).
+Key: TypeAlias = tuple[int, int]
+
+#: The highest order of an operator.
+MAX_ORDER = 24
+
+
+def eta_powers(chart: Chart) -> Powers:
+    """Return the powers of η."""
+    return tuple(m & 1 for m in chart.multiplicities)
+
+
+def rate(chart: Chart, inverse: bool = False) -> Series:
+    """Return ρ in d/dx = ρ·δ, or 1/ρ."""
+    powers = tuple(-power for power in eta_powers(chart))
+    value = 1 / chart.scale
+    if chart.infinite is not None:
+        powers, value = shifted(powers, chart.infinite, 4), 2 * value
+    if inverse:
+        powers, value = tuple(-power for power in powers), 1 / value
+    return monomial(chart, value, powers, odd=True)
+
+
+def delta(f: Series) -> Series:
+    """Return δf."""
+    return algebra.multiply(rate(f.chart, inverse=True), differentiate(f))
+
+
+class Form(NamedTuple):
+    """The expression ``free`` + Σ terms[v, j]·δʲu_v. No coefficient in it is zero."""
+
+    terms: dict[Key, Series]
+    free: Series
+
+    @property
+    def functions(self) -> list[Series]:
+        """The coefficients and the free term."""
+        return [*self.terms.values(), self.free]
+
+    def mapped(self, linear: Callable[[Series], Series]) -> "Form":
+        """Apply a map to every function."""
+        return _collect(((key, linear(c)) for key, c in self.terms.items()), linear(self.free))
+
+    def times(self, f: Series) -> "Form":
+        """Return the product with a function."""
+        return self.mapped(lambda c: algebra.multiply(f, c) if c.size else c)
+
+    def plus(self, other: "Form") -> "Form":
+        """Return the sum."""
+        return _collect(
+            [*self.terms.items(), *other.terms.items()], algebra.add(self.free, other.free)
+        )
+
+    def derived(self, derive: Callable[[Series], Series], factor: Series | None) -> "Form":
+        """Apply the derivation that is ``derive`` on functions and ``factor``·δ on unknowns."""
+        terms = [(key, derive(c)) for key, c in self.terms.items()]
+        for (unknown, order), c in self.terms.items():
+            if order >= MAX_ORDER:
+                raise ValueError(f"an operator's order is limited to {MAX_ORDER}; write a system")
+            terms.append(((unknown, order + 1), algebra.multiply(factor, c) if factor else c))
+        return _collect(terms, derive(self.free) if self.free.size else self.free)
+
+    def diff(self) -> "Form":
+        """Return d/dx of the expression."""
+        return self.derived(differentiate, rate(self.free.chart))
+
+    def delta(self) -> "Form":
+        """Return δ of the expression."""
+        return self.derived(delta, None)
+
+
+def _collect(terms: Iterable[tuple[Key, Series]], free: Series) -> Form:
+    total: dict[Key, Series] = {}
+    for key, c in terms:
+        if c.size:
+            total[key] = algebra.add(total[key], c) if key in total else c
+    return Form({key: c for key, c in total.items() if c.size}, free)
+
+
+def unknown(chart: Chart, index: int, factor: Series | None = None) -> Form:
+    """Return an unknown, alone or times a function."""
+    return Form({(index, 0): factor or constant(chart, 1.0)}, constant(chart, 0.0))
+
+
+def in_plain_derivatives(chart: Chart, parity: int, order: int) -> dict[int, Series]:
+    """Return the functions G[i] with δ^order(η^parity·p) = Σ G[i]·dⁱp/dtⁱ."""
+    eta = monomial(chart, 1.0, eta_powers(chart), odd=True)
+
+    def form(j: int) -> Form:
+        if not j:
+            return unknown(chart, 0, eta if parity else None)
+        return chart.cached(("plain", parity, j), lambda: form(j - 1).derived(delta, eta))
+
+    return {i: c for (_, i), c in form(order).terms.items()}

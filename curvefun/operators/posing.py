@@ -1,0 +1,150 @@
+"""Posing a problem: the sheets it is solved on, and the envelope and the sizes of its unknowns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from curvefun._errors import DomainError
+from curvefun.curves.chart import Chart, Powers
+from curvefun.operators import conditions, forms, sampling, tracing
+from curvefun.operators.expressions import Expression, Linear, substitute
+from curvefun.operators.problem import Problem, functions_in, names_lower_sheet
+from curvefun.polynomials import chebyshev
+from curvefun.series import algebra, composition
+from curvefun.series.accuracy import SWAMPED
+from curvefun.series.ends import deflate
+from curvefun.series.record import Series, monomial, shifted, zero_part
+
+#: The fastest growth at infinity that is tried beyond what the data call for, as a power of x.
+MAX_GROWTH = 6
+#: A pole is real if its numerator is at least this share of the whole.
+_REAL_POLE = 1e-6
+
+
+def sheets(
+    equations: Sequence[Expression], given: Sequence[Expression], sheet: int | str | None
+) -> list[bool]:
+    """Return, in the order in which to try them, whether to solve on the upper sheet alone."""
+    lower = names_lower_sheet(given)
+    one_sided = any(f.upper_only for f in functions_in([*equations, *given]))
+    if one_sided and (lower or sheet == "both"):
+        raise DomainError(
+            "a function in the problem is known on the upper sheet alone, so the lower cannot "
+            "be solved for; build it on both sheets"
+        )
+    if lower and sheet == 1:
+        raise DomainError("a condition names the lower sheet, which sheet=+1 leaves out; drop one")
+    if sheet == 1 or one_sided:
+        return [True]
+    if sheet == "both" or lower:
+        return [False]
+    return [False, True] if any(equations[0].curve._chart.multiplicities[:2]) else [True]
+
+
+def swamping(functions: Sequence[Series]) -> tuple[float, float] | None:
+    """Return the sizes (lower, upper) of an unknown whose lower sheet dwarfs its upper."""
+    for f in functions:
+        if f.even.size and f.odd.size:
+            upper, lower = abs(
+                sampling.nodes(f.chart, 32 * (f.terms // 24 + 1), (1, -1)).at(f)
+            ).max(axis=1)
+            if lower > SWAMPED * upper and lower > 1e-8 * max(g.size for g in functions):
+                return lower, upper
+    return None
+
+
+def _forced_order(equations: Sequence[Expression], chart: Chart, i: int) -> int:
+    """Return the order of the pole that the data force on the solution at factor i, or 0."""
+    step, order = 1 if chart.multiplicities[i] & 1 else 2, 0
+    for form in (e.form for e in equations if isinstance(e, Linear)):
+        if form.free.size and form.terms:
+            data = form.free.orders[i]
+            if data < min(c.orders[i] for c in form.terms.values()):
+                strongest = min(c.orders[i] - step * j for (_, j), c in form.terms.items())
+                order = min(order, data - strongest)
+    return order
+
+
+def envelopes(equations: Sequence[Expression], given: Sequence[Expression]) -> Iterator[Powers]:
+    """Yield the even envelopes by which to divide the unknowns, the mildest first."""
+    chart = equations[0].curve._chart
+    orders = [
+        _forced_order(equations, chart, i) if i < 2 or i in chart.near else 0
+        for i in range(len(chart.roots))
+    ]
+    powers = tuple(order - (order & 1) for order in orders)
+    decays = [conditions.needed_decay(given, end) for end in range(2)]
+    for end, decay in enumerate(decays):
+        if decay > 0:
+            powers = shifted(powers, end, decay + (decay & 1) - powers[end])
+    yield powers
+    if chart.infinite is not None and not decays[chart.infinite]:
+        for growth in range(1, MAX_GROWTH + 1):
+            yield shifted(powers, chart.infinite, -2 * growth)
+
+
+def pose(
+    equations: Sequence[Expression], given: Sequence[Expression], upper: bool, powers: Powers
+) -> Problem:
+    """Return the problem for the unknowns over an envelope."""
+    curve, count = equations[0].curve, len(equations)
+    chart, given = curve._chart, list(given)
+    for end, x in enumerate(curve.domain):
+        m = chart.multiplicities[end]
+        if not upper and m > 0 and not m & 1 and not powers[end]:  # the sheets meet at a node
+            given += [u(x) - u(x, sheet=-1) for u in tracing.unknowns(curve, count)]
+    if any(powers):
+        factor = monomial(chart, 1.0, powers, odd=False)
+        unknowns = [Linear(curve, forms.unknown(chart, index, factor)) for index in range(count)]
+        equations, given = (
+            [substitute(e, unknowns) for e in group] for group in (equations, given)
+        )
+    return Problem(chart, equations, conditions.without_poles(given), upper, [1.0] * count)
+
+
+def fills_envelope(functions: Sequence[Series], end: int) -> bool:
+    """Say whether some numerator is clear of zero at an end.
+
+    If none is, the envelope is too strong, and hides a singularity such as a logarithm.
+    """
+    size = max(f.size for f in functions)
+    return any(
+        abs(chebyshev.end_value(part.c, end)) > _REAL_POLE * size
+        for f in functions
+        for part in f.parts
+    )
+
+
+def restore(f: Series, powers: Powers, upper: bool, resolved: bool) -> Series:
+    """Return an unknown times its envelope, with y for η in its odd part where that can be."""
+    chart = f.chart
+    if any(powers):
+        f = algebra.multiply(monomial(chart, 1.0, powers, odd=False), f)
+    odd = f.odd
+    for end in range(2):
+        if chart.multiplicities[end] > 1:
+            odd = deflate(chart, odd, end, chart.multiplicities[end])
+    repeated = tuple(
+        m - (m & 1) if i > 1 and i not in chart.near else 0
+        for i, m in enumerate(chart.multiplicities)
+    )
+    if any(repeated) and odd.size:
+        exact = monomial(chart, 1.0, repeated, odd=False)
+        expanded = exact.with_parts(algebra.lowered(chart, exact.even, chart.flat), exact.odd)
+        quotient = composition.divide(f.with_parts(zero_part(chart.flat), odd), expanded)
+        odd = algebra.multiply(exact, quotient).odd
+    return f.with_parts(f.even, odd).marked(upper, resolved)
+
+
+def balanced_scales(problem: Problem) -> list[float]:
+    """Return sizes for the unknowns of a system that bring its couplings nearest to 1."""
+    sites = sampling.nodes(problem.chart, 24, problem.signs)
+    count, rows, logs = len(problem.scales), [], []
+    for row, tangent in enumerate(problem.tangents(sites)):
+        for (index, _), c in tangent.coefficients.items():
+            if 0 < (size := float(np.median(abs(c)))) < np.inf:
+                rows.append(np.eye(2 * count)[[index, count + row]].sum(axis=0))
+                logs.append(-np.log2(size))
+    exponents = np.linalg.lstsq(np.reshape(rows, (-1, 2 * count)), logs, rcond=None)[0][:count]
+    scales: list[float] = np.exp2(np.round(exponents - exponents.max())).tolist()
+    return scales

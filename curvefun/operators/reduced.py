@@ -1,0 +1,35 @@
+"""A discretised problem after its QR factorisation, whichever method made it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.operators.problem import NoSolution
+from curvefun.operators.trial import Space
+
+
+class Reduced(NamedTuple):
+    """The triangle R·(norms·c) = z for n terms a part, whose columns had these ``norms``.
+
+    ``back(z)`` solves with the leading block that is as long as its argument, and
+    ``residuals[k]`` is the least residual that the first k columns can reach.
+    """
+
+    method: str
+    space: Space
+    n: int
+    back: Callable[[Array], Array]
+    z: Array
+    residuals: Array
+    norms: Array
+
+
+def require_finite(*arrays: Array) -> None:
+    """Raise if a linearisation holds NaN or an infinity."""
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise NoSolution(
+            "no solution was found: the equation or a condition is not finite at the current "
+            "guess. Pass a guess= at which it is"
+        )

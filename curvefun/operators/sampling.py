@@ -1,0 +1,145 @@
+"""Expressions at points: their values, and their derivatives in the unknowns."""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.curves.chart import Chart
+from curvefun.curves.grids import Grid, chebyshev_grid, crowded_grid
+from curvefun.operators import forms
+from curvefun.operators.expressions import Expression, Linear, Tree
+from curvefun.operators.forms import Key
+from curvefun.operators.partials import PARTIALS
+from curvefun.series.evaluation import on_grid
+from curvefun.series.record import Series
+
+#: Larger sets of sites are not remembered.
+_CACHED = 512
+
+
+class Sites:
+    """The first ``n`` points of a grid on some sheets. Arrays have a row for each sheet."""
+
+    def __init__(
+        self, chart: Chart, grid: Grid, signs: tuple[int, ...], n: int | None = None
+    ) -> None:
+        self.chart, self.grid, self.signs = chart, grid, signs
+        self.n = grid.n if n is None else n
+        self.shape = len(signs), self.n
+        self._plain: dict[tuple[int, int], dict[int, Array]] = {}
+
+    def at(self, f: Series) -> Array:
+        """Return the values of a function."""
+        if not f.size:
+            return np.zeros(self.shape)
+        values = on_grid(f, self.grid, 1 if self.signs == (1,) else 2)
+        return values[-len(self.signs) :, : self.n]
+
+    def in_plain_derivatives(self, parity: int, order: int) -> dict[int, Array]:
+        """Return the values of `forms.in_plain_derivatives`."""
+        if (parity, order) not in self._plain:
+            table = forms.in_plain_derivatives(self.chart, parity, order)
+            self._plain[parity, order] = {i: self.at(f) for i, f in table.items()}
+        return self._plain[parity, order]
+
+    @functools.cached_property
+    def pace(self) -> Array:
+        """δθ for the angle θ = arccos t, smoothed over the distance between nodes at an end."""
+        factors = self.grid.factors[:, : self.n] + max(self.n, 8) ** -2.0
+        odd = np.array(forms.eta_powers(self.chart), bool)
+        pace: Array = 0.5 * np.sqrt(factors[odd].prod(axis=0) / (factors[0] * factors[1]))
+        return pace
+
+
+def nodes(chart: Chart, n: int, signs: tuple[int, ...], crowded: bool = False) -> Sites:
+    """Return about n Chebyshev nodes, or nodes that crowd the ends."""
+
+    def build() -> Sites:
+        return Sites(chart, (crowded_grid if crowded else chebyshev_grid)(chart, n, False), signs)
+
+    return chart.cached(("sites", n, signs, crowded), build) if n <= _CACHED else build()
+
+
+class State:
+    """Functions in place of the unknowns, with their derivatives."""
+
+    def __init__(self, functions: Sequence[Series]) -> None:
+        self.functions = tuple(functions)
+        self._derivatives = {(index, 0): f for index, f in enumerate(functions)}
+
+    def __getitem__(self, key: Key) -> Series:
+        if key not in self._derivatives:
+            self._derivatives[key] = forms.delta(self[key[0], key[1] - 1])
+        return self._derivatives[key]
+
+
+#: A value, and its partial derivatives in whatever the leaves depend on.
+Dual = tuple[Any, dict[Any, Any]]
+
+
+def differentiate(expression: Any, leaf: Callable[[Any], Dual]) -> Dual:
+    """Return the value and the partial derivatives of a tree, given those of its leaves."""
+    done: dict[int, Dual] = {}
+
+    def visit(item: Any) -> Dual:
+        if not isinstance(item, Expression):
+            return item, {}
+        if id(item) not in done:
+            done[id(item)] = (
+                _chain(item, [*map(visit, item.arguments)])
+                if isinstance(item, Tree)
+                else leaf(item)
+            )
+        return done[id(item)]
+
+    return visit(expression)
+
+
+def _chain(tree: Tree, arguments: list[Dual]) -> Dual:
+    values = [np.asarray(value)[()] for value, _ in arguments]
+    total: dict[Hashable, Any] = {}
+    if tree.ufunc is np.absolute and np.iscomplexobj(values[0]):
+        raise TypeError("abs of a complex unknown has no derivative; write a system of real parts")
+    with np.errstate(all="ignore"):  # the solver looks for NaN, and steps back
+        for partial, (_, inner) in zip(PARTIALS[tree.ufunc.__name__], arguments, strict=True):
+            outer = partial(*values) if inner else 0.0
+            for key, slope in inner.items():
+                total[key] = total.get(key, 0.0) + outer * slope
+        return tree.ufunc(*values), total
+
+
+class Tangent(NamedTuple):
+    """An expression near a state, as Σ coefficients[v, j]·δʲu_v − ``target``, at sites.
+
+    ``value`` is its value at the state, and ``terms`` the size of what was added to get that.
+    """
+
+    coefficients: dict[Key, Array]
+    target: Array
+    value: Array
+    terms: Array
+
+
+def tangent(expression: Expression, sites: Sites, state: State | None) -> Tangent:
+    """Linearise an expression at a state; None stands for zero."""
+    values: dict[Key, Array] = {}
+
+    def leaf(item: Linear) -> Dual:
+        coefficients = {key: sites.at(c) for key, c in item.form.terms.items()}
+        value = sites.at(item.form.free)
+        for key, c in coefficients.items() if state else ():
+            if state and key not in values:
+                values[key] = sites.at(state[key])
+            value = value + c * values[key]
+        return value, coefficients
+
+    value, coefficients = differentiate(expression, leaf)
+    target, terms = -value, 0.0 * value.real
+    with np.errstate(all="ignore"):
+        for key, values_of_key in values.items():
+            term = coefficients[key] * values_of_key
+            target, terms = target + term, terms + abs(term)
+        return Tangent(coefficients, target, value, terms + abs(target))

@@ -1,0 +1,140 @@
+"""The space in which a solution is sought: a + η·b, in orthonormal Chebyshev polynomials.
+
+Those of a are of the first kind. Those of b have the Jacobi parameter +½ at each branch point,
+so that on an oval the basis is cos kθ and sin kθ. Coefficients are interlaced: by degree, then by
+parity, then by unknown. Any leading set of them is therefore a smaller space of the same kind.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun.curves.chart import Chart
+from curvefun.kernels import operators as kernels
+from curvefun.operators import forms
+from curvefun.operators.conditions import Condition
+from curvefun.operators.forms import Key
+from curvefun.operators.sampling import Sites
+from curvefun.polynomials import connection
+from curvefun.series.record import Series, make_part, whole_part, zero_part
+
+#: Entries of a matrix that are held at once while a condition sums over many points.
+_BLOCK = 2**20
+#: A part this small beside the other, and within the error, is zero: the solution has a parity.
+_NEGLIGIBLE = 64 * EPS
+
+
+class Space(NamedTuple):
+    """Unknowns of the given ``scales``. With one of the two ``parts``, b is left out."""
+
+    chart: Chart
+    scales: Sequence[float]
+    parts: int
+
+    @property
+    def stride(self) -> int:
+        """The coefficients of each degree."""
+        return self.parts * len(self.scales)
+
+    @property
+    def branches(self) -> tuple[int, int]:
+        """1 for an end, left or right, at which the sheets join smoothly, and otherwise 0."""
+        left, right = forms.eta_powers(self.chart)[:2]
+        return left, right
+
+    def in_plain_derivatives(
+        self, sites: Sites, coefficients: dict[Key, Array], index: int, parity: int
+    ) -> Array:
+        """Return the coefficients of the dⁱ/dtⁱ that act on one part of one unknown."""
+        mine = {order: c for (unknown, order), c in coefficients.items() if unknown == index}
+        table = np.zeros(
+            (max(mine, default=0) + 1, *sites.shape), np.result_type(float, *mine.values())
+        )
+        for order, c in mine.items():
+            for i, factor in sites.in_plain_derivatives(parity, order).items():
+                table[i] += c * factor
+        return table
+
+    def matrix(
+        self, sites: Sites, coefficients: dict[Key, Array], n: int, summed: bool = False
+    ) -> Array:
+        """Return Σ coefficients·δʲ on n terms a part: a row for each site, or else their sum."""
+        t = np.tile(sites.grid.t[: sites.n], len(sites.signs))
+        kind = np.result_type(float, *coefficients.values())
+        columns = np.zeros((n, self.parts, len(self.scales), 1 if summed else t.size), kind)
+        step = max(1, _BLOCK // n) if summed else t.size
+        for index in {key[0] for key in coefficients}:
+            for parity in range(self.parts):
+                left, right = (parity * branch for branch in self.branches)
+                plain = self.in_plain_derivatives(sites, coefficients, index, parity)
+                table = plain.reshape(len(plain), -1) * (
+                    self.scales[index] * math.sqrt((2 if left == right else 1) / math.pi)
+                )
+                for start in range(0, t.size, step):
+                    chunk = slice(start, start + step)
+                    block = _combine(
+                        1.0 + (left or right), right - left, t[chunk], table[:, chunk], n
+                    )
+                    columns[:, parity, index] += (
+                        block.sum(axis=1, keepdims=True) if summed else block
+                    )
+                if not (left or right):
+                    columns[0, parity, index] *= math.sqrt(0.5)
+        return columns.reshape(n * self.stride, -1).T
+
+    def condition_rows(self, conditions: Sequence[Condition], n: int) -> tuple[Array, Array]:
+        """Return a row and a target for each condition, scaled to size 1."""
+        rows, targets = [], []
+        for condition in conditions:
+            size = condition.size(self.scales) or abs(condition.target) or 1.0
+            row = np.zeros(n * self.stride)
+            for sites, weights in condition.sums:
+                row = row + self.matrix(sites, weights, n, summed=True)[0]
+            rows.append(row / size)
+            targets.append(condition.target / size)
+        return np.array(rows).reshape(-1, n * self.stride), np.array(targets)
+
+    def functions(self, c: Array, error: float | None = 0.0, edge: float = 1.0) -> list[Series]:
+        """Return the unknowns with these coefficients.
+
+        ``error`` is their absolute error, which is ``edge`` times as large at the ends; with
+        None, every coefficient is kept.
+        """
+        chart = self.chart
+        n = max(1, -(-c.size // self.stride))
+        table = np.zeros(n * self.stride, c.dtype)
+        table[: c.size] = c
+        table = table.reshape(n, self.parts, -1)
+        steps = connection.connection(-0.5, -0.5, n, *self.branches, ())
+        functions = []
+        for index, scale in enumerate(self.scales):
+            parts = [zero_part(chart.flat), zero_part(chart.multiplicities)]
+            for parity in range(self.parts):
+                first = table[:, parity, index] * (scale * math.sqrt(2 / math.pi))
+                if parity:  # the steps are for the factors (1 ± t)/2
+                    first = connection.solve(steps, first) * 0.5 ** (len(steps) / 2)
+                first[0] *= math.sqrt(0.5)
+                powers = forms.eta_powers(chart) if parity else chart.flat
+                if error is None:
+                    parts[parity] = whole_part(first, powers)
+                    continue
+                bulk = error * scale
+                floor = min(bulk, EPS / 4 * scale * float(abs(table[..., index]).max()))
+                part = make_part(first, powers, (bulk, bulk * edge, bulk * edge), floor)
+                if part.size > min(bulk, _NEGLIGIBLE * scale * float(abs(table[..., index]).max())):
+                    parts[parity] = part
+            functions.append(Series(chart, parts[0], parts[1]))
+        return functions
+
+
+def _combine(slope: float, shift: int, t: Array, table: Array, n: int) -> Array:
+    if table.dtype.kind == "c":
+        return _combine(slope, shift, t, table.real, n) + 1j * _combine(
+            slope, shift, t, table.imag, n
+        )
+    out = np.empty((n, t.size))
+    kernels.combine_derivatives(slope, float(shift), t, np.ascontiguousarray(table), out)
+    return out
