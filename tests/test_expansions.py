@@ -229,6 +229,14 @@ def test_weights_are_values():
         weight.alpha = 1
 
 
+def test_a_factor_on_a_tiny_domain_far_from_the_origin():
+    curve = CubicCurve.from_roots([2.0**20, 2.0**20 + 2.0**-10, 2.0**21])
+    weight = Jacobi(0, 0, factor=lambda x: np.exp(1024 * (x - 2.0**20)))
+    one = CurveFunction(1, curve, weight=weight)
+    assert one.weight == weight
+    assert one.norm() ** 2 == pytest.approx(math.expm1(1) / 1024, rel=2.0**-22)  # an ulp of x
+
+
 def with_factor(factor):
     return lambda: CurveFunction(1, OVAL, weight=Jacobi(0, 0, factor=factor))
 

@@ -63,7 +63,7 @@ def sampled_factor(function: Callable[[Any], Any], domain: tuple[float, float]) 
     if values.min() <= 0:
         raise _not_positive(lo + (hi - lo) * u[values.argmin()], f"{values.min():.3g}")
     spread = math.log(values.max()) - math.log(values.min())
-    rounding = EPS * max(abs(lo), abs(hi)) / (hi - lo)
+    rounding = _rounding(domain)
     c, power = _resolve(values, rounding), 1
     if spread > math.log(_RANGE):
         order = math.ceil(spread / math.log(_RANGE))
@@ -98,15 +98,21 @@ def agrees(factor: Factor, function: Callable[[Any], Any]) -> bool:
     except ValueError:  # it is not defined there
         return False
     floor = 64 * EPS * own.max() if factor.power == 1 else 0.0
-    return bool((abs(own - other) <= _SAME * own + floor).all())
+    same = _SAME + 16 * factor.power * len(factor.coefficients) * _rounding(factor.domain)
+    return bool((abs(own - other) <= same * own + floor).all())
+
+
+def _rounding(domain: tuple[float, float]) -> float:
+    """Return the rounding of x, as a share of the domain."""
+    return EPS * max(map(abs, domain)) / (domain[1] - domain[0])
 
 
 def _resolve(values: Array, rounding: float) -> Array | None:
     """Return the chopped series through ``values``, whose points have the error ``rounding``."""
     c = gauss.interpolant(CHEBYSHEV, values, 1, 1)
-    slope = np.abs(c) @ np.arange(len(c))
+    slope = np.abs(c[:MAX_FACTOR_TERMS]) @ np.arange(MAX_FACTOR_TERMS)
     noise = np.abs(c[MAX_FACTOR_TERMS:]).max()
-    if noise > 16 * EPS * values.max() + rounding * slope / len(c) ** 0.5:
+    if noise > 16 * EPS * values.max() + rounding * slope:
         return None
     return c[: np.flatnonzero(np.abs(c) > max(2 * noise, EPS * values.max() / 2))[-1] + 1]
 

@@ -34,7 +34,7 @@ class Jacobi:
     -----
     The factor is sampled and checked when the weight meets a curve. Functions and bases keep
     only its series, so they pickle and save whatever the callable was, and their ``weight``
-    equals the one they were given.
+    equals the one they were given. This object itself pickles only if its callable does.
 
     Examples
     --------
@@ -67,7 +67,7 @@ class Jacobi:
         if isinstance(theirs, Factor):
             mine, theirs = theirs, mine
         if not isinstance(mine, Factor) or theirs is None:
-            return mine is theirs
+            return mine is theirs or bool(mine == theirs)
         if isinstance(theirs, Factor) and (mine == theirs or mine.domain != theirs.domain):
             return mine == theirs
         return agrees(mine, theirs)
@@ -96,7 +96,7 @@ class Laguerre:
     --------
     >>> from curvefun import CubicCurve, CurveFunction, Laguerre
     >>> x = CurveFunction(lambda x, y: x, CubicCurve([1, 0, 0, 0]), weight=Laguerre())
-    >>> round(x.inner(x), 12)
+    >>> round(x.norm() ** 2, 12)
     2.0
     """
 

@@ -70,7 +70,7 @@ def converted(space: Space, f: Series | LaguerreSeries, options: Options) -> Lag
     )
 
     def sample(u: Array, scale: Array) -> Array:
-        return np.array([evaluation.evaluate(half, *ray.points(u), 1) for half in halves]) * scale
+        return np.array([evaluation.evaluate(half, *ray.points(u), 1) * scale for half in halves])
 
     finite = [pole for pole in poles.numerators(f)[2] if np.isfinite(pole.root)]
     return _expand(space, Source(sample, poles=poles_by_factor(chart, finite)), options, f)

@@ -73,7 +73,7 @@ def expand(space: Space, source: Source, options: Options) -> LaguerreSeries:
         edge = float(abs(samples.values[:, -2:]).max(initial=0.0))
         noise = edge if source.noisy else 0.0
         floor = max(options.tol or 0.0, _FLOOR, noise / 32)
-        cuts = [options.n] * 2 if options.n else _cuts(samples.coefficients, floor)
+        cuts = [options.n] * 2 if options.n else _cuts(samples.coefficients, floor, rounding)
         kept = [min(cut, options.n or options.max_length) for cut in cuts]
         tails = [c[cut:] for c, cut in zip(samples.coefficients, kept, strict=True)]
         error = max(float(np.linalg.norm(np.concatenate(tails))), edge, EPS)
@@ -106,14 +106,14 @@ def warn_unresolved(terms: int) -> None:
     )
 
 
-def _cuts(coefficients: list[Array], floor: float) -> list[int]:
+def _cuts(coefficients: list[Array], floor: float, rounding: float) -> list[int]:
     """Return the length of each part.
 
     Unlike a Chebyshev series' the noise is no plateau: it comes from the first few nodes, and
-    swings slowly with the degree. So a series is cut where it passes the worst rounding, and
+    swings slowly with the degree. So a series is cut where it passes the worst ``rounding``, and
     then, unless it is a polynomial, given a little longer to reach ``floor``.
     """
-    high = max(floor, WORST_ROUNDING)
+    high = max(floor, rounding)
     cuts = [_cut(abs(c), high, c.size) for c in coefficients]
     lasts = [abs(c[cut - 1]) for c, cut in zip(coefficients, cuts, strict=True) if cut]
     if min(lasts, default=0.0) > _ABRUPT * high:

@@ -4,6 +4,7 @@ A quadratic transform would cost 100 times as much. The last column is the large
 values of sin kx + y·cos kx after a round trip through ``from_coefficients``, at 10⁵ terms.
 """
 
+import argparse
 import timeit
 import tracemalloc
 
@@ -13,7 +14,6 @@ from curvefun import CubicCurve, CurveFunction, Jacobi
 
 CURVES = {"cusp": CubicCurve([1, 0, 0, 0], (0, 1)), "tear drop": CubicCurve.teardrop()}
 WEIGHTS = {"Chebyshev": None, "Legendre": Jacobi(0, 0), "Jacobi(0.3, 1.2)": Jacobi(0.3, 1.2)}
-SIZES = 10**4, 10**5
 
 
 def wave(curve, n):
@@ -47,9 +47,13 @@ def round_trip(f, basis, weight):
 
 
 def main():
-    print(f"{'':36}{'ms at 10⁴':>10}{'at 10⁵':>8}{'ratio':>7}{'MB at 10⁵':>11}{'ratio':>7}  change")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="use a hundredth of the terms")
+    sizes = (10**2, 10**3) if parser.parse_args().quick else (10**4, 10**5)
+    print(f"From {sizes[0]:,} terms a part to {sizes[1]:,}")
+    print(f"{'':36}{'short, ms':>10}{'long':>8}{'ratio':>7}{'long, MB':>11}{'ratio':>7}  change")
     for name, curve in CURVES.items():
-        functions = [wave(curve, n) for n in SIZES]
+        functions = [wave(curve, n) for n in sizes]
         for title, weight in WEIGHTS.items():
             for basis in ("bracket", "angle"):
                 (short, small), (long, large) = (cost(f, basis, weight) for f in functions)
