@@ -116,8 +116,9 @@ class OrthogonalBasis(Immutable):
                 ]
             )
         table[np.isnan(places.x)] = np.nan
-        values: Array = table[:, graded.order(n)] / math.sqrt(space.sheets_counted)
-        return np.reshape(values, (*places.shape, values.shape[1]))
+        table = table[:, graded.order(n)] / math.sqrt(space.sheets_counted)
+        values: Array = table.reshape(*places.shape, table.shape[1])
+        return values
 
     def jacobi_operators(self, n: int) -> tuple[Any, Any]:
         """Return sparse 3n × 3n arrays (Jx, Jy) with x·Ŷ = Jx·Ŷ and y·Ŷ = Jy·Ŷ, in O(n) time.
