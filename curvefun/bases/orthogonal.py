@@ -136,8 +136,8 @@ class OrthogonalBasis(Immutable):
         the integrals must converge, and n is at most 10,922.
         """
         n = self._degree(n)
-        c = np.concatenate(self._projection(f, n)[0])
-        return math.sqrt(self._space.sheets_counted) * c[graded.order(n)]
+        c: Array = np.concatenate(self._projection(f, n)[0])[graded.order(n)]
+        return math.sqrt(self._space.sheets_counted) * c
 
     def project(self, f: Function, n: int) -> CurveFunction:
         """Return the partial sum Sₙf, the nearest polynomial of degree n; see `coefficients`."""
