@@ -20,8 +20,8 @@ from curvefun.operators.problem import NoSolution, NotUnique, Problem, functions
 from curvefun.operators.trial import Space
 from curvefun.polynomials import least_squares
 from curvefun.series import algebra
-from curvefun.series.record import Series
 from curvefun.series.extrema import largest_modulus
+from curvefun.series.record import Series
 
 #: The most eigenvalues, and the most unknowns in the dense eigenproblem.
 MAX_COUNT, MAX_UNKNOWNS = 500, 2048
@@ -67,6 +67,17 @@ def _unit(problem: Problem, mass: Sequence[Expression]) -> float:
     if not ratios:
         raise ValueError("mass is zero, so there are no eigenvalues")
     return float(np.median(ratios)) or 1.0
+
+
+def _levels(problem: Problem, mass: Sequence[Expression]) -> list[complex]:
+    """Return where the spectrum may begin: at zero, or at an extreme of the potential."""
+    sites = sampling.nodes(problem.chart, 24, problem.signs)
+    potential = problem.tangents(sites)[0].coefficients.get((0, 0))
+    weight = sampling.tangent(mass[0], sites, None).coefficients.get((0, 0))
+    if potential is None or weight is None or not weight.all():
+        return [0.0]
+    levels = (potential / weight).real
+    return [0.0, float(levels.min()), float(levels.max())]
 
 
 def _spectrum(
@@ -167,10 +178,13 @@ def _search(
     """Return k resolved eigenpairs that two discretisations agree on."""
     space = methods.plans(problem, "collocation", 0)[0].space
     most, unit = MAX_UNKNOWNS // space.stride, _unit(problem, mass)
-    shift = (sigma or 0.0) - 0.371 * unit
-    shift = shift if shift.imag else shift.real
+    starts = [
+        start - 0.371 * unit for start in (_levels(problem, mass) if sigma is None else [sigma])
+    ]
+    needs = [linear.least_terms(_shifted(problem, mass, start)) for start in starts]
+    shift = starts[int(np.argmin(needs))]
     each = k / len(mass) * (0.65 if problem.signs == (1, -1) else 1.0)
-    n = start = max(linear.least_terms(_shifted(problem, mass, shift)), 8 * math.ceil(each / 6 + 3))
+    n = start = max(min(needs), 8 * math.ceil(each / 6 + 3))
     if n > most:
         raise SolveError(
             f"the eigenfunctions need {n * space.stride:,} unknowns, past the limit of "

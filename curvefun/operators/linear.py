@@ -7,7 +7,7 @@ whether it is unique, and how accurate it is.
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from curvefun._common import EPS, Array
 from curvefun.operators import check, methods, sampling
 from curvefun.operators.methods import Plan
 from curvefun.operators.problem import (
+    FreeOnUpper,
     NoSolution,
     NotUnique,
     Problem,
@@ -32,6 +33,8 @@ _CONSISTENT = 1e-11
 _CHECKED = 1e-8
 #: A response this large means a solution of the homogeneous problem, to working precision.
 SINGULAR = 1e12
+#: A solution of the homogeneous problem with this share on the upper sheet is seen there.
+_VISIBLE = 1e-3
 #: The share of the columns that a converged solution may use.
 _USED = 0.9
 #: Terms a part to try before a residual that barely falls is believed.
@@ -223,7 +226,10 @@ def _kind(problem: Problem) -> str:
 def _singular(problem: Problem, found: Fit) -> NoSolution | NotUnique:
     if found.of_data <= 1e-6:
         where = "on the upper sheet" if problem.upper else "on the whole curve"
-        return NotUnique(
+        reduced = found.reduced
+        free = reduced.back(np.resize(_random()[0], reduced.z.size)) / reduced.norms
+        visible = _size(replace(problem, upper=True), reduced, free) > _VISIBLE * norm(free)
+        return (FreeOnUpper if visible else NotUnique)(
             f"the solution is not unique {where}: to working precision the equation and its "
             "conditions have more than one solution. Add conditions with bc="
         )
@@ -239,13 +245,13 @@ def _stalled(problem: Problem, residual: float, n: int, falling: bool) -> NoSolu
     if falling:
         return NoSolution(
             f"found no solution that can be resolved: the solver did not converge, with the "
-            f"residual {residual:.0e} at {n:,} terms a part. It may be singular, or too long; "
+            f"residual {residual:.0e} at {n:,} terms a part. It may be singular or too long; "
             f"pass tol=, use a smaller domain{advice}"
         )
     near = " A root is so near that a solution on both sheets may be too long to be resolved."
     return NoSolution(
         f"the problem has {_kind(problem)}: the residual stalls at {residual:.0e} with up to "
-        f"{n:,} terms a part, so the equation and its conditions are inconsistent, or allow nothing "
-        f"smooth.{near * (bool(problem.chart.near) and not problem.upper)} "
+        f"{n:,} terms a part, so the equation and its conditions are inconsistent, or allow "
+        f"nothing smooth.{near * (bool(problem.chart.near) and not problem.upper)} "
         f"Check the conditions{advice}"
     )

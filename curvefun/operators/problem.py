@@ -34,6 +34,10 @@ class NotUnique(SolveError):
     """The equation and its conditions have more than one solution."""
 
 
+class FreeOnUpper(NotUnique):
+    """They have more than one solution, and these differ on the upper sheet."""
+
+
 class TooLarge(SolveError):
     """The discretisation would pass a stated limit."""
 

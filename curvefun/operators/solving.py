@@ -7,7 +7,7 @@ from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, war
 from curvefun.operators import check, linear, newton, posing
 from curvefun.operators.expressions import Expression
 from curvefun.operators.linear import Solution
-from curvefun.operators.problem import NoSolution, Problem, functions_in, logger
+from curvefun.operators.problem import FreeOnUpper, NoSolution, Problem, functions_in, logger
 from curvefun.operators.sampling import State
 from curvefun.series import accuracy, algebra
 from curvefun.series.record import Series, monomial
@@ -121,6 +121,8 @@ def solve(
         except SolveError as failure:
             logger.info("failed on %s: %s", "the upper sheet" if upper else "both sheets", failure)
             failures.append(failure)
+            if isinstance(failure, FreeOnUpper):
+                break
             continue
         if not found or solution.resolved:
             found = [(solution, unequal)]
