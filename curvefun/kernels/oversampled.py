@@ -5,8 +5,11 @@ import numpy as np
 from curvefun._common import Array
 from curvefun.kernels.compiler import kernel
 
-#: Nodes on each side of a point. With eight samples a term, the error is about (π/16)^(2·REACH).
-REACH = 11
+#: Samples for each term, and the nodes on each side of a point. The error in the highest term is
+#: about sin(π/(2·SAMPLES))^(2·REACH)/8, which is 1e-16.
+SAMPLES, REACH = 4, 18
+#: Points in a block. A power of two would put the rows of samples in the same few cache sets.
+_BLOCK = 104
 
 
 @kernel
@@ -15,33 +18,41 @@ def interpolate(samples: Array, angles: Array, weights: Array, t: Array, out: Ar
 
     A rounded arccos would cost an error of ε times the degree. So θ is found as a small step
     from a row of ``angles``: cos, its rounding error and sin, at equal steps from 0 to π/2.
+    Lagrange's formula is then summed in nested form, which needs no division, across points.
     """
     intervals = samples.size - 2 * (REACH + 1) - 1
     steps = 2 * (angles.shape[0] - 1)
-    for j in range(t.size):
-        s = abs(t[j])
-        if not s <= 1:
-            s = 1.0 if s > 1 else s
-            if s != 1:
-                out[j] = s
-                continue
-        k = int(np.arccos(s) * (steps / np.pi) + 0.5)
-        cos, sin = angles[k, 0], angles[k, 2]
-        below = np.sqrt((1 - s) * (1 + s)) * cos + s * sin
-        z = ((cos - s) + angles[k, 1]) * (cos + s) / below if below > 0 else 0.0
-        step = z * (1 + z * z * (1 / 6 + z * z * (3 / 40))) * (intervals / np.pi)
-        node = k * (intervals // steps)
-        if t[j] < 0:
-            node, step = intervals - node, -step
-        whole = np.floor(step)
-        fraction = step - whole
-        near = samples[node + int(whole) + 2 :]
-        if fraction < 1e-100 or fraction == 1:
-            out[j] = near[REACH - 1 + int(fraction)]
-            continue
-        above = total = 0.0
+    per_step = intervals // steps
+    near = np.empty((2 * REACH, _BLOCK))
+    fraction, before, total = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    first = np.empty(_BLOCK, np.uint64)
+    for start in range(0, t.size, _BLOCK):
+        points, sums = t[start : start + _BLOCK], out[start : start + _BLOCK]
+        for j in range(points.size):
+            s = abs(points[j]) if abs(points[j]) < 1 else 1.0
+            # Abramowitz and Stegun's 4.4.45 is within 7e-5 of arccos, a tenth of a step.
+            rough = np.sqrt(1 - s) * (1.5707288 + s * (-0.2121144 + s * (0.074261 - 0.0187293 * s)))
+            k = int(rough * (steps / np.pi) + 0.5)
+            cos, sin = angles[k, 0], angles[k, 2]
+            below = np.sqrt((1 - s) * (1 + s)) * cos + s * sin
+            z = ((cos - s) + angles[k, 1]) * (cos + s) / max(below, 1e-300)
+            step = z * (1 + z * z * (1 / 6 + z * z * (3 / 40))) * (intervals / np.pi)
+            side = np.copysign(1.0, points[j])  # −t is at π − θ
+            whole = np.floor(side * step)
+            fraction[j] = side * step - whole
+            first[j] = int(0.5 * (1 - side) * intervals + side * k * per_step + whole) + 2
         for i in range(2 * REACH):
-            term = weights[i] / (fraction - (i - (REACH - 1)))
-            above += term * near[i]
-            total += term
-        out[j] = above / total
+            row, shifted = near[i], samples[i:]
+            for j in range(points.size):
+                row[j] = shifted[first[j]]
+        for j in range(points.size):
+            sums[j], before[j], total[j] = 0.0 * points[j], 1.0, 0.0
+        for i in range(2 * REACH):
+            weight, row, place = weights[i], near[i], i - (REACH - 1.0)
+            for j in range(points.size):
+                distance, term = fraction[j] - place, weight * before[j]
+                sums[j] = sums[j] * distance + term * row[j]
+                total[j] = total[j] * distance + term
+                before[j] *= distance
+        for j in range(points.size):
+            sums[j] /= total[j]

@@ -109,13 +109,18 @@ def evaluator(c: Array, points: int) -> Callable[[Array], Array]:
     """Return the quickest function that evaluates the real series ``c`` at so many points."""
     if not is_long(c.size, points):
         return functools.partial(_by_recurrence, c)
-    intervals = 1 << (8 * c.size - 1).bit_length()
+    intervals = _ANGLE_STEPS * _smooth(-(-oversampled.SAMPLES * c.size // _ANGLE_STEPS))
     spectrum = c * intervals
     spectrum[0] *= 2
     samples = np.fft.irfft(spectrum, 2 * intervals)
     pad = oversampled.REACH + 1
     samples = np.concatenate((samples[-pad:], samples[: intervals + pad + 1]))
     return functools.partial(_by_interpolation, samples, *_interpolation_tables())
+
+
+def _smooth(n: int) -> int:
+    """Return the least length from n on that is a power of two times 1, 3, 5, 9, 15 or 25."""
+    return min(odd << (-(-n // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25))
 
 
 def _by_recurrence(c: Array, t: Array) -> Array:
