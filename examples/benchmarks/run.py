@@ -1,0 +1,19 @@
+"""Run curvefun beside its peers, and print times, ratios and errors as Markdown tables."""
+
+import argparse
+
+import evaluation
+import growth
+import peers
+import startup
+
+PARTS = {"peers": peers, "evaluation": evaluation, "growth": growth, "startup": startup}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="run one part")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
+    arguments = parser.parse_args()
+    for name, part in PARTS.items():
+        if arguments.only in (None, name):
+            part.main(arguments.quick)
