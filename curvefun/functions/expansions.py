@@ -25,6 +25,7 @@ from curvefun.series import (
     laguerre,
     laguerre_algebra,
     record,
+    restriction,
 )
 from curvefun.series.callables import source_of
 from curvefun.series.construction import Options
@@ -125,7 +126,7 @@ def restrict(f: Held, label: Label, chart: Chart) -> tuple[Series, Label]:
     f = plain(f)
     if isinstance(f, LaguerreSeries):
         return laguerre_algebra.restrict(f, chart), Label(label.basis)
-    return composition.restrict(f, chart), label_of(chart, *label)
+    return restriction.restrict(f, chart), label_of(chart, *label)
 
 
 def even(f: Held) -> Plain:

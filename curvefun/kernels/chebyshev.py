@@ -74,8 +74,9 @@ def plateau(c: Array, floor: float) -> tuple[int, float]:
     for k in range(n - last, n):
         squares += c[k] ** 2
     level = np.sqrt(squares / last)
-    # The largest of n normal deviates, with room for the spread in an estimate of their size.
-    clear = level * (2.5 + np.sqrt(2 * np.log(n)))
+    # The largest of n normal deviates, with room for the spread in an estimate of their size,
+    # and for the spikes that rounding leaves when it is periodic along the grid.
+    clear = 3 * level * (2.5 + np.sqrt(2 * np.log(n)))
     cut = n
     while cut > 0 and c[cut - 1] <= max(clear, floor):
         cut -= 1

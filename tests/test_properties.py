@@ -1,0 +1,277 @@
+"""Identities on random curves of every kind and scale.
+
+The examples are the same on every run. Set CURVEFUN_EXAMPLES=100 for 100 times as many.
+"""
+
+import math
+import os
+import pickle
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from curve_cases import EPS, Case
+from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import curvefun
+from curvefun import AccuracyWarning, CurveFunction, HyperellipticCurve
+
+_EXAMPLES = round(25 * float(os.environ.get("CURVEFUN_EXAMPLES", "1")))
+seeded = settings(
+    max_examples=_EXAMPLES,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+
+
+def _decades(least, most):
+    return st.integers(4 * least, 4 * most).map(lambda k: 10.0 ** (k / 4))
+
+
+class Setting(NamedTuple):
+    """A curve, with an origin and units in which x and y are of order one."""
+
+    case: Case
+    origin: float
+    width: float
+    height: float
+
+    @property
+    def blur(self):
+        """The rounding of x, in its unit."""
+        return EPS * (1 + abs(self.origin) / self.width)
+
+    @property
+    def is_crowded(self):
+        """Whether a root that is not an end lies very near the domain."""
+        lo, hi = self.case.domain
+        gaps = [abs(z - min(max(z.real, lo), hi)) for z in self.case.roots]
+        return any(0 < gap < 1e-3 * self.width for gap in gaps)
+
+    def points(self, ends=True):
+        share = np.concatenate([np.linspace(0, 1, 129), np.logspace(-14, -3, 12)])
+        lo, hi = self.case.domain
+        if math.isinf(hi - lo):
+            x = self.origin + self.width * np.append(share, 1 / share[1:]) * np.sign(lo + hi)
+        else:
+            x = np.append(lo + (hi - lo) * share, hi - (hi - lo) * share)
+        x = np.unique(x)
+        return x[(lo <= x) & (x <= hi)] if ends else x[(lo < x) & (x < hi)]
+
+    def smooth(self, weights):
+        """Return a bounded formula that suits arrays and functions alike."""
+        a, b, c, d = weights
+        bounded = math.isfinite(self.case.domain[1] - self.case.domain[0])
+
+        def formula(x, y):
+            s, h = (x - self.origin) / self.width, y / self.height
+            if not bounded:
+                s = 1 / (1 + s * s)
+                h = h * s ** math.ceil(len(self.case.roots) / 4)
+            return np.sin(a * s + b * h + 0.7) + c * s * h / 8 + d / 8
+
+        return formula
+
+
+@st.composite
+def settings_of_curves(draw, unbounded=True):
+    """Draw a curve over [0, 1] or [0, ∞), and then shift, mirror and scale it."""
+    half_line = unbounded and draw(st.integers(0, 3)) == 0
+    multiplicities = st.sampled_from([1, 1, 1, 0, 0, 2, 3])
+    roots = [0.0] * draw(multiplicities) + [1.0] * (0 if half_line else draw(multiplicities))
+    for _ in range(draw(st.integers(0 if roots else 1, 3))):
+        gap = draw(st.one_of(_decades(-1, 1), _decades(-12, 1)))
+        place = draw(st.sampled_from(["left", "pair"] + ["right"] * (not half_line)))
+        centre = draw(st.integers(-4, 12)) / 8
+        roots += {
+            "left": [-gap],
+            "right": [1 + gap],
+            "pair": [centre + 1j * gap, centre - 1j * gap],
+        }[place]
+    if half_line:  # the map takes its scale from the roots
+        assume(0.3 < max(map(abs, roots)) < 4)
+    width = draw(st.one_of(st.just(1.0), _decades(-12, 12))) * draw(st.sampled_from([1, -1]))
+    origin = width * draw(st.sampled_from([0, 0, -0.5, 0.3, -1, 7] + [-1e3, 1e6] * (not half_line)))
+    ends = sorted([origin, origin + width * (math.inf if half_line else 1)])
+    moved = [origin + width * root for root in roots]
+    for root, before in zip(moved, roots, strict=True):
+        if before not in (0, 1):  # it must not be mistaken for an end
+            assume(min(abs(root - end) for end in ends) > 64 * EPS * (abs(origin) + abs(width)))
+    middle = origin + 0.437 * width
+    leading = draw(_decades(-12, 12)) * math.prod(np.sign(middle - r) for r in moved if not r.imag)
+    case = Case(tuple(moved), tuple(ends), float(leading))
+    height = case.y(origin + width * np.linspace(0, 1, 50)).max()
+    return Setting(case, origin, abs(width), float(height))
+
+
+curves, bounded_curves = settings_of_curves(), settings_of_curves(unbounded=False)
+weights = st.tuples(*[st.integers(-12, 12).map(lambda k: k / 2)] * 4)
+
+
+def _close(setting, f, g, error):
+    """Check that two functions agree on both sheets."""
+    x = setting.points()
+    for sign in (1, -1):
+        assert_allclose(f(x, sheet=sign), g(x, sheet=sign), rtol=0, atol=error)
+
+
+def _composed(setting, chosen):
+    return setting.smooth(chosen)(*setting.case.coordinates) + 0 * setting.case.coordinates[0]
+
+
+@seeded
+@given(curves, weights)
+def test_a_callable_and_its_formula_are_right(setting, chosen):
+    formula, x = setting.smooth(chosen), setting.points()
+    sampled = CurveFunction(formula, setting.case.curve)
+    assert setting.case.error(sampled, formula, x) < 1e3 * setting.blur
+    assert setting.case.error(_composed(setting, chosen), formula, x) < 1e-11
+
+
+@seeded
+@given(curves, weights, weights, weights)
+def test_ring_laws(setting, first, second, third):
+    f, g, h = (_composed(setting, chosen) for chosen in (first, second, third))
+    _close(setting, f * g, g * f, 1e-12)
+    _close(setting, (f * g) * h, f * (g * h), 1e-11)
+    _close(setting, f * (g + h), f * g + f * h, 1e-11)
+    _close(setting, (f - g) + g, f, 1e-12)
+    _close(setting, f / (5 + g * g) * (5 + g * g), f, 1e-10)
+
+
+@seeded
+@given(bounded_curves, weights, weights)
+def test_product_and_chain_rules(setting, first, second):
+    f, g = _composed(setting, first), _composed(setting, second)
+    y = setting.case.coordinates[1] * (setting.width / setting.height)
+
+    def along(h):
+        return y * h.diff()
+
+    _close(setting, along(f * g), along(f) * g + f * along(g), 1e-9)
+    _close(setting, along(np.sin(f)), np.cos(f) * along(f), 1e-9)
+
+
+@seeded
+@given(curves, weights, st.sampled_from([1, -1]))
+def test_the_fundamental_theorem(setting, chosen, sign):
+    f, x = _composed(setting, chosen), setting.points()
+    lo, hi = setting.case.domain
+    slope = f.diff()
+    with warnings.catch_warnings(record=True) as caught:
+        # Between roots that nearly meet, a derivative loses digits, and says so.
+        warnings.simplefilter("always" if setting.is_crowded else "error", AccuracyWarning)
+        total = slope.integrate(sheet=sign)
+    assume(not caught)
+    assert_allclose(total, f(hi, sheet=sign) - f(lo, sheet=sign), atol=1e-10)
+    assert_allclose(slope.antiderivative()(x), f(x) - f(lo), rtol=0, atol=1e-10)
+
+
+@seeded
+@given(curves, weights, st.sampled_from([1, -1]))
+def test_roots_against_changes_of_sign(setting, chosen, sign):
+    formula, x = setting.smooth(chosen), setting.points()
+    f = _composed(setting, chosen) - 0.123
+    points = f.roots(sign)
+    assert (np.diff(points.x) >= 0).all()
+    assert_allclose(f(points), 0, atol=1e-11)
+    values = formula(x, sign * setting.case.y(x)) - 0.123
+    assume(abs(values).min() > 1e-6)
+    counts = np.diff(np.searchsorted(points.x, x))
+    clear = ~np.isin(x, points.x)
+    changes = values[1:] * values[:-1] < 0
+    assert_array_equal((counts % 2 == changes)[clear[1:] & clear[:-1]], True)
+
+
+@seeded
+@given(curves, weights)
+def test_extrema_bound_the_values(setting, chosen):
+    f, x = _composed(setting, chosen), setting.points()
+    values = np.append(f(x), f(x, sheet=-1))
+    assert f.min("both") - 1e-11 <= values.min() <= values.max() <= f.max("both") + 1e-11
+    assert_allclose(f(f.argmax()), f.max(), rtol=0, atol=1e-13)
+
+
+@seeded
+@given(curves, st.integers(-4, 4))
+def test_poles_are_exact(setting, k):
+    y, x = setting.case.coordinates[1] / setting.height, setting.points(ends=False)
+    x = x[abs(x - setting.origin) < 1e3 * setting.width]
+    error = setting.case.error(y**k, lambda x, y: (y / setting.height) ** k, x, relative=True)
+    assert error < 1e-13
+
+
+@seeded
+@given(curves, st.integers(0, 2**16))
+def test_time_is_inverted(setting, seed):
+    x = setting.points(ends=False)
+    x = x[abs(x - setting.origin) < 10 * setting.width]
+    y = setting.case.coordinates[1]
+    time = (1 / y).antiderivative(start=x[seed % x.size])
+    t = time(x)
+    assert (np.diff(t) >= -8 * EPS * abs(t[1:])).all()
+    points = time.inverse(t)
+    reach = 64 * EPS * (abs(x) + setting.width + setting.case.y(x) * abs(t).max())
+    assert (abs(points.x - x) <= reach).all()
+
+
+@seeded
+@given(bounded_curves, weights, st.integers(0, 7), st.integers(1, 8))
+def test_restriction_keeps_values_and_splits_integrals(setting, chosen, start, length):
+    lo, hi = setting.case.domain
+    a, b = lo + (hi - lo) * start / 8, min(lo + (hi - lo) * (start + length) / 8, hi)
+    f, x = _composed(setting, chosen), setting.points()
+    part, x = f.restrict(a, b), x[(a <= x) & (x <= b)]
+    assert_allclose(part(x, sheet=-1), f(x, sheet=-1), rtol=0, atol=1e-11)
+    total = f.integrate(lo, a) + part.integrate() + f.integrate(b, hi)
+    assert_allclose(total, f.integrate(), rtol=0, atol=(1e-12 + 64 * setting.blur) * setting.width)
+
+
+@seeded
+@given(bounded_curves, weights)
+def test_one_sheet_is_recovered(setting, chosen):
+    formula = setting.smooth(chosen)
+    f = CurveFunction(formula, setting.case.curve, sheet=+1)
+    error = setting.case.error(f, formula, setting.points())
+    assert error < 1e4 * setting.blur + 1e-10 * setting.is_crowded
+
+
+@seeded
+@given(bounded_curves, weights)
+def test_a_round_trip_between_bases_is_right_or_warns(setting, chosen):
+    f = _composed(setting, chosen)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        angle = f.to_basis("angle")
+        back = CurveFunction.from_coefficients(*angle.coefficients, f.curve, basis="angle")
+        back = back.to_basis("bracket")
+    if not caught:
+        _close(setting, back, f, 1e-10)
+
+
+@seeded
+@given(curves, weights, st.sampled_from(["bracket", "angle"]))
+def test_round_trips_through_files_and_pickles(tmp_path_factory, setting, chosen, basis):
+    f = _composed(setting, chosen).to_basis(basis)
+    path = tmp_path_factory.getbasetemp() / "round_trip.npz"
+    f.save(path)
+    for twin in (curvefun.load(path), pickle.loads(pickle.dumps(f))):
+        assert (twin.curve, twin.basis) == (f.curve, basis)
+        _close(setting, twin, f, 0)
+
+
+@seeded
+@given(
+    st.lists(st.tuples(st.integers(-6, 6), st.integers(0, 2)), min_size=1, max_size=6),
+    st.integers(-30, 30),
+)
+def test_roots_are_recovered_from_exact_coefficients(pairs, exponent):
+    roots = [z for a, b in pairs for z in ([complex(a, b), complex(a, -b)] if b else [a])]
+    unit = 2.0**exponent
+    coefficients = np.poly(roots).real * unit ** np.arange(len(roots) + 1)
+    curve = HyperellipticCurve(coefficients, (7 * unit, math.inf))
+    assert_array_equal(curve.roots, np.sort_complex(roots) * unit)
