@@ -163,6 +163,15 @@ class Chart:
 
         return self.cached(("polynomial", powers), multiply_out)
 
+    def peaks(self, powers: Powers) -> tuple[float, float]:
+        """Return bounds on the envelope of even ``powers``, with the ends' factors and without."""
+
+        def bounds() -> tuple[float, float]:
+            whole, outer = self.polynomial(powers), self.polynomial((0, 0, *powers[2:]))
+            return min(1.0, float(abs(whole).sum())), min(1.0, float(abs(outer).sum()))
+
+        return self.cached(("peaks", powers), bounds)
+
     def lowest(self, i: int) -> tuple[float, float]:
         """Return the u at which factor i is least on the domain, and its value there."""
         a, b = self.pairs[i]
@@ -176,6 +185,15 @@ class Chart:
         """The factors of roots near the domain, each with the u at which it is least."""
         lowest = {i: self.lowest(i) for i in range(2, len(self.roots))}
         return {i: u for i, (u, least) in lowest.items() if least < NEAR}
+
+    def damping(self, end: int, powers: Powers, terms: float) -> float:
+        """Return about the envelope of non-negative ``powers`` at a series' last wave at an end."""
+        damping = terms ** -powers[end]
+        for i, u in self.near.items():
+            if powers[i] and abs(u - end) < NEAR:
+                reach = terms ** (-4 if self.roots[i].imag else -2)
+                damping *= max(self.lowest(i)[1], reach) ** (powers[i] / 2)
+        return float(damping)
 
     def has_neighbour(self, end: int, poles: Powers | None = None) -> bool:
         """Say whether a root lies just beyond ``end``; with ``poles``, one that is a pole."""

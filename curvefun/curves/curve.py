@@ -146,7 +146,7 @@ class HyperellipticCurve(Immutable):
     @property
     def roots(self) -> Array:
         """All the roots of φ, with multiplicity, sorted by real part; complex only if one is."""
-        roots = np.array([root for root, _ in self._each_root()])
+        roots = np.sort_complex([root for root, _ in self._each_root()])
         return roots if roots.imag.any() else roots.real.copy()
 
     @property

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +37,8 @@ class Grid:
     """
 
     def __init__(self, chart: Chart, anchor: Array, offset: Array, n: int, rounded: bool) -> None:
-        self.chart, self.n = chart, n
+        # A chart caches its grids, and a cycle would keep both until the collector ran.
+        self._chart, self.n = weakref.ref(chart), n
         self.x: Array = anchor + (offset + chart.tails(anchor))
         if rounded:
             inner = np.nextafter(chart.lo, np.inf), np.nextafter(chart.hi, -np.inf)
@@ -49,6 +51,13 @@ class Grid:
         self._envelopes: dict[Powers, Array] = {}
         self.y = chart.height * self.envelope(chart.multiplicities)
 
+    @property
+    def chart(self) -> Chart:
+        """The chart, which whoever uses the grid keeps alive."""
+        chart = self._chart()
+        assert chart is not None
+        return chart
+
     def envelope(self, powers: Powers) -> Array:
         """Return the envelope of ``powers`` at the points."""
         value = self._envelopes.get(powers)
@@ -58,15 +67,14 @@ class Grid:
             value = self._envelopes[powers] = envelope(self.factors, powers)
         return value
 
-    @functools.cached_property
-    def jitter(self) -> Array:
-        """The rounding of each node, in x and in t, as a share of the step to the next."""
+    def jitter(self, rounded: bool) -> Array:
+        """Return the rounding of each node in t, and if so in x, over the step to the next."""
         chart, n = self.chart, self.n
-        slope: Array | float = 1 / chart.scale
-        if chart.infinite is not None:
-            slope = 2 * self.factors[chart.infinite, :n] ** 2 / chart.scale
-        rounding = EPS * (0.25 + abs(self.x[:n]) * slope / 2)
-        share: Array = rounding[1:] / np.maximum(np.diff(self.t[:n]), rounding[1:])
+        rounding = np.full(n - 1, EPS / 4)
+        if rounded:
+            slope = 1 if chart.infinite is None else 2 * self.factors[chart.infinite, 1:n] ** 2
+            rounding += EPS / 2 * abs(self.x[1:n]) * slope / chart.scale
+        share: Array = rounding / np.maximum(np.diff(self.t[:n]), rounding)
         return share
 
     @functools.cached_property

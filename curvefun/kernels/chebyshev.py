@@ -5,6 +5,9 @@ import numpy as np
 from curvefun._common import Array
 from curvefun.kernels.compiler import kernel
 
+#: A series that falls by this factor onto its plateau has ended, as a polynomial does.
+_CLIFF = 1e6
+
 
 @kernel
 def multiply(a: Array, b: Array, out: Array) -> None:
@@ -81,8 +84,9 @@ def plateau(c: Array, floor: float) -> tuple[int, float]:
     while cut > 0 and c[cut - 1] <= max(clear, floor):
         cut -= 1
     end, left = cut, 0.0
+    abrupt = cut > 0 and c[cut - 1] > _CLIFF * max(clear, floor)
     for k in range(cut, n):
-        if k > end + 3:
+        if abrupt or k > end + 3:
             break
         if c[k] > max(3 * level, floor / n):
             end = k + 1

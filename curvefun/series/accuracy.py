@@ -1,6 +1,7 @@
 """How many digits a result has kept, and the warnings when that is few."""
 
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,11 @@ _ALL_NOISE = 0.25
 SWAMPED = 1e4
 
 
+def half_the_digits(f: Series) -> float:
+    """Return the relative error at which half the digits that were asked of f are lost."""
+    return math.sqrt(max(EPS, f.tol))
+
+
 def relative_error(f: Series, end_room: float = 1.0) -> float:
     """Return the largest estimated error, over the size of the function."""
     even, odd = f.even, f.odd
@@ -32,9 +38,10 @@ def relative_error(f: Series, end_room: float = 1.0) -> float:
     worst = max(even.noise[0], odd.noise[0]) / size
     for end in range(2):
         if max(even.noise[end + 1], odd.noise[end + 1]) > worst * size * end_room:
-            lowest, n = min(f.orders[end], 0), float(f.terms)
+            poles = [min(order, 0) for order in f.orders]
             for part in f.parts:
-                share = n ** (lowest - part.powers[end])
+                excess = tuple(map(operator.sub, part.powers, poles))
+                share = f.chart.damping(end, excess, float(f.terms))
                 worst = max(worst, part.noise[end + 1] * share / size / end_room)
     return worst
 
@@ -75,7 +82,7 @@ def checked_derivative(f: Series, k: int) -> Series:
                 return f.with_parts(zero_part(f.chart.flat), zero_part(f.chart.multiplicities))
             if not f.size:
                 break
-    if error > math.sqrt(max(EPS, f.tol)):
+    if error > half_the_digits(f):
         warn(
             f"the derivative of order {k} is accurate only to about {min(error, 1):.0e}: each "
             "order magnifies the function's own error, by its length and by 1/width of the "
@@ -83,6 +90,17 @@ def checked_derivative(f: Series, k: int) -> Series:
             AccuracyWarning,
         )
     return f
+
+
+def report_integral(f: Series, error: float, total: float) -> None:
+    """Warn if the integral of f's errors is large beside ``total``, that of its modulus."""
+    if error > max(half_the_digits(f), _LOSS * relative_error(f)) * total > 0:
+        warn(
+            f"the integral is accurate only to about {min(error / total, 1):.0e}: the "
+            "function's rounding is magnified by a pole of its factors, or adds up towards "
+            "infinity. Write the integrand so that large terms do not cancel",
+            AccuracyWarning,
+        )
 
 
 def is_fragile(f: Series) -> bool:

@@ -23,8 +23,9 @@ def lowered(chart: Chart, part: Part, powers: Powers) -> Part:
         return zero_part(powers)
     excess = tuple(map(operator.sub, part.powers, powers))
     bulk, left, right = part.noise
-    n = part.c.size
-    noise = (bulk, left * n ** -float(excess[0]), right * n ** -float(excess[1]))
+    n, (peak, outer) = float(part.c.size), chart.peaks(excess)
+    left, right = left * chart.damping(0, excess, n), right * chart.damping(1, excess, n)
+    noise = (peak * bulk, outer * left, outer * right)
     return make_part(chebyshev.product(part.c, chart.polynomial(excess)), powers, noise)
 
 

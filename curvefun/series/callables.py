@@ -58,18 +58,20 @@ def _numbers(result: Any) -> Array:
 
 
 def _takes_one_argument(function: Callable[..., Any]) -> bool:
+    """Say whether a callable is g(x). So is ``lambda x, k=k: ...``, whose k is not y."""
     if isinstance(function, np.ufunc):
         return function.nin == 1
-    if inspect.isfunction(function) and not hasattr(function, "__wrapped__"):
+    if inspect.isfunction(function) and not (function.__defaults__ or vars(function)):
         code = function.__code__  # far quicker than a signature
         return code.co_argcount == 1 and not code.co_flags & inspect.CO_VARARGS
     try:
-        inspect.signature(function).bind(0, 0)
+        signature = inspect.signature(function)
+        second = signature.parameters[list(signature.bind(0, 0).arguments)[-1]]
     except TypeError:
         return True
     except ValueError:  # it has no signature
-        pass
-    return False
+        return False
+    return second.default is not second.empty and second.name.lower() != "y"
 
 
 def source_of(function: Callable[..., Any]) -> Source:

@@ -15,7 +15,6 @@ from curvefun.series.ends import deflate, sharpen
 from curvefun.series.evaluation import on_grid, require_sheet
 from curvefun.series.operands import Recipe, by_parts, options_for, source_of
 from curvefun.series.record import Part, Series, constant, monomial, zero_part
-from curvefun.series.restriction import restrict as restrict
 
 #: A product on one sheet is fitted afresh when its coefficients are this many times its values.
 _REFIT = 1e3

@@ -13,7 +13,7 @@ from curvefun.series import accuracy, diagnosis, forms, frames
 from curvefun.series.ends import deflate
 from curvefun.series.forms import Form
 from curvefun.series.interpolation import UNEXPLAINED, Attempt, attempt, interpolant
-from curvefun.series.record import Series
+from curvefun.series.record import Part, Series
 from curvefun.series.samples import Samples, Source
 
 MIN_SAMPLES = 128
@@ -28,7 +28,8 @@ _PLAIN_FIRST = 1024
 _FADED_SAMPLES = 512
 #: The estimate of a faded fit's error at the ends is about this many times too large.
 _FADED_ROOM = 16.0
-#: A pole at a nearby root is real if the numerator there is this many times the root's factor.
+#: A pole at a nearby root is real if the numerator there is this many times the root's factor,
+#: and its own error.
 _TRUE_POLE = 10.0
 
 
@@ -104,6 +105,8 @@ def _by_interpolation(
     n = max(16, 1 << (options.min_samples - 1).bit_length())
     best: Attempt | None = None
     last, coarse = math.inf, []
+    # On one sheet, a root just outside leaves a true feature at the end that looks like noise.
+    may_fade = source.rounded and not form and (sheets == 2 or not chart.near)
     while True:
         samples = Samples(source, chebyshev_grid(chart, n, source.rounded), sheets)
         found = _best_form(samples, form, options)
@@ -114,7 +117,7 @@ def _by_interpolation(
             continue
         if found and (best is None or found.error < best.error):
             best, last = found, min(last, _PATIENCE * n)
-        if source.rounded and not form and n <= _FADED_SAMPLES:
+        if may_fade and n <= _FADED_SAMPLES:
             coarse.append(samples)
         if n >= last or 3 * n >= 4 * options.max_length:
             break
@@ -138,6 +141,8 @@ def _best_form(samples: Samples, given: Form | None, options: Options) -> Attemp
         found = attempt(samples, form, options.tol, options.max_length)
         if found and (index or infinite is not None):
             found = _with_true_poles(found)
+            if found and _is_needlessly_reduced(form, found.series):
+                found.explained = False
         # A form that holds the decay at infinity is worth finer grids than one that does not.
         decay = 0 if infinite is None else form[0][infinite]
         fastest = max(fastest, decay)
@@ -187,13 +192,29 @@ def _with_true_poles(found: Attempt) -> Attempt | None:
         odd = deflate(chart, odd, end, max(chart.multiplicities[end], 0))
         if order < 0 and series.with_parts(even, odd).orders[end] > order + 1:
             return None
-    for i, u in chart.near.items():
-        if series.orders[i] < 0:
-            at = np.array([2 * u - 1])
-            value = max((abs(chebyshev.values(p.c, at)[0]) for p in series.parts), default=0.0)
-            if value < max(_TRUE_POLE * chart.lowest(i)[1], accuracy.HALF_THE_DIGITS) * series.size:
-                return None
+    for i in chart.near:
+        deepest = [part for part in series.parts if part.powers[i] == series.orders[i] < 0]
+        if deepest and not any(_has_pole(chart, part, i, series.size) for part in deepest):
+            return None
     return Attempt(series.with_parts(even, odd), found.error, found.explained)
+
+
+def _is_needlessly_reduced(form: Form, series: Series) -> bool:
+    """Say whether a form let the odd part vanish more slowly than y, though it does not."""
+    chart, odd = series.chart, series.odd
+    reduced = [i for i, m in enumerate(chart.multiplicities) if form[0][i] == 0 <= form[1][i] < m]
+    return bool(reduced) and not any(
+        odd.size and odd.powers[i] < chart.multiplicities[i] and _has_pole(chart, odd, i, odd.size)
+        for i in reduced
+    )
+
+
+def _has_pole(chart: Chart, part: Part, i: int, size: float) -> bool:
+    """Say whether a numerator stays clear of zero where factor i is least."""
+    u, least = chart.lowest(i)
+    value = abs(chebyshev.values(part.c, np.array([2 * u - 1]))[0])
+    error = part.error(np.array([[u], [1 - u]]))[0]
+    return bool(value > max(_TRUE_POLE * max(least * size, error), accuracy.HALF_THE_DIGITS * size))
 
 
 def _upper_sheet(chart: Chart, source: Source, options: Options) -> tuple[Series, Samples]:

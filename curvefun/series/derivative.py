@@ -4,6 +4,8 @@ For a part c·E with E = Π F_i^(p_i/2), let G be the product of the factors wit
 d/dt (c·E) = (c′·G + c·H)·E/G, where H = G·E′/E is a polynomial.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from curvefun._common import EPS, Array
@@ -13,8 +15,20 @@ from curvefun.series.ends import deflate
 from curvefun.series.record import Part, Series, make_part, shifted, zero_part
 
 
-def _rule(chart: Chart, powers: Powers) -> tuple[Array, Array, Powers]:
-    """Return G and H, with dt/dx in them, and the powers of the derivative."""
+class _Rule(NamedTuple):
+    """The polynomials G and H with dt/dx in them, and the powers of the derivative.
+
+    ``gain`` is about the size of G, and ``floor`` the rounding in c·H for a c of size one.
+    """
+
+    g: Array
+    h: Array
+    powers: Powers
+    gain: float
+    floor: float
+
+
+def _rule(chart: Chart, powers: Powers) -> _Rule:
     active = tuple(2 * bool(power) for power in powers)
     h = np.zeros(1)
     for i, power in enumerate(powers):
@@ -26,7 +40,8 @@ def _rule(chart: Chart, powers: Powers) -> tuple[Array, Array, Powers]:
     rate = 1 / chart.scale
     if chart.infinite is not None:  # dt/dx = 2F²/L
         result, rate = shifted(result, chart.infinite, 4), 2 * rate
-    return chart.polynomial(active) * rate, h * rate, result
+    g, h = chart.polynomial(active) * rate, h * rate
+    return _Rule(g, h, result, rate * chart.peaks(active)[1], EPS / 16 * float(abs(h).max()))
 
 
 def _differentiate_part(chart: Chart, part: Part) -> Part:
@@ -36,22 +51,19 @@ def _differentiate_part(chart: Chart, part: Part) -> Part:
     if not part.size:
         return part
     c, powers = part.c, part.powers
-    g, h, result = chart.cached(("derivative", powers), lambda: _rule(chart, powers))
-    n, rate = c.size - 1, (1 if chart.infinite is None else 2) / chart.scale
-    numerator = chebyshev.product(chebyshev.derivative(c), g)
-    floor, total = 0.0, 0
+    rule = chart.cached(("derivative", powers), lambda: _rule(chart, powers))
+    numerator = chebyshev.product(chebyshev.derivative(c), rule.g)
     if any(powers):
-        numerator = chebyshev.add(numerator, chebyshev.product(c, h))
-        total = sum(map(abs, powers))
-        floor = EPS / 16 * part.size * rate * abs(h).max() * chart.scale
+        numerator = chebyshev.add(numerator, chebyshev.product(c, rule.h))
     # Bernstein's inequality in the bulk and Markov's at an end, for errors of random sign.
     bulk, left, right = part.noise
+    n, from_h = c.size - 1, sum(map(abs, powers)) / 4
     noise = (
-        bulk * rate * (n / 2 + total / 4),
-        left * rate * (total / 4 + (0.5 if powers[0] else n * n / 3)),
-        right * rate * (total / 4 + (0.5 if powers[1] else n * n / 3)),
+        bulk * rule.gain * (from_h + n / 2),
+        left * rule.gain * (from_h + (0.5 if powers[0] else n * n / 3)),
+        right * rule.gain * (from_h + (0.5 if powers[1] else n * n / 3)),
     )
-    derivative = make_part(numerator, result, noise, floor)
+    derivative = make_part(numerator, rule.powers, noise, rule.floor * part.size)
     return derivative if derivative.size else zero_part(powers)
 
 

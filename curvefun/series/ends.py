@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.kernels import chebyshev as kernels
 from curvefun.polynomials import chebyshev
@@ -14,12 +14,17 @@ from curvefun.series.record import Part, Series, make_part, shifted, zero_part
 _MARGIN = 4.0
 #: The highest order of a zero that is looked for without being needed.
 _DEEPEST = 24
+#: Coefficients tapered by this power of a cosine sum to a peak that decays by the next power.
+_TAPER = 4
 
 
-def deflate(chart: Chart, part: Part, end: int, power: int | None = None) -> Part:
+def deflate(
+    chart: Chart, part: Part, end: int, power: int | None = None, at_any_size: bool = False
+) -> Part:
     """Move zeros at ``end`` from the numerator to the envelope, until its power is ``power``.
 
     The quotient is taken by least squares, so the part changes by no more than its own error.
+    With ``at_any_size`` it may also change by the rounding of a quotient that is far larger.
     """
     most = _DEEPEST if power is None else (power - part.powers[end] + 1) // 2
     if most <= 0 or not part.size:
@@ -31,18 +36,42 @@ def deflate(chart: Chart, part: Part, end: int, power: int | None = None) -> Par
         return part
     if part.size <= allowed:
         return zero_part(part.powers)
-    c, quotient, order = part.c / part.size, None, 0
+    c, quotient, order, change = part.c / part.size, None, 0, 0.0
     for k in range(1, min(most, n - 1) + 1):
-        trial = np.empty(n - k, c.dtype)
-        divisor = chart.polynomial(shifted(chart.flat, end, 2 * k))
-        if kernels.divide(c, divisor, trial) * part.size > allowed:
+        trial, residual = _divide(chart, c, end, k)
+        if at_any_size:
+            residual -= _MARGIN * EPS * float(np.linalg.norm(trial))
+        if residual * part.size > allowed:
             break
-        quotient, order = trial, k
+        quotient, order, change = trial, k, residual * part.size
         edge *= max(1.0, (n * n - k * k) / (k * (2 * k - 1)))  # Markov's bound on one more order
     if quotient is None:
         return part
+    if change > _MARGIN * bulk:
+        quotient = _divide_locally(chart, c, end, order)
     noise = (bulk, part.noise[1], edge) if end else (bulk, edge, part.noise[2])
     return make_part(quotient * part.size, shifted(part.powers, end, 2 * order), noise)
+
+
+def _divide(chart: Chart, c: Array, end: int, k: int) -> tuple[Array, float]:
+    """Return the least-squares quotient by the k-th power of an end's factor, and its residual."""
+    quotient = np.empty(c.size - k, c.dtype)
+    return quotient, kernels.divide(c, chart.polynomial(shifted(chart.flat, end, 2 * k)), quotient)
+
+
+def _divide_locally(chart: Chart, c: Array, end: int, k: int) -> Array:
+    """Return a quotient whose remainder is confined to the last few waves at the end.
+
+    Least squares spreads a remainder over the domain, which is too much where the error is far
+    greater at the end than elsewhere. A series with smoothly tapered coefficients does not.
+    """
+    for _ in range(k):
+        peak = np.cos(np.pi / (2 * c.size) * np.arange(c.size)) ** _TAPER
+        peak[0] /= 2
+        peak[1::2] *= 1 if end else -1
+        remainder = chebyshev.end_value(c, end) / chebyshev.end_value(peak, end)
+        c = _divide(chart, c - remainder * peak, end, 1)[0]
+    return c
 
 
 def sharpen(series: Series) -> Series:

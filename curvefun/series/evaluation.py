@@ -107,7 +107,7 @@ def evaluate(f: Series, x: Array, offset: Array, sign: Array | int, checked: boo
             errors.append(float(relative.max(initial=0.0, where=np.isfinite(relative))))
 
     in_chunks(work, x.size, 512 if long else f.even.c.size + f.odd.c.size)
-    if max(errors) > accuracy.HALF_THE_DIGITS:
+    if max(errors) > accuracy.half_the_digits(f):
         accuracy.warn_of_near_pole(max(errors))
     return out
 

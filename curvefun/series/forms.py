@@ -35,14 +35,13 @@ def form_of(chart: Chart, orders: Powers, reduced: bool = False) -> Form:
     """Return the form that holds functions of these orders.
 
     Where an order is zero the odd part is y times a series, unless ``reduced`` allows it to
-    vanish more slowly than y, as √x does on the cusp y² = x³.
+    vanish more slowly than y at or near the domain, as √x does on the cusp y² = x³.
     """
-    even = tuple(q + (q & 1) for q in orders)
-    odd = tuple(
-        m if q == 0 and m >= 0 and not reduced else q + ((q - m) & 1)
-        for q, m in zip(orders, chart.multiplicities, strict=True)
-    )
-    return even, odd
+    odd = [q + ((q - m) & 1) for q, m in zip(orders, chart.multiplicities, strict=True)]
+    for i, m in enumerate(chart.multiplicities):
+        if orders[i] == 0 and m >= 0 and not (reduced and (i < 2 or i in chart.near)):
+            odd[i] = m
+    return tuple(q + (q & 1) for q in orders), tuple(odd)
 
 
 def candidates(samples: Samples) -> Iterator[Form]:

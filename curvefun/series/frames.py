@@ -85,25 +85,25 @@ def _weighted(
     return c, float(factored.residuals[-1]), abs(matrix[:, : c.size] @ c - values)
 
 
-def _error_bounds(problem: Problem, n: int, rounded: bool) -> tuple[Array, Array]:
+def _error_bounds(problem: Problem, n: int) -> tuple[Array, Array]:
     """Return the least and the greatest error of each sample.
 
-    Rounding in t moves a + y·b by its slope along the angle. With ``rounded``, a sample may also
+    Rounding in t moves a + y·b by its slope along the angle. A callable's sample may also
     be off by an ulp of x, which moves it by its slope in x, poles included.
     """
     grid, nodes = problem.grid, slice(problem.grid.n)
     steps = np.maximum(np.diff(np.arccos(-grid.t[nodes])), 1 / n**2)
     slope = rms(np.diff(problem.values[0, nodes]) / steps)
     least = problem.inherited() + 2 * EPS * (problem.scale + slope)
-    if not rounded:
+    if not problem.samples.rounded:
         return least, least
-    moves = abs(np.diff(problem.samples.values[0, nodes])) * grid.jitter
+    moves = abs(np.diff(problem.samples.values[0, nodes])) * grid.jitter(rounded=True)
     at_nodes = np.maximum(np.append(moves, 0.0), np.append(0.0, moves))
     return least, least + at_nodes / grid.envelope(problem.orders)[nodes]
 
 
 def _attempt(
-    samples: Samples, form: Form, n: int, tol: float | None, rounded: bool
+    samples: Samples, form: Form, n: int, tol: float | None
 ) -> tuple[Attempt | None, float]:
     """Return the fit with up to n terms a part if it has converged, and its relative residual."""
     problem = Problem(samples, form, 2)
@@ -111,7 +111,7 @@ def _attempt(
     if not 0 < scale < LARGEST_SCALE:
         return None, math.inf
     matrix, values = _system(problem, n)
-    least, most = _error_bounds(problem, n, rounded)
+    least, most = _error_bounds(problem, n)
     goal, asked = max((tol or 0.0) / 4, EPS) * scale, TOL_ROOM * (tol or 0.0) * scale
     c, residual, misses = _weighted(matrix, values, least, goal)
     failed = None, residual / scale
@@ -119,7 +119,7 @@ def _attempt(
         return failed
     errors = least
     # Next to a root a black box may lose digits at some points and none at others.
-    if rounded and (misses > _OUTLIER * least + asked).any():
+    if samples.rounded and (misses > _OUTLIER * least + asked).any():
         for _ in range(_REWEIGHTINGS):
             errors = np.minimum(least + misses, most)
             c, residual, misses = _weighted(matrix, values, errors, goal)
@@ -157,7 +157,7 @@ def adaptive(
     while n <= limit:
         samples, residuals = _sample(chart, source, n), []
         for form in islice(forms.candidates(samples), 4 if n < _COSTLY else 2):
-            found, residual = _attempt(samples, form, n, tol, source.rounded)
+            found, residual = _attempt(samples, form, n, tol)
             residuals.append(residual)
             if found and found.explained:
                 return found

@@ -6,9 +6,9 @@ import numpy as np
 
 from curvefun._arguments import real_number
 from curvefun._common import EPS, Array
-from curvefun._errors import AccuracyWarning, DomainError, warn
+from curvefun._errors import DomainError
 from curvefun.curves import panels
-from curvefun.curves.chart import Chart
+from curvefun.curves.chart import Chart, envelope
 from curvefun.curves.panels import Panels
 from curvefun.series import accuracy, algebra, ends
 from curvefun.series.derivative import differentiate
@@ -17,6 +17,13 @@ from curvefun.series.record import Series, coordinates, zero_part
 
 #: Rounds of halving for an integrand with singularities of its own: enough to reach an ulp.
 _MAX_SPLITS = 60
+_MAX_EXTRA_PANELS = 4096
+#: A panel whose last coefficients are below this share of its values is resolved.
+_SMOOTH = 8 * EPS
+#: A value stands clear of the noise at this many times its estimated error.
+_LOUD = 8.0
+#: A function has decayed if it is quiet over this much of its last term's phase: two waves.
+_QUIET_ANGLE = 4 * np.pi
 
 
 def least_order(chart: Chart, end: int) -> int:
@@ -24,18 +31,23 @@ def least_order(chart: Chart, end: int) -> int:
     return 3 if end == chart.infinite else -1
 
 
-def integrable(f: Series) -> Series:
-    """Return f with as much of its decay at infinity in its envelopes as integration needs."""
+def integrable(f: Series, growth: int = 0) -> Series:
+    """Return f with the decay at infinity in its envelopes that integration needs, if it has it.
+
+    ``growth`` is the order of another factor of the integrand.
+    """
     chart, end = f.chart, f.chart.infinite
     if end is None:
         return f
-    return f.with_parts(*(ends.deflate(chart, part, end, 3) for part in (f.even, f.odd)))
+    need = least_order(chart, end) - growth
+    even, odd = (ends.deflate(chart, p, end, need, at_any_size=True) for p in (f.even, f.odd))
+    return f.with_parts(even, odd)
 
 
 def diverges(f: Series, end: int, sign: int) -> bool:
     """Say whether ∫f dx diverges at an end of one sheet."""
     least = least_order(f.chart, end)
-    return f.orders[end] < least and ends.leading_term(f, end, sign, least)[0] < least
+    return f.orders[end] < least and ends.leading_term(integrable(f), end, sign, least)[0] < least
 
 
 def require_convergence(f: Series, limits: tuple[float, float], signs: tuple[int, ...]) -> None:
@@ -65,21 +77,49 @@ def limits(chart: Chart, a: Any, b: Any) -> tuple[float, float]:
     )
 
 
+def _before_the_noise(f: Series, x: Array, offset: Array, values: Array) -> Array | None:
+    """Mark the panels before f sinks into its rounding for good, if it does so plainly."""
+    factors = f.chart.locate(x, offset)[1]
+    with np.errstate(all="ignore"):
+        noise = accuracy.error_at(f, factors)
+        for part in f.parts:  # the recurrence's own rounding, which is greatest at an end
+            noise += EPS * (abs(part.c) @ np.arange(part.c.size)) * envelope(factors, part.powers)
+    loud = abs(values) > _LOUD * noise
+    nearness = factors[f.chart.infinite]
+    horizon = nearness.min(where=loud, initial=1.0) / 2
+    if not loud.any() or horizon < (_QUIET_ANGLE / (2 * f.terms)) ** 2:
+        return None
+    counted: Array = (nearness.reshape(-1, panels.ORDER) > horizon).any(axis=1)
+    return counted
+
+
+def integrand(
+    f: Series, x: Array, offset: Array, sign: int, growth: int = 0
+) -> tuple[Array, Series]:
+    """Return f at the nodes of panels, fit to be integrated, and the record that gave the values.
+
+    Over an infinite length a function's rounding adds up to far more. So a function is zero
+    once it has decayed into that, and otherwise its decay is moved into its envelopes.
+    """
+    values = evaluate(f, x, offset, sign)
+    if f.chart.infinite is None:
+        return values, f
+    counted = _before_the_noise(f, x, offset, values)
+    if counted is not None:
+        return np.where(counted.repeat(panels.ORDER), values, 0.0), f
+    decaying = integrable(f, growth)
+    return evaluate(decaying, x, offset, sign), decaying
+
+
 def _sum(f: Series, a: float, b: float, sign: int) -> complex:
     """Return the integral over a < b, which converges."""
-    x, offset, jacobian = Panels(panels.cover(f.chart, a, b, f.terms)).nodes()
+    chart = f.chart
+    x, offset, jacobian = Panels(panels.cover(chart, a, b, f.terms)).nodes()
     weights = (jacobian * panels.weights()).ravel()
-    values = evaluate(f, x, offset, sign)
-    if accuracy.is_fragile(f) or min(f.orders[:2]) < -1 or f.chart.infinite is not None:
-        error = accuracy.error_at(f, f.chart.locate(x, offset)[1]) @ weights
-        total = abs(values) @ weights
-        if error > max(accuracy.HALF_THE_DIGITS, 1e4 * accuracy.relative_error(f)) * total > 0:
-            warn(
-                f"the integral is accurate only to about {min(error / total, 1):.0e}: the "
-                "function's rounding is magnified by a pole of its factors, or adds up towards "
-                "infinity. Write the integrand so that large terms do not cancel",
-                AccuracyWarning,
-            )
+    values, used = integrand(f, x, offset, sign)
+    if chart.infinite is not None or min(f.orders[:2]) < -1 or accuracy.is_fragile(f):
+        errors = accuracy.error_at(used, chart.locate(x, offset)[1]) * (values != 0)
+        accuracy.report_integral(f, errors @ weights, abs(values) @ weights)
     integral: complex = (values * weights).sum()
     return integral
 
@@ -87,7 +127,6 @@ def _sum(f: Series, a: float, b: float, sign: int) -> complex:
 def integrate(f: Series, a: float, b: float, sign: int) -> complex:
     """Return ∫f dx from a to b on one sheet."""
     require_sheet(f, sign)
-    f = integrable(f)
     if a == b:
         return np.complex128(0) if f.is_complex else np.float64(0)
     require_convergence(f, (a, b), (sign,))
@@ -104,7 +143,6 @@ def line_integral(f: Series, measure: str) -> complex:
         if measure == "ds":
             return _by_arc_length(f, slope)
         f = algebra.multiply(f, slope)
-    f = integrable(f)
     require_convergence(f, limits, (1, -1))
     integral = 2 * _sum(f.with_parts(zero_part(chart.flat), f.odd), *limits, 1)
     return integral + 0j if f.is_complex else integral
@@ -114,24 +152,22 @@ def _by_arc_length(f: Series, slope: Series) -> complex:
     """Return ∫f ds. The element √(1 + y′²) has complex branch points, found by halving panels."""
     chart = f.chart
     limits = chart.lo, chart.hi
-    if chart.infinite is not None:
-        need = 3 - min(slope.orders[chart.infinite], 0)
-        f = f.with_parts(*(ends.deflate(chart, p, chart.infinite, need) for p in (f.even, f.odd)))
-    for integrand in (f, algebra.multiply(f, slope)):
-        require_convergence(integrand, limits, (1, -1))
+    growth = 0 if chart.infinite is None else min(slope.orders[chart.infinite], 0)
+    decaying = integrable(f, growth)
+    for product in (decaying, algebra.multiply(decaying, slope)):
+        require_convergence(product, limits, (1, -1))
     even = f.with_parts(f.even, zero_part(chart.multiplicities))
     cover = Panels(panels.cover(chart, *limits, f.terms))
+    most = cover.size + _MAX_EXTRA_PANELS
     for _ in range(_MAX_SPLITS):
         x, offset, jacobian = cover.nodes()
-        element: Array = (
-            np.hypot(1, evaluate(slope, x, offset, 1)).reshape(jacobian.shape) * jacobian
-        )
-        values = element * evaluate(even, x, offset, 1).reshape(jacobian.shape)
+        element = np.hypot(1, evaluate(slope, x, offset, 1)).reshape(jacobian.shape) * jacobian
+        values = element * integrand(even, x, offset, 1, growth)[0].reshape(jacobian.shape)
         # The tail is that of the element alone, since f is resolved but for its own noise.
         tails = abs(element @ panels.transform()[:, -3:]).max(axis=1) / element.max(axis=1)
         sizes = abs(values).max(axis=1)
-        rough = (tails > 8 * EPS) & (tails * sizes > EPS * sizes.sum())
-        if not rough.any() or cover.size > 64 * f.terms + 4096:
+        rough = (tails > _SMOOTH) & (tails * sizes > EPS * sizes.sum())
+        if not rough.any() or cover.size > most:
             break
         cover = cover.split(rough)
     integral: complex = 2 * (values @ panels.weights()).sum()

@@ -72,7 +72,11 @@ def _chop(chart: Chart, c: Array, weight: Powers, floor: float) -> tuple[Array, 
     steps = _steps(chart, weight, c.size)
     orthonormal = c.copy()
     orthonormal[0] *= math.sqrt(2)
-    cut, rest = kernels.plateau(abs(connection.apply(steps, orthonormal)), floor)
+    # The nodes integrate the weight exactly against all but the last few polynomials, in which
+    # the noise divided by the envelope is not cancelled.
+    degree = sum(w * (2 if root.imag else 1) for w, root in zip(weight, chart.roots, strict=True))
+    sound = c.size - min(degree, c.size // 8)
+    cut, rest = kernels.plateau(abs(connection.apply(steps, orthonormal)[:sound]), floor)
     if 0 < cut <= (1 - _PLATEAU) * c.size:  # what is dropped moves the rest, but only slightly
         orthonormal[:cut] = 0
         change = connection.solve(steps, connection.apply(steps, orthonormal)[:cut])
@@ -182,10 +186,11 @@ def rms(values: Array) -> float:
 def expected_errors(problem: Problem, halves: Array) -> Array:
     """Return the error in each sample that its operands and the rounding of x account for."""
     grid, expected = problem.grid, problem.inherited()[1:]
+    jitter = grid.jitter(problem.samples.rounded)
     for half, weight in zip(halves, problem.weights, strict=True):
         envelope = grid.envelope(weight)[: grid.n]
         least = np.minimum(envelope[1:], envelope[:-1])
-        expected = expected + abs(np.diff(half)) * grid.jitter * least
+        expected = expected + abs(np.diff(half)) * jitter * least
     return expected
 
 

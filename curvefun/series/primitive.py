@@ -27,7 +27,7 @@ class Primitive:
 
     def __init__(self, f: Series, start: float) -> None:
         self.integrand, self.start = f, start
-        chart, f = f.chart, integration.integrable(f)
+        chart = f.chart
         integration.require_convergence(f, (start, start), f.signs)
         self.runs = {sign: Run(f, start, sign) for sign in f.signs}
         #: What is added to the run of the lower sheet, and whether the sheets are joined.

@@ -13,10 +13,9 @@ from curvefun.kernels import piecewise
 from curvefun.kernels.threads import in_chunks
 from curvefun.series import integration
 from curvefun.series.ends import infinite
-from curvefun.series.evaluation import evaluate
 from curvefun.series.record import Series
 
-#: Panels follow a divergent end until the integrand, or 1/distance, reaches 2 to this power.
+#: Panels follow a divergent end until the integral, its integrand or its step reaches 2 to this power.
 _RANGE = 700
 #: The points of each panel that bracket the inverse.
 _BRACKETS = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
@@ -29,7 +28,7 @@ def _cover(f: Series, start: float, diverges: list[bool]) -> tuple[list[Piece], 
     chart, depths = f.chart, [0, 0]
     for end in range(2):
         if diverges[end]:
-            bits_a_halving = max(abs(f.orders[end]), 3 if end == chart.infinite else 2)
+            bits_a_halving = max(2 - f.orders[end], 3) if end == chart.infinite else -f.orders[end]
             depths[end] = _RANGE // bits_a_halving
     before, after = [], []
     if start > chart.lo:
@@ -49,7 +48,8 @@ class Run:
         before, after = _cover(f, start, self.open)
         self.panels = Panels(before + after)
         x, offset, jacobian = self.panels.nodes()
-        slopes = (evaluate(f, x, offset, sign).reshape(-1, ORDER) * jacobian) @ panels.transform()
+        values = integration.integrand(f, x, offset, sign)[0]
+        slopes = (values.reshape(-1, ORDER) * jacobian) @ panels.transform()
         c = np.polynomial.chebyshev.chebint(slopes, lbnd=-1, axis=1)
         gains = 2 * c[:, 1::2].sum(axis=1)
         # Sums run outward from the start, so that a divergent end spoils nothing nearer.

@@ -36,6 +36,7 @@ class Samples:
 
     def __init__(self, source: Source, grid: Grid, sheets: int) -> None:
         self.grid, self.inner = grid, slice(0, grid.probes(0).start)
+        self.rounded = source.rounded
         with np.errstate(all="ignore"):
             values, errors = source.sample(grid, sheets)
             moduli = abs(values)
