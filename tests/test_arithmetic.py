@@ -202,6 +202,23 @@ def test_a_root_just_outside_is_never_cancelled(gap):
     assert case.error((x + 1) / y**2, lambda x, y: (x + 1) / y**2, relative=True) < 16 * EPS
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        Case((0, 0, 0, 1e-12, -1.5 + 1e-7j, -1.5 - 1e-7j, -1.56), (-1, 0), 0.3),
+        Case((0, 0, 0, 1, 1, 2e-4j, -2e-4j, -0.1 + 0.2j, -0.1 - 0.2j), (0, 1), 100),
+        Case((0, 1, 1, 1, 5j, -5j, 5j, -5j), (0, 1), -0.015),
+    ],
+)
+def test_a_smooth_function_gets_no_poles_at_crowded_or_repeated_roots(case):
+    def formula(x, y):
+        return np.sin(6 * y - x) / (5 + np.cos(12 * y) ** 2)
+
+    for f in (formula(*case.coordinates), CurveFunction(formula, case.curve)):
+        assert f.poles == ()
+        assert case.error(f, formula) < 5e-15
+
+
 def test_poles_are_listed_and_survive_restriction():
     x, y = OVAL.coordinates
     assert [tuple(pole) for pole in (1 / (1 - x) + y).poles] == [(1, 1, 0)]

@@ -139,7 +139,8 @@ def test_callables_as_people_type_them(typed):
 
 
 @pytest.mark.parametrize(
-    "typed", [np.sin, math.sin, lambda x: np.sin(x), lambda x, k=1: np.sin(k * x)]
+    "typed",
+    [np.sin, math.sin, np.vectorize(math.sin), lambda x: np.sin(x), lambda x, k=1: np.sin(k * x)],
 )
 def test_a_callable_may_take_x_alone(typed):
     assert OVAL.error(CurveFunction(typed, OVAL.curve), lambda x, y: np.sin(x)) < 4 * EPS
@@ -206,6 +207,20 @@ def test_what_cannot_be_resolved_warns_with_its_cause(formula, cause, sheet):
     assert [warning.filename for warning in caught] == [__file__]
     assert not f.resolved
     assert "unresolved" in repr(f)
+
+
+@pytest.mark.parametrize(("case", "where"), [(OVAL, 0.3), (BOUNDED["neck"], 0)])
+def test_a_jump_on_one_sheet_is_given_up_before_any_large_fit(case, where):
+    counts = []
+
+    def jump(x):
+        counts.append(x.size)
+        return np.sign(x - where)
+
+    with pytest.warns(UnresolvedWarning):
+        CurveFunction(jump, case.curve, sheet=+1)
+    fits = counts[counts.index(max(counts)) + 1 :]
+    assert max(fits, default=0) < 6000
 
 
 def test_bounded_noise_gets_no_pole():

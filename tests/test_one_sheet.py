@@ -91,6 +91,13 @@ def test_arithmetic_carries_the_mark(f, operation, bound):
     assert OVAL.error(result, lambda x, y: operation(wave(x, y), x, y)) < bound
 
 
+def test_a_fast_oscillation_on_one_sheet():
+    def formula(x, y):
+        return np.sin(450 * x + y)
+
+    assert OVAL.error(CurveFunction(formula, OVAL.curve, sheet=+1), formula) < 1e-12
+
+
 def test_a_long_quotient_converges():
     f = 1 / (2 + CurveFunction(black_box, OVAL.curve, sheet=+1))
     assert OVAL.error(f, lambda x, y: 1 / (2 + wave(x, y))) < 1e-13

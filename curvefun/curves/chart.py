@@ -188,10 +188,10 @@ class Chart:
 
     def damping(self, end: int, powers: Powers, terms: float) -> float:
         """Return about the envelope of non-negative ``powers`` at a series' last wave at an end."""
-        damping = terms ** -powers[end]
+        damping = float(terms) ** -powers[end]
         for i, u in self.near.items():
             if powers[i] and abs(u - end) < NEAR:
-                reach = terms ** (-4 if self.roots[i].imag else -2)
+                reach = float(terms) ** (-4 if self.roots[i].imag else -2)
                 damping *= max(self.lowest(i)[1], reach) ** (powers[i] / 2)
         return float(damping)
 

@@ -61,6 +61,8 @@ def _takes_one_argument(function: Callable[..., Any]) -> bool:
     """Say whether a callable is g(x). So is ``lambda x, k=k: ...``, whose k is not y."""
     if isinstance(function, np.ufunc):
         return function.nin == 1
+    if isinstance(function, np.vectorize):
+        return _takes_one_argument(function.pyfunc)
     if inspect.isfunction(function) and not (function.__defaults__ or vars(function)):
         code = function.__code__  # far quicker than a signature
         return code.co_argcount == 1 and not code.co_flags & inspect.CO_VARARGS

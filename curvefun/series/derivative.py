@@ -58,6 +58,10 @@ def _differentiate_part(chart: Chart, part: Part) -> Part:
     # Bernstein's inequality in the bulk and Markov's at an end, for errors of random sign.
     bulk, left, right = part.noise
     n, from_h = c.size - 1, sum(map(abs, powers)) / 4
+    if chart.near:  # G is small at an end that has a root beside it
+        beside = (0, 0, *(2 * bool(power) for power in powers[2:]))
+        left *= chart.damping(0, beside, c.size)
+        right *= chart.damping(1, beside, c.size)
     noise = (
         bulk * rule.gain * (from_h + n / 2),
         left * rule.gain * (from_h + (0.5 if powers[0] else n * n / 3)),

@@ -53,6 +53,8 @@ _ALWAYS, _PROGRESS = 400, 8.0
 _COSTLY = 200
 #: A plain series has left its bandwidth when √k·|c_k| stays below this share of its size.
 _FALLEN = 0.02
+#: By twice that degree it has fallen this much further; at a jump it only halves.
+_CLIFF = 3.0
 #: A fit to data is damped until its coefficients are at most this many times the data.
 _LARGEST = 1e4
 #: Data do not determine a fit if it magnifies their errors by _UNSTABLE, and to _VISIBLE.
@@ -130,16 +132,17 @@ def _attempt(
     numerators = [c[0::2].copy(), c[1::2].copy()]
     if not problem.passes_checks(numerators, WORST_ROUNDING * scale + 4 * float(misses.max())):
         return failed
-    bulk = 2 * residual + rms(problem.inherited())
-    series = problem.series(numerators, bulk, _AT_ENDS * max(bulk, worst))
+    edge = _AT_ENDS * max(2 * residual + rms(problem.inherited()), worst)
+    series = problem.series(numerators, 2 * residual, edge)
     return Attempt(series, worst / scale, explained), residual / scale
 
 
 def _bandwidth(plain: Series) -> int:
-    """Return the degree past which a plain series of the function falls off."""
+    """Return the degree past which a plain series falls off, or 0 if it only dwindles."""
     moduli = abs(plain.even.c)
     large = moduli * np.sqrt(1.0 + np.arange(moduli.size)) > _FALLEN * plain.size
-    return int(np.flatnonzero(large).max(initial=0))
+    k = int(np.flatnonzero(large).max(initial=0))
+    return k if _CLIFF * moduli[2 * k + 1 :].max(initial=0) < moduli[k:].max(initial=0) else 0
 
 
 def _sample(chart: Chart, source: Source, n: int) -> Samples:

@@ -16,7 +16,7 @@ from curvefun.curves.chart import Chart, Powers
 from curvefun.kernels import chebyshev as kernels
 from curvefun.polynomials import chebyshev, connection
 from curvefun.series.forms import Form
-from curvefun.series.record import Part, Series, make_part, whole_part, zero_part
+from curvefun.series.record import EXACT, Noise, Part, Series, make_part, whole_part, zero_part
 from curvefun.series.samples import Samples
 
 #: The root mean square of the rounding in a short formula, and the largest such error.
@@ -38,11 +38,16 @@ LARGEST_SCALE = 1e150
 _NEARLY_CONSTANT = 0.1
 #: An error may be this many times its estimate.
 _ROOM = 4.0
+#: Nodes within this angle of an end are not in the bulk.
+_END_ANGLE = math.pi / 8
 
 
 @dataclass(slots=True)
 class Attempt:
-    """A series that fits its samples to the relative ``error``, which may have no known cause."""
+    """A series that fits its samples to the relative ``error``.
+
+    Unless that is ``explained`` by rounding, finer grids may yet do better.
+    """
 
     series: Series
     error: float
@@ -149,18 +154,32 @@ class Problem:
         n = self.grid.n
         return np.zeros(n) if self.errors is None else self.errors[:, :n].max(axis=0)
 
+    def _inherited_noise(self, last_wave: int) -> Noise:
+        """Return the samples' own errors in the bulk, and at each end where they are far more."""
+        if self.errors is None:
+            return EXACT
+        errors, n = self.inherited(), self.grid.n
+        margin = self.grid.nodes_within(_END_ANGLE)
+        overall, middle = rms(errors), rms(errors[margin : n - margin])
+        if overall <= _ROOM * middle or margin <= last_wave:
+            return overall, overall, overall
+        left, right = errors[last_wave:margin], errors[n - margin : n - last_wave]
+        return middle, max(middle, float(left.max())), max(middle, float(right.max()))
+
     def series(self, numerators: list[Array], bulk: float, edge: float) -> Series:
-        """Return the record of a fit with these errors in its values."""
+        """Return the record of a fit that adds these errors to those of its samples."""
         grid, unit = self.grid, self.samples.unit
         parts: list[Part] = []
         for c, powers, weight in zip(numerators, self.form, self.weights, strict=True):
-            ends = [max(edge, bulk) * unit] * 2
+            last_wave = grid.nodes_within(math.pi / (2 * max(c.size, 2)))
+            middle, left, right = self._inherited_noise(last_wave)
+            left, right = max(edge, bulk + left), max(edge, bulk + right)
             if c.size and any(weight):
-                last_wave = grid.nodes_within(math.pi / (2 * max(c.size, 2)))
                 envelope = grid.envelope(weight)
-                ends[0] /= max(float(envelope[last_wave]), EPS)
-                ends[1] /= max(float(envelope[grid.n - 1 - last_wave]), EPS)
-            parts.append(make_part(c * unit, powers, (bulk * unit, ends[0], ends[1])))
+                left /= max(float(envelope[last_wave]), EPS)
+                right /= max(float(envelope[grid.n - 1 - last_wave]), EPS)
+            noise = (bulk + middle) * unit, left * unit, right * unit
+            parts.append(make_part(c * unit, powers, noise))
         return self._record(parts)
 
     def whole(self, numerators: list[Array]) -> Series:
@@ -241,18 +260,20 @@ def attempt(
     halves = problem.numerators()
     coefficients = _coefficients(problem, halves)
     floor = max(tol or 0.0, EPS) * scale
-    inherited = rms(problem.inherited()) if problem.errors is not None else 0.0
     chopped = _chop_parts(problem, coefficients, floor, max_length)
     if chopped and chopped[1] <= ROUNDING * scale:
-        numerators, bulk = chopped[0], 2 * chopped[1] + inherited
+        numerators, bulk = chopped[0], 2 * chopped[1]
         if problem.passes_checks(numerators, WORST_ROUNDING * scale):
             return Attempt(problem.series(numerators, bulk, bulk), bulk / (scale or 1.0), True)
 
     # There is more than plain rounding. Errors in x or in an operand may explain it, and these
     # need not be white: they leave spikes in the plateau, none higher than their own mean.
     expected = expected_errors(problem, halves)
+    final = True
     if not chopped and (spikes := float(expected.mean())) > floor:
         chopped = _chop_parts(problem, coefficients, spikes, max_length)
+        # An operand's error may instead be smooth, and then a finer grid does far better.
+        final = problem.inherited().mean() <= max(floor, WORST_ROUNDING * scale)
     if not chopped:
         return None
     numerators, dropped = chopped
@@ -264,8 +285,8 @@ def attempt(
     explained = worst <= asked or (explained and worst <= WORST_ROUNDING * scale + 2 * most)
     allowed = WORST_ROUNDING * scale + max(_ROOM * worst + most, asked)
     if (explained or worst <= UNEXPLAINED * scale) and problem.passes_checks(numerators, allowed):
-        series = problem.series(numerators, 2 * dropped + inherited, worst / 2)
-        return Attempt(series, worst / scale, explained)
+        series = problem.series(numerators, 2 * dropped, worst / 2)
+        return Attempt(series, worst / scale, explained and final)
     return None
 
 

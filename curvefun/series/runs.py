@@ -15,7 +15,7 @@ from curvefun.series import integration
 from curvefun.series.ends import infinite
 from curvefun.series.record import Series
 
-#: Panels follow a divergent end until the integral, its integrand or its step reaches 2 to this power.
+#: Panels follow a divergent end until the integral, or a factor of it, is 2 to this power.
 _RANGE = 700
 #: The points of each panel that bracket the inverse.
 _BRACKETS = -np.cos(np.pi * np.arange(ORDER + 1) / ORDER)
