@@ -71,7 +71,7 @@ def test_the_zero_solution_is_found_from_a_guess():
 @pytest.mark.parametrize(
     "L",
     [
-        CurveOperator(lambda x, y, u: y * u.diff() - 1 - u * u, OVAL, bc={-1: 0}),
+        CurveOperator(lambda x, y, u: y * u.diff() - 1 - u * u, OVAL),
         CurveOperator(
             lambda x, y, u: u.diff(2) + np.exp(u),
             OVAL.restrict(-0.99, 0.99),

@@ -33,11 +33,14 @@ def combine_derivatives(slope: float, shift: float, t: Array, weights: Array, ou
 
 
 @kernel
-def triangularise(band: Array, mix: Array, dense: Array, below: int, b: Array) -> None:
+def triangularise(
+    band: Array, mix: Array, dense: Array, below: int, b: Array, turns: Array
+) -> None:
     """Reduce an almost banded matrix, and the vector ``b`` with it, by Givens rotations.
 
     Entry (i, j) is ``band[i, j − i + below]``. Beyond the band, row i is ``mix[i] @ dense.T``:
     a combination of the dense rows, whose column j is ``dense[j]``. So the cost is linear.
+    Unless ``turns`` is empty, ``turns[j, i − j − 1]`` is set to the rotation of rows j and i.
     """
     rows, n = band.shape[0], dense.shape[0]
     reach = band.shape[1] - 1 - below
@@ -57,6 +60,8 @@ def triangularise(band: Array, mix: Array, dense: Array, below: int, b: Array) -
             radius = np.hypot(abs(pivot[0]), abs(row[0]))
             cos, sin = pivot[0] / radius, row[0] / radius
             cos_bar, sin_bar = np.conj(cos), np.conj(sin)
+            if turns.size:
+                turns[j, i - j - 1, 0], turns[j, i - j - 1, 1] = cos, sin
             for k in range(reach + 1):
                 upper, lower = pivot[k], row[k]
                 pivot[k] = cos_bar * upper + sin_bar * lower
@@ -66,6 +71,16 @@ def triangularise(band: Array, mix: Array, dense: Array, below: int, b: Array) -
                 mix[j, r] = cos_bar * upper + sin_bar * lower
                 mix[i, r] = cos * lower - sin * upper
             b[j], b[i] = cos_bar * b[j] + sin_bar * b[i], cos * b[i] - sin * b[j]
+
+
+@kernel
+def rotate(turns: Array, b: Array) -> None:
+    """Apply to another vector the rotations that `triangularise` recorded; zeros stand for none."""
+    for j in range(turns.shape[0]):
+        for i in range(j + 1, min(j + 1 + turns.shape[1], b.size)):
+            cos, sin = turns[j, i - j - 1, 0], turns[j, i - j - 1, 1]
+            if sin != 0:
+                b[j], b[i] = np.conj(cos) * b[j] + np.conj(sin) * b[i], cos * b[i] - sin * b[j]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The one check of an answer: the problem itself, at points that no method has used."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -27,6 +28,11 @@ def sizes(problem: Problem, state: State, sites: Sites) -> list[float]:
     return [float(abs(sites.at(f)).max()) for f in state.functions]
 
 
+def scaled_size(problem: Problem, state: State, sites: Sites) -> float:
+    """Return the largest modulus of any unknown, in units of its scale."""
+    return max(map(operator.truediv, sizes(problem, state, sites), problem.scales))
+
+
 def residual(problem: Problem, state: State) -> tuple[float, float]:
     """Return the largest residual of the equations and conditions, relative to their terms.
 
@@ -34,9 +40,7 @@ def residual(problem: Problem, state: State) -> tuple[float, float]:
     """
     terms = max(f.terms for f in state.functions)
     sites = sites_for(problem, terms)
-    size = max(
-        s / scale for s, scale in zip(sizes(problem, state, sites), problem.scales, strict=True)
-    )
+    size = scaled_size(problem, state, sites)
     stored = max(f.size / scale for f, scale in zip(state.functions, problem.scales, strict=True))
     found = []
     for tangent in problem.tangents(sites, state):
@@ -47,11 +51,11 @@ def residual(problem: Problem, state: State) -> tuple[float, float]:
         total = max((weights * tangent.terms).max(), size)
         found.append((abs(weights * tangent.value).max(), rounding, total))
     for condition in problem.linear_conditions(terms, state):
-        rounding = sum(
-            8 * abs(w).sum() * max(*state[key].even.noise, *state[key].odd.noise)
-            for _, weights_of in condition.sums
-            for key, w in weights_of.items()
+        roughest = sum(
+            where.magnitude(weights, problem.scales, terms * where.pace_for(terms)).sum()
+            for where, weights in condition.sums
         )
+        rounding = _ROUNDING * stored * roughest
         total = max(abs(condition.target), size * condition.size(problem.scales))
         found.append((abs(condition.value), rounding, total))
     errors, roundings, totals = np.array(found).T

@@ -6,8 +6,9 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.operators import sampling
-from curvefun.operators.problem import Problem, TooLarge
-from curvefun.operators.reduced import Reduced, require_finite
+from curvefun.operators.failures import TooLarge
+from curvefun.operators.problem import Problem
+from curvefun.operators.reduced import Reduced, floored, require_finite
 from curvefun.operators.sampling import Sites
 from curvefun.operators.trial import Space
 from curvefun.polynomials import least_squares
@@ -30,15 +31,9 @@ def sites_for(problem: Problem, space: Space, n: int) -> Sites:
             f"collocation would need {n * space.stride:,} unknowns, past its limit of "
             f'{MAX_UNKNOWNS:,}; use method="banded" on both sheets, a smaller n or domain, or tol='
         )
-    if problem.upper and space.parts == 2:
+    if problem.is_redundant(space):
         return sampling.nodes(problem.chart, _CROWDED * n, (1,), crowded=True)
     return sampling.nodes(problem.chart, n + max(8, n // 6), problem.signs)
-
-
-def column_norms(matrix: Array) -> Array:
-    """Return the norms of the columns, and 1 for a column that is zero but for rounding."""
-    norms: Array = np.linalg.norm(matrix, axis=0)
-    return np.maximum(norms, min(1.0, float(norms.max(initial=0.0))) or 1.0)
 
 
 def reduce(problem: Problem, space: Space, n: int) -> Reduced:
@@ -53,7 +48,7 @@ def reduce(problem: Problem, space: Space, n: int) -> Reduced:
     require_finite(*blocks[0])
     matrix = np.concatenate([block[0].T for block in blocks], axis=1).T
     target = np.concatenate([block[1] for block in blocks])
-    norms = column_norms(matrix)
+    norms = floored(np.linalg.norm(matrix, axis=0))
     matrix /= norms
     unit = float(abs(target).max()) or 1.0
     factored = least_squares.factor(matrix, target / unit, EPS)

@@ -11,14 +11,14 @@ from curvefun._errors import DomainError
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid
-from curvefun.operators import expressions, forms
+from curvefun.operators import expressions, forms, sampling
 from curvefun.operators.expressions import Expression, Linear, Reading
 from curvefun.operators.forms import Key
 from curvefun.operators.sampling import Dual, Sites, State, differentiate, tangent
 from curvefun.series import algebra, integration
 from curvefun.series.accuracy import error_at
 from curvefun.series.ends import limit
-from curvefun.series.record import monomial, shifted
+from curvefun.series.record import Series, monomial, shifted
 
 #: A coefficient within this many times its error of zero is zero. Scaled up as a condition is,
 #: its rounding would impose something that was never asked for.
@@ -34,9 +34,8 @@ class Condition(NamedTuple):
 
     def size(self, scales: Sequence[float]) -> float:
         """Return the size of the sum for smooth unknowns of these sizes."""
-        return (
-            sum(scales[key[0]] * abs(w).sum() for _, ws in self.sums for key, w in ws.items()) + 0.0
-        )
+        weighted = (item for _, weights in self.sums for item in weights.items())
+        return float(sum(scales[index] * abs(w).sum() for (index, _), w in weighted))
 
 
 def _end_of(reading: Reading) -> int | None:
@@ -105,16 +104,22 @@ def needed_decay(conditions: Sequence[Expression], end: int) -> int:
 def _quadrature(chart: Chart, reading: Reading, terms: int) -> tuple[Sites, Array]:
     """Return the sites and the weights of a reading, for unknowns of so many terms."""
     if reading.point:
-        x, offset = (np.array([value]) for value in reading.point)
-        return Sites(chart, Grid(chart, x, offset, 1, False), reading.signs), np.ones((1, 1))
+        return sampling.point(chart, *reading.point, reading.signs), np.ones((1, 1))
     assert reading.limits
     a, b = reading.limits
     lengths = [f.terms for form in expressions.forms_in([reading]) for f in form.functions]
     terms = terms * (1 if isinstance(reading.inner, Linear) else 3) + max(lengths)
     x, offset, jacobian = panels.Panels(panels.cover(chart, min(a, b), max(a, b), terms)).nodes()
     weights = math.copysign(1, b - a) * (jacobian * panels.weights()).ravel()
-    sites = Sites(chart, Grid(chart, x, offset, x.size, False), reading.signs)
+    sites = Sites(Grid(chart, x, offset, x.size, False), reading.signs)
     return sites, np.array([weights, -weights][: len(reading.signs)])
+
+
+def _is_rounding(value: complex, f: Series, site: Sites) -> bool:
+    """Say whether a value is no more than the error of f at one site."""
+    if value and len(f.parts) == 1 and f.terms == 1:  # a multiple of an envelope has no other zero
+        return False
+    return bool(abs(value) <= _MARGIN * error_at(f, site.grid.factors)[0])
 
 
 def linearise(condition: Expression, state: State | None, terms: int) -> Condition:
@@ -132,12 +137,9 @@ def linearise(condition: Expression, state: State | None, terms: int) -> Conditi
         if reading.point and isinstance(reading.inner, Linear):
             form = reading.inner.form
             for key, c in form.terms.items():
-                if abs(coefficients[key][0, 0]) <= _MARGIN * error_at(c, sites.grid.factors)[0]:
+                if _is_rounding(coefficients[key][0, 0], c, sites):
                     del coefficients[key]
-            if (
-                not coefficients
-                and abs(value) <= _MARGIN * error_at(form.free, sites.grid.factors)[0]
-            ):
+            if not coefficients and _is_rounding(value, form.free, sites):
                 return 0.0, {}
         varying = (weights * (local.value + local.target)).sum()
         readings.append((sites, {key: weights * c for key, c in coefficients.items()}, varying))

@@ -1,67 +1,79 @@
-"""Eigenvalues, from the shifted inverse that least-squares collocation gives.
-
-If (A − σM)⁺ is the least-squares inverse, conditions included, then an eigenpair of A·u = λM·u is
-one of (A − σM)⁺M, with eigenvalue 1/(λ − σ). That holds with surplus rows and a redundant basis.
-The matrix has other eigenpairs too, which their residuals give away.
-"""
+"""The search for eigenvalues: shift towards them and add terms, until two attempts agree."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import SolveError
-from curvefun.operators import collocation, linear, methods, posing, sampling
+from curvefun.operators import (
+    banded,
+    failures,
+    fitting,
+    methods,
+    pencils,
+    posing,
+    resolution,
+    sampling,
+    spectra,
+)
 from curvefun.operators.expressions import Expression
-from curvefun.operators.problem import NoSolution, NotUnique, Problem, functions_in, logger
-from curvefun.operators.trial import Space
-from curvefun.polynomials import least_squares
+from curvefun.operators.failures import NoSolution, TooLarge
+from curvefun.operators.problem import Problem, functions_in, logger
+from curvefun.operators.spectra import Spectrum, Suspects
 from curvefun.series import algebra
 from curvefun.series.extrema import largest_modulus
 from curvefun.series.record import Series
 
-#: The most eigenvalues, and the most unknowns in the dense eigenproblem.
-MAX_COUNT, MAX_UNKNOWNS = 500, 2048
-#: Relative residuals: of a pair that is resolved, and of one that is on its way to that.
-_RESOLVED, _PLAUSIBLE = 3e-12, 1e-4
-#: Eigenvalues this near, relative to the largest chosen, agree; or are real.
-_SAME = 1e-10
-#: Terms a part after which the search ends, unless it is still finding eigenvalues.
+#: The most eigenvalues, unknowns in a dense eigenproblem, and entries in a Krylov basis.
+MAX_COUNT, MAX_UNKNOWNS, MAX_KRYLOV = 500, 2048, 2**23
+#: The relative residual of a pair that is resolved.
+_RESOLVED = 3e-12
+#: Eigenvalues this near, relative to the largest chosen, agree.
+_AGREE = 1e-7
+#: Terms a part after which the search ends, unless it is still making progress.
 _PATIENCE = 160
-_DAMPING = 8 * EPS
+#: The banded method is the quicker past this many unknowns, and this many for each Krylov vector.
+_SMALL, _PER_VECTOR = 300, 4
+#: Where a shift may lie, in units of the values' spread. No spectrum is likely to hit these.
+_OFFSETS = np.array([-0.371, -0.113, 0.057, 0.209, 0.433])
+#: Nodes at which the coefficients are surveyed.
+_NODES = 24
+#: The mean cosine of the symbol's argument past which a spectrum runs one way.
+_DEFINITE = 0.99
+#: A suspect that moves by less than this share of the values' spread is no accident.
+_PERSISTS = 0.02
 
 
-class Spectrum(NamedTuple):
-    """Plausible eigenpairs: a column of coefficients, and of values, for each."""
+class _Pairs(NamedTuple):
+    """Eigenvalues, with a function for each unknown of each."""
 
     values: Array
-    c: Array
-    samples: Array
-    residuals: Array
-    roughness: Array
-
-    def take(self, chosen: Array) -> "Spectrum":
-        """Return some of the pairs."""
-        return Spectrum(*[array[..., chosen] for array in self])
+    functions: list[list[Series]]
 
 
-def _shifted(problem: Problem, mass: Sequence[Expression], shift: complex) -> Problem:
-    return replace(
-        problem, equations=[e - shift * m for e, m in zip(problem.equations, mass, strict=True)]
-    )
+class _Round(NamedTuple):
+    """The values that one discretisation chose, and how far they are from an answer.
+
+    ``residual`` is the worst of theirs, and ``doubt`` that of the values lying among them which
+    are not yet plausible, or 0.
+    """
+
+    values: Array
+    residual: float = math.inf
+    doubt: float = 0.0
 
 
 def _unit(problem: Problem, mass: Sequence[Expression]) -> float:
     """Return about the spacing of the lowest eigenvalues: the highest term over the mass."""
-    sites = sampling.nodes(problem.chart, 24, problem.signs)
+    sites = sampling.nodes(problem.chart, _NODES, problem.signs)
     ratios = []
     for tangent, weight in zip(problem.tangents(sites), mass, strict=True):
         order = max((j for _, j in tangent.coefficients), default=0)
         top = {key: c for key, c in tangent.coefficients.items() if key[1] == order}
-        above = problem.magnitude(tangent._replace(coefficients=top), sites, 1.0)
+        above = sites.magnitude(top, problem.scales, sites.pace)
         below = problem.magnitude(sampling.tangent(weight, sites, None), sites, 1.0)
         ratios += (above[below > 0] / below[below > 0]).tolist()
     if not ratios:
@@ -69,178 +81,183 @@ def _unit(problem: Problem, mass: Sequence[Expression]) -> float:
     return float(np.median(ratios)) or 1.0
 
 
-def _levels(problem: Problem, mass: Sequence[Expression]) -> list[complex]:
+def _direction(problem: Problem, mass: Sequence[Expression]) -> int:
+    """Return +1 if the eigenvalues run to +∞, −1 if to −∞, and 0 if that cannot be told."""
+    if len(mass) > 1:
+        return 0
+    sites = sampling.nodes(problem.chart, _NODES, problem.signs)
+    symbol = np.ones(sites.shape, complex)
+    for expression, sign in ((problem.equations[0], 1), (mass[0], -1)):
+        coefficients = sampling.tangent(expression, sites, None).coefficients
+        top = max(coefficients, default=(0, 0))
+        symbol *= np.exp(1j * sign * np.angle(coefficients.get(top, 1.0) * 1j ** top[1]))
+    return int(np.sign(symbol.real.mean())) if abs(symbol.real.mean()) > _DEFINITE else 0
+
+
+def _levels(problem: Problem, mass: Sequence[Expression], direction: int) -> list[complex]:
     """Return where the spectrum may begin: at zero, or at an extreme of the potential."""
-    sites = sampling.nodes(problem.chart, 24, problem.signs)
+    sites = sampling.nodes(problem.chart, _NODES, problem.signs)
     potential = problem.tangents(sites)[0].coefficients.get((0, 0))
     weight = sampling.tangent(mass[0], sites, None).coefficients.get((0, 0))
     if potential is None or weight is None or not weight.all():
         return [0.0]
     levels = (potential / weight).real
-    return [0.0, float(levels.min()), float(levels.max())]
+    extremes = {1: float(levels.min()), -1: float(levels.max())}
+    return [0.0, *([extremes[direction]] if direction else extremes.values())]
 
 
-def _spectrum(
-    problem: Problem, mass: Sequence[Expression], space: Space, n: int, shift: complex
-) -> Spectrum:
-    """Return the plausible eigenpairs with n terms a part."""
-    shifted = _shifted(problem, mass, shift)
-    sites = collocation.sites_for(problem, space, n)
-    conditions, targets = space.condition_rows(problem.linear_conditions(n), n)
-    if targets.any():
-        raise ValueError(
-            "the conditions of an eigenvalue problem must be homogeneous, as u(0) = 0 is"
-        )
-    a_rows, m_rows = [conditions], [0 * conditions.real]
-    for tangent, weight in zip(shifted.tangents(sites), mass, strict=True):
-        weights = problem.weights(tangent, sites, n) / math.sqrt(tangent.value.size)
-        for rows, terms in ((a_rows, tangent), (m_rows, sampling.tangent(weight, sites, None))):
-            rows.append(
-                space.matrix(sites, {k: c * weights for k, c in terms.coefficients.items()}, n)
+class _Search:
+    """The search for the k values nearest to sigma, on the sheets that a problem is posed on."""
+
+    def __init__(
+        self, problem: Problem, mass: Sequence[Expression], k: int, sigma: complex | None
+    ) -> None:
+        self.problem, self.mass, self.k, self.sigma = problem, mass, k, sigma
+        self.space = methods.plans(problem, "collocation", 0)[0].space
+        self.unit = _unit(problem, mass)
+        rows, targets = self.space.condition_rows(problem.linear_conditions(2), 2)
+        if targets.any():
+            raise ValueError(
+                "the conditions of an eigenvalue problem must be homogeneous, as u(0) = 0 is"
             )
-    a, m = np.concatenate(a_rows), np.concatenate(m_rows)
-    norms, unit = collocation.column_norms(a), float(abs(m).max())
-    a, m = a / norms, m / norms / unit
-    r = least_squares.triangle(a, m, _DAMPING)
-    r, z = np.asfortranarray(r[: norms.size, : norms.size]), r[: norms.size, norms.size :]
+        known = functions_in([*problem.equations, *mass])
+        self.real = not (np.iscomplexobj(rows) or any(f.is_complex for f in known))
+        self.direction = _direction(problem, mass)
+        self.suspected: Array = np.empty(0)
+        levels = _levels(problem, mass, self.direction) if sigma is None else [sigma]
+        shifts = [level + _OFFSETS[0].item() * self.unit for level in levels]
+        needs = [resolution.least_terms(pencils.shifted(problem, mass, s)) for s in shifts]
+        self.shift = shifts[int(np.argmin(needs))]
+        # The j-th eigenfunction has about j half-waves, or half as many on each of two sheets.
+        half_waves = k / len(mass) * (1.0 if problem.upper else 0.65)
+        self.start = max(min(needs), resolution.rounded_up(4 * half_waves / 3 + _NODES))
+        self.vectors = pencils.krylov_dimension(problem, k)
+        self.most_dense = MAX_UNKNOWNS // self.space.stride
+        self.most_banded = 0
+        if not problem.is_redundant(self.space):
+            room = MAX_KRYLOV // (self.vectors * self.space.stride)
+            shifted = pencils.shifted(problem, mass, self.shift)
+            self.most_banded = min(room, banded.most_terms(shifted, self.space))
+        self.most = min(max(self.most_dense, self.most_banded), max(problem.most_terms, self.start))
 
-    def sampled(c: Array, order: int) -> Array:
-        pace = np.broadcast_to(sites.pace**-order, sites.shape) / math.sqrt(sites.n)
-        blocks = [space.matrix(sites, {(v, order): pace}, n) for v in range(len(mass))]
-        return np.concatenate([block @ (c / norms[:, None]) for block in blocks])
+    def _is_banded(self, n: int) -> bool:
+        large = max(_SMALL, _PER_VECTOR * self.vectors, banded.width(self.problem, self.space))
+        return n > self.most_dense or (n * self.space.stride > large and n <= self.most_banded)
 
-    probes = np.random.default_rng(0).standard_normal((norms.size, 2))
-    if np.linalg.norm(sampled(least_squares.back_substitute(r, probes), 0)) > linear.SINGULAR:
-        raise NotUnique(
-            "every number is an eigenvalue, to working precision: the conditions leave more than "
-            "one solution. Add conditions with bc="
-        )
-    mu, vectors = np.linalg.eig(least_squares.back_substitute(r, z.conj().T, adjoint=True).conj().T)
-    vectors, mu = vectors[:, abs(mu) > 1e-100], mu[abs(mu) > 1e-100]
-    c = least_squares.back_substitute(r, vectors)
-    samples, left, right = sampled(c, 0), a @ c, (m @ c) / mu
-    sizes = np.maximum(np.linalg.norm(samples, axis=0), 1e-300)
-    errors = np.linalg.norm(left - right, axis=0) + EPS * np.linalg.norm(c, axis=0)
-    residuals = errors / np.maximum(np.linalg.norm(left, axis=0), sizes)
-    keep = errors <= _PLAUSIBLE * np.linalg.norm(left, axis=0)
-    c = c[:, keep] / sizes[keep]
-    roughness = np.linalg.norm(sampled(c, 1), axis=0)
-    values = shift + 1 / (unit * mu[keep])
-    return Spectrum(
-        values, c / norms[:, None], samples[:, keep] / sizes[keep], residuals[keep], roughness
-    )
+    def _pencil(self, n: int) -> pencils.Pencil:
+        problem = pencils.shifted(self.problem, self.mass, self.shift)
+        if self._is_banded(n):
+            return pencils.sparse(problem, self.mass, self.space, n, self.k, self.unit)
+        return pencils.dense(problem, self.mass, self.space, n)
 
+    def _move_shift(self, centre: complex, chosen: Array, values: Array, n: int) -> None:
+        """Put the shift among the chosen values, but as far from any value as it can be."""
+        if self._is_banded(2 * n):  # a Krylov space converges outwards from the shift
+            centre = (chosen.real.min() + chosen.real.max()) / 2 + 1j * centre.imag
+        radius = max(float(abs(chosen - centre).max()), self.unit / 100)
+        trials = (centre if abs(centre.imag) > radius else centre.real) + radius * _OFFSETS
+        self.shift = trials[np.argmax(abs(trials[:, None] - values).min(axis=1))].item()
 
-def _centre(spectrum: Spectrum, k: int) -> complex:
-    """Return the eigenvalue of the smoothest eigenfunction, or the end of the spectrum near it."""
-    values = spectrum.values
-    centre: complex = values[np.argmin(spectrum.roughness)]
-    if (abs(values.imag) <= _PLAUSIBLE * abs(values - centre).max()).all():
-        below, above = (values.real < centre.real).sum(), (values.real > centre.real).sum()
-        if min(below, above) <= max(k, 8) and 3 * min(below, above) < max(below, above):
-            centre = values[np.argmin(values.real) if below < above else np.argmax(values.real)]
-    return centre
+    def _doubt(self, suspects: Suspects, centre: complex, values: Array) -> float:
+        """Return the worst residual of the suspects that would displace a chosen value, or 0.
 
+        Short eigenfunctions may be resolved long before others that lie between or below them.
+        Surplus conditions make false suspects that stay, and a redundant basis ones that wander.
+        """
+        if self.problem.has_surplus:
+            return 0.0
+        radius, distances = abs(values - centre).max(), abs(suspects.values - centre)
+        moves = abs(suspects.values[:, None] - self.suspected).min(axis=1, initial=math.inf)
+        persists = moves <= _PERSISTS * max(radius, self.unit)
+        among = (distances < radius) & (persists | (not self.problem.is_redundant(self.space)))
+        if self.sigma is None:
+            among |= persists & (self.direction * (suspects.values - centre).real < 0)
+        return float(suspects.residuals[among].max(initial=0.0))
 
-def _nearest(spectrum: Spectrum, centre: complex, k: int, spread: float) -> Array:
-    """Return the indices of the k values nearest to the centre; ties go the same way each time."""
-    values = spectrum.values
-    grain = 1e-7 * max(spread, float(np.sort(abs(values - centre))[:k][-1]))
-    return np.argsort(abs(values - (centre + grain * (-1 + 0.7j))), kind="stable")[:k]
+    def _is_hopeful(self, last: _Round, now: _Round, n: int) -> bool:
+        """Say whether more terms are likely to help."""
+        if n < max(_PATIENCE, 2 * self.start) or now.values.size > last.values.size:
+            return True
+        if now.residual < last.residual / 10 or now.doubt < last.doubt / 3:
+            return True
+        return n < methods.terms_for_roots(self.problem) <= self.most_banded
 
-
-def _independent(spectrum: Spectrum, chosen: Array, real: bool, scale: float) -> Spectrum:
-    """Return the chosen pairs, real where they can be, and orthogonal within a multiple value."""
-    values, c = spectrum.values.astype(complex), spectrum.c.astype(complex)
-    values.imag[abs(values.imag) <= _SAME * scale] = 0
-    todo = set(chosen.tolist())
-    while todo:
-        group = np.flatnonzero(abs(values - values[min(todo)]) <= _SAME * scale / 100)
-        todo -= set(group.tolist())
-        columns, samples = spectrum.c[:, group], spectrum.samples[:, group]
-        if real and not values[group[0]].imag:
-            columns, samples = (np.hstack((v.real, v.imag)) for v in (columns, samples))
-        _, sizes, rotation = np.linalg.svd(samples, full_matrices=False)
-        if sizes[group.size - 1] > 1e-5 * sizes[0]:  # otherwise the eigenvalue is defective
-            c[:, group] = columns @ (rotation[: group.size].conj().T / sizes[: group.size])
-    result = spectrum._replace(values=values, c=c).take(chosen)
-    rounded = (
-        np.round(result.values.real / (100 * _SAME * scale))
-        if result.values.imag.any()
-        else result.values.real
-    )
-    return result.take(np.lexsort((result.values.imag, rounded)))
-
-
-def _search(
-    problem: Problem, mass: Sequence[Expression], k: int, sigma: complex | None
-) -> tuple[Array, list[list[Series]]]:
-    """Return k resolved eigenpairs that two discretisations agree on."""
-    space = methods.plans(problem, "collocation", 0)[0].space
-    most, unit = MAX_UNKNOWNS // space.stride, _unit(problem, mass)
-    starts = [
-        start - 0.371 * unit for start in (_levels(problem, mass) if sigma is None else [sigma])
-    ]
-    needs = [linear.least_terms(_shifted(problem, mass, start)) for start in starts]
-    shift = starts[int(np.argmin(needs))]
-    each = k / len(mass) * (0.65 if problem.signs == (1, -1) else 1.0)
-    n = start = max(min(needs), 8 * math.ceil(each / 6 + 3))
-    if n > most:
-        raise SolveError(
-            f"the eigenfunctions need {n * space.stride:,} unknowns, past the limit of "
-            f"{MAX_UNKNOWNS:,}; ask for fewer, or for lower ones"
-        )
-    real = not any(f.is_complex for f in functions_in([*problem.equations, *mass]))
-    real = real and not np.iscomplexobj(space.condition_rows(problem.linear_conditions(2), 2)[0])
-    before, progress = np.empty(0), (0, math.inf)
-    while True:
-        spectrum = _spectrum(problem, mass, space, n, shift)
-        found, worst, values = min(spectrum.values.size, k), math.inf, np.empty(0)
-        if found:
-            centre = _centre(spectrum, k) if sigma is None else sigma
-            chosen = _nearest(spectrum, centre, k, unit)
-            values, worst = spectrum.values[chosen], float(spectrum.residuals[chosen].max())
-            scale = max(float(abs(values).max()), unit)
-            settled = found == k == before.size and worst <= _RESOLVED
-            if settled and abs(values[:, None] - before).min(axis=1).max() <= 1000 * _SAME * scale:
-                return _pairs(problem, space, n, _independent(spectrum, chosen, real, scale))
-            # The next shift lies among the chosen values, but as far from any as it can.
-            spread = max(float(abs(values - centre).max()), unit / 100)
-            middle = centre if abs(centre.imag) > spread else centre.real
-            trials = middle + spread * np.array([-0.371, -0.113, 0.057, 0.209, 0.433])
-            shift = trials[np.argmax(abs(trials[:, None] - spectrum.values).min(axis=1))].item()
-        logger.info("%d unknowns: %d eigenvalues, residual %.1e", n * space.stride, found, worst)
-        gaining = found > progress[0] or worst < progress[1] / 10
-        if n >= most or (n >= max(_PATIENCE, 2 * start) and not gaining):
-            good = int((spectrum.residuals <= _RESOLVED).sum())
-            advice = "" if problem.upper else ", or pass sheet=+1 for the upper sheet alone"
-            raise NoSolution(
-                f"the eigenvalues did not converge: {min(good, k)} of {k} are resolved with {n:,} "
-                "terms a part. The conditions may leave no solution, or the spectrum may be "
-                f"continuous or ill-conditioned; ask for fewer, give sigma={advice}"
+    def run(self) -> _Pairs:
+        """Return k resolved eigenpairs that two discretisations agree on."""
+        k, n, last = self.k, self.start, _Round(np.empty(0))
+        if n > self.most:
+            raise TooLarge(
+                f"the eigenfunctions need {n:,} terms a part, past the limit of {self.most:,}; "
+                "ask for fewer, or for lower ones"
             )
-        before, progress, n = values, (found, worst), min(most, 8 * math.ceil(1.4 * n / 8))
+        while True:
+            spectrum, suspects = spectra.of_pencil(self._pencil(n), self.shift)
+            now = _Round(np.empty(0))
+            if spectrum.values.size:
+                centre = spectra.default_centre(spectrum, k) if self.sigma is None else self.sigma
+                chosen = spectra.nearest(spectrum, centre, k, self.unit)
+                values = spectrum.values[chosen]
+                doubt = self._doubt(suspects, centre, values)
+                now = _Round(values, float(spectrum.residuals[chosen].max()), doubt)
+                scale = max(float(abs(values).max()), self.unit)
+                if self._is_answer(last, now, scale):
+                    return self._pairs(spectra.tidied(spectrum, chosen, self.real, scale), n)
+                if values.size == k and not doubt:
+                    self._move_shift(centre, values, spectrum.values, n)
+            self.suspected = suspects.values
+            logger.info(
+                "%d unknowns: %d eigenvalues, residual %.1e",
+                n * self.space.stride,
+                now.values.size,
+                max(now.residual, now.doubt),
+            )
+            if n >= self.most or not self._is_hopeful(last, now, n):
+                raise self._failure(now, n)
+            growth = 2.0 if self._is_banded(n) and now.residual > _RESOLVED else 1.4
+            last, n = now, min(self.most, resolution.rounded_up(growth * n))
 
+    def _is_answer(self, last: _Round, now: _Round, scale: float) -> bool:
+        complete = now.values.size == last.values.size == self.k
+        if not complete or now.doubt or now.residual > _RESOLVED:
+            return False
+        return bool(abs(now.values[:, None] - last.values).min(axis=1).max() <= _AGREE * scale)
 
-def _pairs(
-    problem: Problem, space: Space, n: int, spectrum: Spectrum
-) -> tuple[Array, list[list[Series]]]:
-    edge = n * n / 8 if problem.upper and space.parts == 2 else 2.0
-    functions = []
-    for c, residual in zip(spectrum.c.T, spectrum.residuals, strict=True):
-        c = c if c.imag.any() else c.real
-        functions.append(space.functions(c, 2 * max(residual, EPS) * linear.norm(c), edge))
-    values = spectrum.values
-    return (values if values.imag.any() else values.real.copy()), functions
+    def _failure(self, now: _Round, n: int) -> NoSolution:
+        if now.values.size == self.k and now.residual <= _RESOLVED and not now.doubt:
+            cause = "they move with rounding, as those of an operator far from normal do"
+        elif self.problem.chart.near:
+            cause = "a root is so near that the eigenfunctions may be too long to be resolved"
+        else:
+            cause = "the conditions may leave no solution, or the spectrum may be continuous"
+        return NoSolution(
+            f"the eigenvalues did not converge with {n:,} terms a part: {cause}. Ask for fewer, "
+            f"give sigma={failures.one_sheet_advice(self.problem)}"
+        )
+
+    def _pairs(self, spectrum: Spectrum, n: int) -> _Pairs:
+        edge = fitting.end_magnification(self.problem, self.space.parts, n)
+        functions = []
+        for column, residual in zip(spectrum.c.T, spectrum.residuals, strict=True):
+            c = column if column.imag.any() else column.real
+            error = 2 * max(residual, EPS) * fitting.norm(c)
+            functions.append(self.space.functions(c, error, edge))
+        values = spectrum.values
+        return _Pairs(values if values.imag.any() else values.real.copy(), functions)
 
 
 def _normalised(functions: list[Series]) -> list[Series]:
     """Scale so that the largest modulus is 1, and the first sizeable value is positive."""
-    sites = sampling.nodes(functions[0].chart, 2 * functions[0].terms + 8, (1,))
+    sites = sampling.nodes(functions[0].chart, resolution.rounded_up(2 * functions[0].terms), (1,))
     values = np.concatenate([sites.at(f)[0] for f in functions])
     first = values[np.argmax(abs(values) > 0.5 * abs(values).max())].item() or 1.0
     largest = float(max(map(largest_modulus, functions)))
     return [algebra.scale(f, abs(first) / first / largest) for f in functions]
+
+
+def _confirms(whole: _Pairs, upper: _Pairs) -> bool:
+    """Say whether the whole curve has the upper sheet's values, and swamps no eigenfunction."""
+    same = abs(whole.values - upper.values).max() <= _AGREE * abs(upper.values).max()
+    return bool(same) and not any(map(posing.swamping, whole.functions))
 
 
 def eigs(
@@ -253,29 +270,29 @@ def eigs(
 ) -> tuple[Array, list[list[Series]]]:
     """Return k eigenvalues and their eigenfunctions, on the sheets that the rule chooses."""
     chart, known = equations[0].curve._chart, [*equations, *mass]
-    resolved = all(f.resolved for f in functions_in([*known, *given]))
-    order = posing.sheets(known, given, sheet)
-    if len(order) == 2 and not given and all(m > 0 and m & 1 for m in chart.multiplicities[:2]):
-        order = [False]
+    choices = posing.sheets(known, given, sheet)
+    if len(choices) == 2 and not given and all(m > 0 and m & 1 for m in chart.multiplicities[:2]):
+        choices = [False]
     # The upper sheet goes first. Its spectrum holds that of the whole curve, where a swamped
     # eigenfunction could go missing unnoticed; so the whole is taken only if it agrees.
-    result, failures = None, []
-    for upper in order[::-1]:
+    best: tuple[_Pairs, bool] | None = None
+    errors = []
+    for upper in choices[::-1]:
+        problem = posing.pose(equations, given, upper, chart.flat)
+        if best:
+            problem.most_terms = 3 * max(_NODES, *(f.terms for fs in best[0].functions for f in fs))
         try:
-            values, functions = _search(
-                posing.pose(equations, given, upper, chart.flat), mass, k, sigma
-            )
+            found = _Search(problem, mass, k, sigma).run()
         except SolveError as failure:
-            failures.append(failure)
+            errors.append(failure)
             continue
-        if result:
-            same = np.allclose(values, result[0], rtol=0, atol=1000 * _SAME * abs(values).max())
-            if not same or any(map(posing.swamping, functions)):
-                break
-        result = (
-            values,
-            [[posing.restore(f, chart.flat, upper, resolved) for f in fs] for fs in functions],
-        )
-    if result is None:
-        raise SolveError(str(failures[0])) from None
-    return result[0], [*map(_normalised, result[1])]
+        if best is None or _confirms(found, best[0]):
+            best = found, upper
+    if best is None:
+        raise SolveError(str(errors[0])) from None
+    (values, functions), upper = best
+    resolved = all(f.resolved for f in functions_in([*known, *given]))
+    return values, [
+        _normalised([posing.restore(f, chart.flat, upper, resolved) for f in unknowns])
+        for unknowns in functions
+    ]

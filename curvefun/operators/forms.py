@@ -97,6 +97,18 @@ def unknown(chart: Chart, index: int, factor: Series | None = None) -> Form:
     return Form({(index, 0): factor or constant(chart, 1.0)}, constant(chart, 0.0))
 
 
+def in_derivatives_by_x(form: Form) -> dict[Key, Series]:
+    """Return the functions G with Σ terms[v, j]·δʲu_v = Σ G[v, i]·dⁱu_v/dxⁱ."""
+    chart = form.free.chart
+    total = Form({}, constant(chart, 0.0))
+    for (index, order), c in form.terms.items():
+        power = unknown(chart, index)
+        for _ in range(order):
+            power = power.derived(delta, rate(chart, inverse=True))
+        total = total.plus(power.times(c))
+    return total.terms
+
+
 def in_plain_derivatives(chart: Chart, parity: int, order: int) -> dict[int, Series]:
     """Return the functions G[i] with δ^order(η^parity·p) = Σ G[i]·dⁱp/dtⁱ."""
     eta = monomial(chart, 1.0, eta_powers(chart), odd=True)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from curvefun._common import EPS
 from curvefun.operators import banded, collocation, forms
 from curvefun.operators.problem import Problem
 from curvefun.operators.reduced import Reduced
@@ -21,10 +22,6 @@ class Plan(NamedTuple):
 
     space: Space
     method: str
-
-    def is_redundant(self, problem: Problem) -> bool:
-        """Say whether many coefficient vectors give the same function on the sheets solved for."""
-        return problem.upper and self.space.parts == 2
 
     def most_terms(self, problem: Problem) -> int:
         """Return the most terms that a part may have."""
@@ -46,14 +43,18 @@ class Plan(NamedTuple):
         return reduced
 
 
-def _terms_of_eta(problem: Problem) -> float:
-    """Return the Chebyshev terms that η needs, from the nearest of its branch points."""
+def terms_for_roots(problem: Problem, ends: bool = False) -> float:
+    """Return the Chebyshev terms of a function that is singular at the nearest branch point.
+
+    Only with ``ends`` do those that end the domain count.
+    """
     chart, slowest = problem.chart, math.inf
-    for (a, b), power in zip(chart.pairs, forms.eta_powers(chart), strict=True):
+    factors = [*zip(chart.pairs, forms.eta_powers(chart), strict=True)]
+    for (a, b), power in factors[0 if ends else 2 :]:
         if power and a != b:
             t = complex((a + b) / (b - a))
             slowest = min(slowest, abs(math.log(abs(t + (t * t - 1) ** 0.5) or math.inf)))
-    return 36 / slowest if slowest else math.inf
+    return -math.log(EPS) / slowest if slowest else math.inf
 
 
 def plans(problem: Problem, method: str, terms: int) -> list[Plan]:
@@ -65,12 +66,12 @@ def plans(problem: Problem, method: str, terms: int) -> list[Plan]:
     whole = Space(problem.chart, problem.scales, 2)
     if not problem.upper:
         return [Plan(whole, method)]
-    eta = _terms_of_eta(problem)
+    eta = terms_for_roots(problem, ends=True)
     plain = Plan(whole._replace(parts=1), method)
     if eta <= _SMOOTH_ETA:
         return [plain]
     found = [Plan(whole, "collocation")]
-    if method == "banded" or (method == "auto" and terms * whole.stride > _SMALL):
+    if Plan(whole, method).method_for(problem, terms) == "banded":
         found.insert(0, Plan(whole, "banded"))
     if eta <= 8 * _SMOOTH_ETA:
         found.insert(len(found) - (terms * whole.stride > _SMALL), plain)

@@ -11,9 +11,10 @@ from curvefun._arguments import as_number, choice, count, sheet_option
 from curvefun._common import Array, Immutable
 from curvefun.curves.curve import HyperellipticCurve, require_curve, require_same
 from curvefun.functions.function import CurveFunction
-from curvefun.operators import banded, eigen, expressions, forms, solving, tracing
+from curvefun.operators import application, banded, eigen, expressions, forms, solving, tracing
 from curvefun.operators.expressions import Expression, Linear, known, substitute
 from curvefun.operators.report import SolveReport
+from curvefun.polynomials.weights import Laguerre
 from curvefun.series.record import Series
 
 
@@ -102,6 +103,11 @@ class CurveOperator(Immutable):
         """Return a function, a number or a callable as a function on this curve."""
         if isinstance(f, CurveFunction):
             require_same(self._curve, f.curve)
+            if name != "u" and isinstance(f.weight, Laguerre):
+                raise ValueError(
+                    f"{name} is a Laguerre series, which is accurate only under its weight. Pass "
+                    "its formula, or build it without weight=, and give solve weight=Laguerre()"
+                )
             return f
         if isinstance(f, CurveOperator) or not (callable(f) or as_number(f) is not None):
             raise TypeError(
@@ -120,21 +126,23 @@ class CurveOperator(Immutable):
             )
         return list(value)
 
-    def _together(self, functions: Sequence[CurveFunction]) -> Any:
+    def _known(self, f: Any) -> Linear:
+        return known(self._curve, self._function(f, "u")._record())
+
+    def _together(self, functions: Sequence[Any]) -> Any:
         return tuple(functions) if len(self._equations) > 1 else functions[0]
 
     def __call__(self, *u: Any) -> Any:
-        """Apply the operator to a function, or for a system to one for each unknown."""
-        given = u[0] if len(u) == 1 and isinstance(u[0], (list, tuple)) else u
-        functions = [self._function(f, "u") for f in self._each(given, "u")]
-        unknowns = [known(self._curve, f._record()) for f in functions]
-        results = []
-        for equation in self._equations:
-            result = substitute(equation, unknowns)
-            assert isinstance(result, Linear)
-            marks = any(len(f.sheets) == 1 for f in functions), all(f.resolved for f in functions)
-            results.append(functions[0]._like(result.form.free.marked(*marks)))
-        return self._together(results)
+        """Apply the operator to a function, or for a system to one for each unknown.
+
+        Within the lambda of an equation or of its conditions, it applies to the unknowns too.
+        """
+        given = self._each(u[0] if len(u) == 1 and isinstance(u[0], (list, tuple)) else u, "u")
+        if any(isinstance(f, Expression) for f in given):
+            traced = [f if isinstance(f, Expression) else self._known(f) for f in given]
+            return self._together([substitute(e, traced) for e in self._equations])
+        functions = [self._function(f, "u") for f in given]
+        return self._together([application.applied(e, functions) for e in self._equations])
 
     def _bare(self, other: "CurveOperator | None" = None) -> tuple[Expression, ...]:
         """Return the equations, once it is sure that algebra would lose no conditions."""

@@ -1,13 +1,14 @@
 """Posing a problem: the sheets it is solved on, and the envelope and the sizes of its unknowns."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._errors import DomainError
 from curvefun.curves.chart import Chart, Powers
 from curvefun.operators import conditions, forms, sampling, tracing
-from curvefun.operators.expressions import Expression, Linear, substitute
+from curvefun.operators.expressions import Expression, Linear, forms_in, is_linear, substitute
 from curvefun.operators.problem import Problem, functions_in, names_lower_sheet
 from curvefun.polynomials import chebyshev
 from curvefun.series import algebra, composition
@@ -19,6 +20,8 @@ from curvefun.series.record import Series, monomial, shifted, zero_part
 MAX_GROWTH = 6
 #: A pole is real if its numerator is at least this share of the whole.
 _REAL_POLE = 1e-6
+#: An unknown below this share of the largest may be only rounding, on either sheet.
+_SIZEABLE = 1e-8
 
 
 def sheets(
@@ -45,10 +48,9 @@ def swamping(functions: Sequence[Series]) -> tuple[float, float] | None:
     """Return the sizes (lower, upper) of an unknown whose lower sheet dwarfs its upper."""
     for f in functions:
         if f.even.size and f.odd.size:
-            upper, lower = abs(
-                sampling.nodes(f.chart, 32 * (f.terms // 24 + 1), (1, -1)).at(f)
-            ).max(axis=1)
-            if lower > SWAMPED * upper and lower > 1e-8 * max(g.size for g in functions):
+            sites = sampling.nodes(f.chart, 32 * (f.terms // 24 + 1), (1, -1))
+            upper, lower = abs(sites.at(f)).max(axis=1)
+            if lower > SWAMPED * upper and lower > _SIZEABLE * max(g.size for g in functions):
                 return lower, upper
     return None
 
@@ -65,8 +67,30 @@ def _forced_order(equations: Sequence[Expression], chart: Chart, i: int) -> int:
     return order
 
 
-def envelopes(equations: Sequence[Expression], given: Sequence[Expression]) -> Iterator[Powers]:
-    """Yield the even envelopes by which to divide the unknowns, the mildest first."""
+class Envelope(NamedTuple):
+    """Even ``powers`` by which to divide the unknowns.
+
+    ``growth`` is the power of x at infinity that they allow beyond what the data call for.
+    """
+
+    powers: Powers
+    growth: int = 0
+
+
+def _may_decay(equations: Sequence[Expression], given: Sequence[Expression]) -> bool:
+    """Say whether to seek a solution that vanishes at infinity first.
+
+    Zero may be a multiple root of a nonlinear equation there, as it is of u′ + u² = 0, and then
+    Newton's method crawls. With a condition for each order, no other solution is hidden.
+    """
+    order = max((j for form in forms_in(equations) for _, j in form.terms), default=0)
+    return not all(map(is_linear, equations)) and len(given) >= order * len(equations)
+
+
+def envelopes(
+    equations: Sequence[Expression], given: Sequence[Expression], guessed: bool
+) -> Iterator[Envelope]:
+    """Yield the envelopes to try in turn, the mildest first."""
     chart = equations[0].curve._chart
     orders = [
         _forced_order(equations, chart, i) if i < 2 or i in chart.near else 0
@@ -77,10 +101,11 @@ def envelopes(equations: Sequence[Expression], given: Sequence[Expression]) -> I
     for end, decay in enumerate(decays):
         if decay > 0:
             powers = shifted(powers, end, decay + (decay & 1) - powers[end])
-    yield powers
-    if chart.infinite is not None and not decays[chart.infinite]:
-        for growth in range(1, MAX_GROWTH + 1):
-            yield shifted(powers, chart.infinite, -2 * growth)
+    if chart.infinite is None or decays[chart.infinite]:
+        yield Envelope(powers)
+        return
+    for growth in range(-1 if not guessed and _may_decay(equations, given) else 0, MAX_GROWTH + 1):
+        yield Envelope(shifted(powers, chart.infinite, -2 * growth), growth)
 
 
 def pose(

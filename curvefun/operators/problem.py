@@ -9,37 +9,18 @@ import numpy as np
 
 from curvefun._arguments import MAX_TERMS
 from curvefun._common import Array
-from curvefun._errors import SolveError
 from curvefun.curves.chart import Chart
 from curvefun.operators import conditions, expressions, sampling
 from curvefun.operators.conditions import Condition
 from curvefun.operators.expressions import Expression, Reading
 from curvefun.operators.sampling import Sites, State, Tangent
+from curvefun.operators.trial import Space
 from curvefun.series.record import Series
 
 logger = logging.getLogger("curvefun")
 
-#: Nodes at which the local wave numbers are estimated, and the share of them that counts. The
-#: rest may lie beside a singular point, where the estimate means nothing.
-_WAVE_NODES, _WAVE_SHARE, _WAVE_SHARE_UNBOUNDED = 24, 0.87, 0.7
 #: Data with more relative error than this excuse no more in a residual.
 _NOISIEST = 1e-6
-
-
-class NoSolution(SolveError):
-    """The equation and its conditions have no solution that could be found."""
-
-
-class NotUnique(SolveError):
-    """The equation and its conditions have more than one solution."""
-
-
-class FreeOnUpper(NotUnique):
-    """They have more than one solution, and these differ on the upper sheet."""
-
-
-class TooLarge(SolveError):
-    """The discretisation would pass a stated limit."""
 
 
 @dataclass
@@ -57,13 +38,41 @@ class Problem:
     state: State | None = None
     #: A limit on the terms a part, beside that of the method.
     most_terms: int = MAX_TERMS
+    #: Whether to give up at the first sign that there is no solution.
+    hasty: bool = False
 
     @property
     def signs(self) -> tuple[int, ...]:
         """The sheets solved for."""
         return (1,) if self.upper else (1, -1)
 
+    def is_redundant(self, space: Space) -> bool:
+        """Say whether many coefficient vectors give the same function on the sheets solved for."""
+        return self.upper and space.parts == 2
+
     @property
+    def paths(self) -> int:
+        """The open paths that the sheets solved for make up, each needing its own conditions."""
+        return 1 if self.upper else 2 - sum(m & 1 for m in self.chart.multiplicities[:2])
+
+    @property
+    def lacks_conditions(self) -> bool:
+        """Whether a regular problem of this order would need more conditions."""
+        return len(self.conditions) < self.paths * sum(self.orders)
+
+    @property
+    def has_surplus(self) -> bool:
+        """Whether it would need fewer."""
+        return len(self.conditions) > self.paths * sum(self.orders)
+
+    @property
+    def initial_point(self) -> tuple[float, float] | None:
+        """The one point that all the conditions read, if they make an initial-value problem."""
+        points = {item.point for item in _readings(self.conditions)}
+        enough = self.upper and not self.lacks_conditions
+        return points.pop() if enough and len(points) == 1 else None
+
+    @functools.cached_property
     def is_linear(self) -> bool:
         """Whether the equations and the conditions are all linear."""
         return all(map(expressions.is_linear, [*self.equations, *self.conditions]))
@@ -102,10 +111,7 @@ class Problem:
 
     def magnitude(self, tangent: Tangent, sites: Sites, waves: float) -> Array:
         """Return the size of an equation's terms at each site, for unknowns like cos(waves·θ)."""
-        total = np.zeros(sites.shape)
-        for (index, order), c in tangent.coefficients.items():
-            total += abs(c) * (self.scales[index] * (waves * sites.pace) ** order)
-        return total
+        return sites.magnitude(tangent.coefficients, self.scales, waves * sites.pace)
 
     def weights(self, tangent: Tangent, sites: Sites, terms: int) -> Array:
         """Return row weights that make an equation of size 1 for smooth unknowns.
@@ -116,42 +122,10 @@ class Problem:
         rough = self.magnitude(tangent, sites, max(terms / 2, 1.0))
         if not rough.any():
             return np.full(sites.shape, 1 / (abs(tangent.target).max() or 1.0))
-        rough = np.where(rough > 0, rough, rough.max())
+        if not rough.all():
+            rough = np.where(rough > 0, rough, rough.max())
         weights: Array = 1 / (rough * (self.magnitude(tangent, sites, 1.0) / rough).max())
         return weights
-
-    def waves(self) -> int:
-        """Estimate the terms that solutions of the homogeneous equations need.
-
-        With the coefficients frozen at a point, the solutions are exp(μθ) for the eigenvalues μ
-        of a companion matrix. An oscillation needs |μ| terms, and a layer about 6√|μ|.
-        """
-        orders = self.orders
-        starts = np.cumsum([0, *orders])
-        size, count = int(starts[-1]), len(orders)
-        if not size:
-            return 0
-        sites = sampling.nodes(self.chart, _WAVE_NODES, self.signs)
-        tangents = self.tangents(sites)
-        kind = np.result_type(float, *[c for t in tangents for c in t.coefficients.values()])
-        rows = np.zeros((*sites.shape, count, size + count), kind)
-        for row, tangent in enumerate(tangents):
-            weights = self.weights(tangent, sites, 1)
-            for (index, order), c in tangent.coefficients.items():
-                column = size + index if order == orders[index] else starts[index] + order
-                rows[..., row, column] = c * weights * self.scales[index] * sites.pace**order
-        rows = np.nan_to_num(rows.reshape(-1, count, size + count), posinf=0.0, neginf=0.0)
-        leading = rows[..., size:] + 1e-100 * np.eye(count)
-        inverse = 1 / leading if count == 1 else np.linalg.pinv(leading, 1e-30)
-        highest = -inverse @ rows[..., :size]
-        companion = np.zeros((len(rows), size, size), kind) + np.eye(size, k=1)
-        for index, order in enumerate(orders):
-            if order:
-                companion[:, starts[index + 1] - 1] = highest[:, index]
-        mu = np.linalg.eigvals(companion)
-        needs = np.sort((1.15 * abs(mu.imag) + 6 * np.sqrt(abs(mu.real))).max(axis=1))
-        share = _WAVE_SHARE if self.chart.infinite is None else _WAVE_SHARE_UNBOUNDED
-        return int(min(needs[int(share * needs.size)], 2.0**40))
 
 
 def functions_in(items: Sequence[Expression]) -> list[Series]:
@@ -161,5 +135,8 @@ def functions_in(items: Sequence[Expression]) -> list[Series]:
 
 def names_lower_sheet(items: Sequence[Expression]) -> bool:
     """Say whether any condition reads the lower sheet."""
-    readings = (item for e in items for item in expressions.walk(e))
-    return any(isinstance(item, Reading) and -1 in item.signs for item in readings)
+    return any(-1 in item.signs for item in _readings(items))
+
+
+def _readings(items: Sequence[Expression]) -> list[Reading]:
+    return [item for e in items for item in expressions.walk(e) if isinstance(item, Reading)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import Array
-from curvefun.operators.problem import NoSolution
+from curvefun.operators import failures
 from curvefun.operators.trial import Space
 
 
@@ -26,10 +26,13 @@ class Reduced(NamedTuple):
     norms: Array
 
 
+def floored(norms: Array) -> Array:
+    """Return the norms of columns, with 1 for a column that is zero but for rounding."""
+    result: Array = np.maximum(norms, min(1.0, float(norms.max(initial=0.0))) or 1.0)
+    return result
+
+
 def require_finite(*arrays: Array) -> None:
     """Raise if a linearisation holds NaN or an infinity."""
     if not all(np.isfinite(array).all() for array in arrays):
-        raise NoSolution(
-            "no solution was found: the equation or a condition is not finite at the current "
-            "guess. Pass a guess= at which it is"
-        )
+        raise failures.not_finite()

@@ -13,8 +13,8 @@ from curvefun.operators import forms
 from curvefun.operators.expressions import Expression, Linear, Tree
 from curvefun.operators.forms import Key
 from curvefun.operators.partials import PARTIALS
-from curvefun.series.evaluation import on_grid
-from curvefun.series.record import Series
+from curvefun.polynomials import chebyshev
+from curvefun.series.record import EXACT, Part, Series
 
 #: Larger sets of sites are not remembered.
 _CACHED = 512
@@ -23,48 +23,76 @@ _CACHED = 512
 class Sites:
     """The first ``n`` points of a grid on some sheets. Arrays have a row for each sheet."""
 
-    def __init__(
-        self, chart: Chart, grid: Grid, signs: tuple[int, ...], n: int | None = None
-    ) -> None:
-        self.chart, self.grid, self.signs = chart, grid, signs
+    def __init__(self, grid: Grid, signs: tuple[int, ...], n: int | None = None) -> None:
+        self.grid, self.signs = grid, signs
         self.n = grid.n if n is None else n
         self.shape = len(signs), self.n
+        self._signs = np.array(signs, float)[:, None]
         self._plain: dict[tuple[int, int], dict[int, Array]] = {}
 
     def at(self, f: Series) -> Array:
         """Return the values of a function."""
-        if not f.size:
-            return np.zeros(self.shape)
-        values = on_grid(f, self.grid, 1 if self.signs == (1,) else 2)
-        return values[-len(self.signs) :, : self.n]
+        values = np.zeros(self.shape, complex if f.is_complex else float)
+        for part, signs in ((f.even, 1.0), (f.odd, self._signs)):
+            if part.size:
+                c = part.c
+                numerator = c[0] if c.size == 1 else chebyshev.values(c, self.grid.t[: self.n])
+                values += signs * (numerator * self.grid.envelope(part.powers)[: self.n])
+        return values
 
     def in_plain_derivatives(self, parity: int, order: int) -> dict[int, Array]:
         """Return the values of `forms.in_plain_derivatives`."""
         if (parity, order) not in self._plain:
-            table = forms.in_plain_derivatives(self.chart, parity, order)
+            table = forms.in_plain_derivatives(self.grid.chart, parity, order)
             self._plain[parity, order] = {i: self.at(f) for i, f in table.items()}
         return self._plain[parity, order]
 
-    @functools.cached_property
-    def pace(self) -> Array:
-        """δθ for the angle θ = arccos t, smoothed over the distance between nodes at an end."""
-        factors = self.grid.factors[:, : self.n] + max(self.n, 8) ** -2.0
-        odd = np.array(forms.eta_powers(self.chart), bool)
+    def pace_for(self, n: int) -> Array:
+        """Return δθ for the angle θ = arccos t, smoothed at an end over the last of n waves."""
+        factors = self.grid.factors[:, : self.n] + max(n, 8) ** -2.0
+        odd = np.array(forms.eta_powers(self.grid.chart), bool)
         pace: Array = 0.5 * np.sqrt(factors[odd].prod(axis=0) / (factors[0] * factors[1]))
         return pace
+
+    @functools.cached_property
+    def pace(self) -> Array:
+        """δθ, smoothed over the distance between these nodes."""
+        return self.pace_for(self.n)
+
+    def magnitude(
+        self, coefficients: dict[Key, Array], scales: Sequence[float], rate: Array
+    ) -> Array:
+        """Return Σ |coefficients·δʲu|, for unknowns of these sizes that δ multiplies by a rate."""
+        total = np.zeros(self.shape)
+        for (index, order), c in coefficients.items():
+            total += abs(c) * (scales[index] * rate**order if order else scales[index])
+        return total
+
+
+def point(chart: Chart, x: float, offset: float, signs: tuple[int, ...]) -> Sites:
+    """Return the one site ``x + offset``."""
+
+    def build() -> Sites:
+        return Sites(Grid(chart, np.array([x]), np.array([offset]), 1, False), signs)
+
+    return chart.cached(("site", x, offset, signs), build)
 
 
 def nodes(chart: Chart, n: int, signs: tuple[int, ...], crowded: bool = False) -> Sites:
     """Return about n Chebyshev nodes, or nodes that crowd the ends."""
 
     def build() -> Sites:
-        return Sites(chart, (crowded_grid if crowded else chebyshev_grid)(chart, n, False), signs)
+        return Sites((crowded_grid if crowded else chebyshev_grid)(chart, n, False), signs)
 
     return chart.cached(("sites", n, signs, crowded), build) if n <= _CACHED else build()
 
 
 class State:
-    """Functions in place of the unknowns, with their derivatives."""
+    """Functions in place of the unknowns, with their derivatives.
+
+    They are differentiated as if they were exact. A derivative of high order would otherwise be
+    rounded to zero at a branch point, within an estimate of its error that is far too large.
+    """
 
     def __init__(self, functions: Sequence[Series]) -> None:
         self.functions = tuple(functions)
@@ -72,8 +100,13 @@ class State:
 
     def __getitem__(self, key: Key) -> Series:
         if key not in self._derivatives:
-            self._derivatives[key] = forms.delta(self[key[0], key[1] - 1])
+            self._derivatives[key] = forms.delta(_as_exact(self[key[0], key[1] - 1]))
         return self._derivatives[key]
+
+
+def _as_exact(f: Series) -> Series:
+    even, odd = (Part(part.c, part.powers, part.size, EXACT) for part in (f.even, f.odd))
+    return f.with_parts(even, odd)
 
 
 #: A value, and its partial derivatives in whatever the leaves depend on.
@@ -123,21 +156,34 @@ class Tangent(NamedTuple):
     terms: Array
 
 
-def tangent(expression: Expression, sites: Sites, state: State | None) -> Tangent:
-    """Linearise an expression at a state; None stands for zero."""
-    values: dict[Key, Array] = {}
+def dual(expression: Expression, sites: Sites, values: Callable[[Key], Any] | None) -> Dual:
+    """Return an expression and its partial derivatives, given the δʲu; None stands for zero."""
 
     def leaf(item: Linear) -> Dual:
         coefficients = {key: sites.at(c) for key, c in item.form.terms.items()}
         value = sites.at(item.form.free)
-        for key, c in coefficients.items() if state else ():
-            if state and key not in values:
-                values[key] = sites.at(state[key])
-            value = value + c * values[key]
+        if values:
+            for key, c in coefficients.items():
+                value = value + c * values(key)
         return value, coefficients
 
-    value, coefficients = differentiate(expression, leaf)
-    target, terms = -value, 0.0 * value.real
+    return differentiate(expression, leaf)
+
+
+def tangent(expression: Expression, sites: Sites, state: State | None) -> Tangent:
+    """Linearise an expression at a state; None stands for zero."""
+    values: dict[Key, Array] = {}
+
+    def sampled(key: Key) -> Array:
+        if key not in values:
+            assert state
+            values[key] = sites.at(state[key])
+        return values[key]
+
+    value, coefficients = dual(expression, sites, sampled if state else None)
+    if not state:
+        return Tangent(coefficients, -value, value, abs(value))
+    target, terms = -value, np.zeros(value.shape)
     with np.errstate(all="ignore"):
         for key, values_of_key in values.items():
             term = coefficients[key] * values_of_key

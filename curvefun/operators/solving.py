@@ -3,17 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from curvefun._common import EPS
 from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, warn
 from curvefun.operators import check, linear, newton, posing
 from curvefun.operators.expressions import Expression
+from curvefun.operators.failures import Abandoned, FreeOnUpper, NoSolution, NotUnique
 from curvefun.operators.linear import Solution
-from curvefun.operators.problem import FreeOnUpper, NoSolution, Problem, functions_in, logger
+from curvefun.operators.problem import Problem, functions_in, logger
 from curvefun.operators.sampling import State
 from curvefun.series import accuracy, algebra
 from curvefun.series.record import Series, monomial
 
 #: A system is solved again when its unknowns differ from their expected sizes by this much.
 _UNEQUAL = 1e3
+#: An unknown within this many times the error of the largest may be zero.
+_LOST = 100
+#: An estimated error that could not be bettered.
+_FULL_ACCURACY = 64 * EPS
 #: The terms a part given to each guess at how fast a solution grows at infinity.
 _GROWTH_TERMS = 192
 
@@ -34,76 +42,113 @@ class Settings:
         return max(accuracy.HALF_THE_DIGITS, 1000 * (self.tol or 0.0))
 
 
+@dataclass
+class _Attempt:
+    """A solution, with its sheets' sizes (lower, upper) if they are very unequal."""
+
+    solution: Solution
+    unequal: tuple[float, float] | None
+
+    def is_good(self, settings: Settings) -> bool:
+        """Say whether there is nothing to warn of."""
+        accurate = self.solution.resolved and self.solution.error <= settings.allowed_error
+        return accurate and not self.unequal
+
+
 def _solve_once(problem: Problem, settings: Settings, guess: State | None) -> Solution:
     if problem.is_linear:
         return linear.solve(problem, settings.method, settings.tol, settings.n)
     return newton.solve(problem, settings.method, settings.tol, settings.n, guess)
 
 
-def _solve_scaled(problem: Problem, settings: Settings, guess: State | None) -> Solution:
-    """Solve, and for a system find the sizes of the unknowns, so that each is accurate."""
-    if len(problem.scales) == 1:
-        return _solve_once(problem, settings, guess)
-    if problem.is_linear:
-        scales = posing.balanced_scales(problem)
-        try:
-            solution = _solve_once(problem, settings, guess)
-        except SolveError:
-            if min(scales) * _UNEQUAL > 1:
-                raise
-            problem = replace(problem, scales=scales)
-            solution = _solve_once(problem, settings, guess)
-    else:
+def _solve_system(problem: Problem, settings: Settings, guess: State | None) -> Solution:
+    """Solve, and find the sizes of the unknowns, so that each is accurate."""
+    try:
+        solution = _solve_once(problem, settings, guess)
+    except SolveError:
+        if not problem.is_linear or min(scales := posing.balanced_scales(problem)) * _UNEQUAL > 1:
+            raise
+        problem = replace(problem, scales=scales)
         solution = _solve_once(problem, settings, guess)
     state = State(solution.functions)
-    sizes = check.sizes(
-        problem, state, check.sites_for(problem, max(f.terms for f in state.functions))
-    )
-    shares = [size / scale for size, scale in zip(sizes, problem.scales, strict=True)]
+    sites = check.sites_for(problem, max(f.terms for f in state.functions))
+    shares = np.array(check.sizes(problem, state, sites)) / problem.scales
+    shares /= shares.max() or 1.0
     # An unknown that is lost in the others' rounding may be zero, which has no scale.
-    shares = [s if s > 100 * solution.error * max(shares) else max(shares) for s in shares]
-    if min(shares) * _UNEQUAL < max(shares):
-        scales = [scale * s / max(shares) for scale, s in zip(problem.scales, shares, strict=True)]
-        try:
-            again = _solve_once(replace(problem, scales=scales), settings, state)
-            if again.resolved and again.error <= max(
-                solution.error * max(shares) / min(shares), 1e-14
-            ):
-                return replace(again, history=solution.history)
-        except SolveError as failure:
-            logger.info("keeping the solution with equal scales: %s", failure)
-    return solution
+    shares[shares <= _LOST * solution.error] = 1.0
+    if shares.min() * _UNEQUAL >= 1:
+        return solution
+    try:
+        rescaled = replace(problem, scales=(shares * problem.scales).tolist())
+        again = _solve_once(rescaled, settings, state)
+    except SolveError as failure:
+        logger.info("keeping the solution with equal scales: %s", failure)
+        return solution
+    better = again.resolved and again.error <= max(solution.error / shares.min(), _FULL_ACCURACY)
+    return replace(again, history=solution.history) if better else solution
 
 
 def _on_sheets(
-    equations: Sequence[Expression], given: Sequence[Expression], upper: bool, settings: Settings
-) -> tuple[Solution, tuple[float, float] | None]:
-    """Return the solution with the mildest envelope, and its sheets' sizes if they are unequal."""
-    chart, first_failure = equations[0].curve._chart, None
+    equations: Sequence[Expression],
+    given: Sequence[Expression],
+    settings: Settings,
+    upper: bool,
+    hasty: bool,
+) -> _Attempt:
+    """Return the solution with the mildest envelope."""
+    chart, plain_failure = equations[0].curve._chart, None
     resolved = all(f.resolved for f in functions_in([*equations, *given]))
-    for powers in posing.envelopes(equations, given):
+    solver = _solve_once if len(equations) == 1 else _solve_system
+    for powers, growth in posing.envelopes(equations, given, bool(settings.guess)):
         guess = None
         if settings.guess:
             inverse = monomial(chart, 1.0, tuple(-power for power in powers), odd=False)
             guess = State([algebra.multiply(inverse, f) for f in settings.guess])
         problem = posing.pose(equations, given, upper, powers)
-        if first_failure:
+        problem.hasty = hasty or bool(growth)
+        if growth:
             problem.most_terms = max(_GROWTH_TERMS, 2 * problem.lengths[1])
         try:
-            solution = _solve_scaled(problem, settings, guess)
+            solution = solver(problem, settings, guess)
         except NoSolution as failure:
-            first_failure = first_failure or failure
+            plain_failure = plain_failure if growth else failure
             continue
-        if first_failure and not posing.fills_envelope(solution.functions, chart.infinite or 0):
+        if growth > 0 and not posing.fills_envelope(solution.functions, chart.infinite or 0):
             break
         unequal = None if upper else posing.swamping(solution.functions)
         solution.functions = [
             posing.restore(f, powers, upper, resolved and solution.resolved)
             for f in solution.functions
         ]
-        return solution, unequal
-    assert first_failure
-    raise first_failure
+        return _Attempt(solution, unequal)
+    assert plain_failure
+    raise plain_failure
+
+
+def _whole_or_upper(
+    attempt: Callable[[bool, bool], _Attempt | SolveError], settings: Settings, closed: bool
+) -> _Attempt | SolveError:
+    """Return the solution on the whole curve if that is good, and else on the upper sheet.
+
+    Proving that the whole curve has no solution is slow, so it is first tried in haste. It gets
+    its full time only if the upper sheet fails too, or needs more terms than the whole was given.
+    """
+    whole = attempt(False, True)
+    if isinstance(whole, FreeOnUpper) or (isinstance(whole, _Attempt) and whole.is_good(settings)):
+        return whole
+    upper = attempt(True, False)
+    if isinstance(whole, Abandoned) and (
+        isinstance(upper, SolveError) or whole.terms < upper.solution.terms
+    ):
+        whole = attempt(False, False)
+        if isinstance(whole, _Attempt) and whole.is_good(settings):
+            return whole
+    if isinstance(upper, _Attempt):
+        return upper if upper.solution.resolved or isinstance(whole, SolveError) else whole
+    # With too few conditions for one sheet of a closed curve, the whole curve was meant.
+    if isinstance(whole, _Attempt) or (closed and isinstance(upper, NotUnique)):
+        return whole
+    return upper
 
 
 def solve(
@@ -112,27 +157,29 @@ def solve(
     settings: Settings,
 ) -> Solution:
     """Solve the equations, which may be built afresh for the upper sheet alone."""
-    equations = equations_for(settings.sheet == 1)
-    failures: list[SolveError] = []
-    found: list[tuple[Solution, tuple[float, float] | None]] = []
-    for upper in posing.sheets(equations, given, settings.sheet):
+
+    def attempt(upper: bool, hasty: bool) -> _Attempt | SolveError:
         try:
-            solution, unequal = _on_sheets(equations_for(upper), given, upper, settings)
+            return _on_sheets(equations_for(upper), given, settings, upper, hasty)
         except SolveError as failure:
             logger.info("failed on %s: %s", "the upper sheet" if upper else "both sheets", failure)
-            failures.append(failure)
-            if isinstance(failure, FreeOnUpper):
-                break
-            continue
-        if not found or solution.resolved:
-            found = [(solution, unequal)]
-        if solution.resolved and not unequal and solution.error <= settings.allowed_error:
-            break
-    if not found:
-        # On an open curve the upper sheet is the better witness: the lower may be what failed.
+            return failure
+
+    equations = equations_for(settings.sheet == 1)
+    choices = posing.sheets(equations, given, settings.sheet)
+    if len(choices) == 1:
+        found = attempt(choices[0], False)
+    else:
         closed = all(equations[0].curve._chart.multiplicities[:2])
-        raise SolveError(str(failures[0] if closed else failures[-1])) from None
-    solution, unequal = found[0]
+        found = _whole_or_upper(attempt, settings, closed)
+    if isinstance(found, SolveError):
+        raise SolveError(str(found)) from None
+    _warn_of_faults(found, settings)
+    return found.solution
+
+
+def _warn_of_faults(found: _Attempt, settings: Settings) -> None:
+    solution = found.solution
     if not solution.resolved:
         warn(
             f"the solution is not resolved with n = {settings.n} terms a part (its residual is "
@@ -146,6 +193,5 @@ def solve(
             "Put conditions at both ends, use a smaller domain, or pass sheet=+1",
             AccuracyWarning,
         )
-    elif unequal and settings.sheet is None:
-        accuracy.report_swamping(*unequal)
-    return solution
+    elif found.unequal and settings.sheet is None:
+        accuracy.report_swamping(*found.unequal)

@@ -1,0 +1,86 @@
+"""The ways in which a solve fails, and what is said about each."""
+
+import math
+
+from curvefun._errors import SolveError
+from curvefun.operators.problem import Problem
+
+
+class NoSolution(SolveError):
+    """The equation and its conditions have no solution that could be found."""
+
+
+class Abandoned(NoSolution):
+    """A hasty search was given up, and may have missed a solution of over ``terms`` a part."""
+
+    def __init__(self, message: str, terms: float = math.inf) -> None:
+        super().__init__(message)
+        self.terms = terms
+
+
+class NotUnique(SolveError):
+    """The equation and its conditions have more than one solution."""
+
+
+class FreeOnUpper(NotUnique):
+    """They have more than one solution, and these differ on the upper sheet."""
+
+
+class TooLarge(SolveError):
+    """The discretisation would pass a stated limit."""
+
+
+def one_sheet_advice(problem: Problem) -> str:
+    """Return the clause that points to the upper sheet, if the problem is not posed there."""
+    return "" if problem.upper else ", or pass sheet=+1 for the upper sheet alone"
+
+
+def _no_solution(problem: Problem) -> str:
+    closed = not problem.upper and all(problem.chart.multiplicities[:2])
+    return "no solution" + " (no single-valued solution on the closed curve)" * closed
+
+
+def not_unique(problem: Problem, on_upper: bool) -> NotUnique:
+    """Return the error for solutions that differ, on the upper sheet or only on the lower."""
+    where = "on the upper sheet" if problem.upper else "on the whole curve"
+    return (FreeOnUpper if on_upper else NotUnique)(
+        f"the solution is not unique {where}: to working precision the equation and its "
+        "conditions have more than one solution. Add conditions with bc="
+    )
+
+
+def resonant(problem: Problem) -> NoSolution:
+    """Return the error for a singular problem whose data do not fit it."""
+    return NoSolution(
+        f"the problem has {_no_solution(problem)} to working precision: it is resonant, or so "
+        "ill-conditioned that it cannot be told from that, as when solutions grow 10¹²-fold away "
+        "from the conditions. Change the conditions or a parameter, or solve on a smaller domain"
+    )
+
+
+def unresolved(problem: Problem, residual: float, n: int) -> NoSolution:
+    """Return the error for a residual that still falls, but too slowly."""
+    return NoSolution(
+        "found no solution that can be resolved: the solver did not converge, with the residual "
+        f"{residual:.0e} at {n:,} terms a part. It may be singular or too long; pass tol=, use a "
+        f"smaller domain{one_sheet_advice(problem)}"
+    )
+
+
+def stalled(problem: Problem, residual: float, n: int) -> NoSolution:
+    """Return the error for a residual that more terms do not lower."""
+    near = " A root is so near that a solution on both sheets may be too long to be resolved."
+    return NoSolution(
+        f"the problem has {_no_solution(problem)}: the residual stalls at {residual:.0e} with up "
+        f"to {n:,} terms a part, so the equation and its conditions are inconsistent, or allow "
+        f"nothing smooth.{near * (bool(problem.chart.near) and not problem.upper)} "
+        f"Check the conditions{one_sheet_advice(problem)}"
+    )
+
+
+def not_finite() -> NoSolution:
+    """Return the error for a linearisation that holds NaN or an infinity."""
+    return NoSolution(
+        "no solution was found: the equation or a condition is not finite at the current "
+        "guess. Pass a guess= at which it is"
+    )
