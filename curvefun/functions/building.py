@@ -1,4 +1,4 @@
-"""From a caller's arguments to a record, and from a record to text or plain data."""
+"""From a caller's arguments to a record, and from a record to plain data."""
 
 from dataclasses import astuple
 from typing import Any
@@ -8,21 +8,16 @@ import numpy as np
 from curvefun import _arguments
 from curvefun._arguments import MAX_TERMS, as_number, count, number_array, sheet_option
 from curvefun._errors import DomainError
-from curvefun.curves import notation, points
+from curvefun.curves import points
 from curvefun.curves.chart import Chart
-from curvefun.curves.grids import chebyshev_grid
 from curvefun.curves.points import Places
-from curvefun.series import composition, frames, poles, record, restriction
+from curvefun.series import composition, frames, record, restriction
 from curvefun.series.callables import source_of
 from curvefun.series.construction import Options, construct
 from curvefun.series.derivative import differentiate
-from curvefun.series.ends import limit
-from curvefun.series.evaluation import on_grid, require_sheet
+from curvefun.series.evaluation import require_sheet
 from curvefun.series.isolation import real_zeros
 from curvefun.series.record import Part, Series
-
-#: The scale of a function is taken from this share of the domain away from a pole.
-_AWAY = 0.25
 
 
 def options(sheet: Any, tol: Any, n: Any, min_samples: Any, max_length: Any) -> Options:
@@ -102,32 +97,6 @@ def at_height(chart: Chart, y: Any) -> Places:
             "restrict the function to an interval where it is, or call f(x, y)"
         )
     return points.at_height(chart, y)
-
-
-def summary(f: Series) -> str:
-    """Return the lengths, the scale and the marks of a function, for its repr.
-
-    The scale is the largest |f|, but away from an end where that is unbounded.
-    """
-    chart, (a, b, _) = f.chart, poles.numerators(f)
-    grid = chebyshev_grid(chart, max(128, 2 << f.terms.bit_length()), rounded=False)
-    unbounded = [end for end in range(2) if any(np.isinf(limit(f, end, sign)) for sign in f.signs)]
-    away = (grid.factors[unbounded] > _AWAY).all(axis=0)
-    with np.errstate(all="ignore"):
-        scale = abs(on_grid(f, grid, len(f.signs))[:, away]).max()
-    notes = [f"lengths {a.size} + {b.size}", f"scale {scale:.3g}"]
-    if f.is_complex:
-        notes.append("complex")
-    if places := [(chart.lo, chart.hi)[end] for end in unbounded if end != chart.infinite]:
-        noun = "poles" if len(places) > 1 else "a pole"
-        notes.append(f"{noun} at x = {', '.join(notation.numbers(places))}")
-    if chart.infinite in unbounded:
-        notes.append("grows at infinity")
-    if f.upper_only:
-        notes.append("upper sheet only")
-    if not f.resolved:
-        notes.append("unresolved")
-    return ", ".join(notes)
 
 
 def state(f: Series) -> tuple[Any, ...]:

@@ -34,6 +34,7 @@ from curvefun.series.laguerre import LaguerreSeries, Term
 from curvefun.series.poles import Pole
 from curvefun.series.record import Series
 from curvefun.series.spaces import Space, space_of
+from curvefun.series.summary import describe
 
 Held: TypeAlias = Series | LaguerreSeries | Expansion
 
@@ -191,7 +192,7 @@ def evaluate(f: Held, places: Places) -> Array:
 def summary(f: Held, label: Label) -> str:
     """Return the lengths, the scale, the marks and the basis of a function, for its repr."""
     series = f.plain if isinstance(f, Expansion) else f
-    notes = [building.summary(series)] if isinstance(series, Series) else _laguerre_notes(series)
+    notes = [describe(series)] if isinstance(series, Series) else _laguerre_notes(series)
     notes += [f"{label.basis} basis"] * (label.basis != DEFAULT.basis)
     notes += [f"weight {label.weight!r}"] * (label.weight is not None)
     notes += ["accurate in the weighted norm only"] * isinstance(series, LaguerreSeries)
