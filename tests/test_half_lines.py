@@ -140,7 +140,8 @@ def test_a_divergent_integral_raises(case):
 def test_roots_and_extrema():
     x, y = HALF_LINE.coordinates
     assert_allclose((y - 2).roots().x, [-math.sqrt(2), 0, math.sqrt(2)], rtol=0, atol=1e-14)
-    assert_allclose((y - 1e6).roots().y, 1e6, rtol=1e-13)
+    # At x = 10⁴ an ulp of the mapped variable is 3·10³ ulps of x.
+    assert_allclose((y - 1e6).roots().y, 1e6, rtol=3e3 * EPS)
     assert len(np.exp(-x).roots()) == len((1 / y).roots()) == 0
     assert_allclose((np.exp(-x) * (x - 5)).roots().x, [5], rtol=1e-12)
     assert_allclose(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from curve_cases import BOUNDED, CUSP, OVAL, each, wave
+from curve_cases import BOUNDED, CUSP, OVAL, Case, each, wave
 from numpy.testing import assert_allclose
 
 from curvefun import AccuracyWarning, CurveFunction, DomainError, HyperellipticCurve
@@ -67,6 +67,24 @@ def test_one_sheet_of_every_curve(case):
 )
 def test_square_roots_that_the_curve_explains(case, g, integral):
     assert_allclose(CurveFunction(g, case.curve, sheet=+1).integrate(), integral, rtol=2e-14)
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-9, 1e-11, 1e-13])
+def test_the_layer_between_two_close_roots_is_kept(gap):
+    case = Case((0, -gap), (0, 1))
+    f = CurveFunction(lambda x: np.exp(case.y(x)), case.curve, sheet=+1)
+    assert case.error(f, lambda x, y: np.exp(y)) < 1e-13
+
+
+@pytest.mark.parametrize("rate", np.arange(3, 7, 0.5))
+def test_a_root_just_outside_a_segment_is_not_taken_for_a_pole(rate):
+    def formula(x, y):
+        return np.sin(rate * x + 4 * y)
+
+    case = Case((-0.3, -3e-10, 1.5), (0, 1), -1)
+    f = CurveFunction(formula, case.curve, sheet=+1)
+    assert f.poles == ()
+    assert case.error(f, formula) < 1e-13
 
 
 def test_the_shortest_form_is_found():

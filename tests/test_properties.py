@@ -163,12 +163,13 @@ def test_the_fundamental_theorem(setting, chosen, sign):
     lo, hi = setting.case.domain
     slope = f.diff()
     with warnings.catch_warnings(record=True) as caught:
-        # Between roots that nearly meet, a derivative loses digits, and says so.
+        # Between roots that nearly meet a derivative loses digits, and says so at half of them.
         warnings.simplefilter("always" if setting.is_crowded else "error", AccuracyWarning)
-        total = slope.integrate(sheet=sign)
+        total, primitive = slope.integrate(sheet=sign), slope.antiderivative()
     assume(not caught)
-    assert_allclose(total, f(hi, sheet=sign) - f(lo, sheet=sign), atol=1e-10)
-    assert_allclose(slope.antiderivative()(x), f(x) - f(lo), rtol=0, atol=1e-10)
+    bound = math.sqrt(EPS) if setting.is_crowded else 1e-10
+    assert_allclose(total, f(hi, sheet=sign) - f(lo, sheet=sign), rtol=0, atol=bound)
+    assert_allclose(primitive(x), f(x) - f(lo), rtol=0, atol=bound)
 
 
 @seeded
@@ -237,7 +238,7 @@ def test_one_sheet_is_recovered(setting, chosen):
     formula = setting.smooth(chosen)
     f = CurveFunction(formula, setting.case.curve, sheet=+1)
     error = setting.case.error(f, formula, setting.points())
-    assert error < 1e4 * setting.blur + 1e-10 * setting.is_crowded
+    assert error < 1e4 * setting.blur
 
 
 @seeded

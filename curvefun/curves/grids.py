@@ -27,6 +27,8 @@ _CENTRAL = 16
 _INLAND = 0.25
 #: The last bit of such a node is its step over this.
 _LAST_BIT = 2.0**6
+#: The ratio of successive distances from an end, in the layer beside a root just outside.
+_LAYER_STEP = 4.0
 
 
 class Grid:
@@ -136,10 +138,11 @@ def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
     return chart.cached(("grid", n, rounded), build) if n <= _CACHED else build()
 
 
-def crowded_grid(chart: Chart, n: int, rounded: bool) -> Grid:
+def crowded_grid(chart: Chart, n: int, rounded: bool, layers: bool = False) -> Grid:
     """Return about n nodes that crowd the ends, and any narrow neck, enough to fit one sheet.
 
-    They are Chebyshev nodes in the angle arccos t, in which one sheet is an interval.
+    They are Chebyshev nodes in the angle arccos t, in which one sheet is an interval. With
+    ``layers``, more nodes go as near an end as any root does that lies just beyond it.
     """
     outside = map(chart.lowest, range(2, len(chart.roots)))
     necks = sorted({u for u, least in outside if 0 < u < 1 and least < NEAR**0.5})
@@ -151,11 +154,23 @@ def crowded_grid(chart: Chart, n: int, rounded: bool) -> Grid:
         u_parts.append(a + (b - a) * share)
         v_parts.append(1 - b + (b - a) * share[::-1])
     u, v = np.concatenate(u_parts), np.concatenate(v_parts)
+    if layers:
+        left, right = _layer(chart, 0, u[0]), _layer(chart, 1, v[-1])[::-1]
+        u, v = np.concatenate((left, u, 1 - right)), np.concatenate((1 - left, v, right))
     anchor, offset = _with_checks(chart, u, v)
     if rounded:
         nodes = slice(u.size)
         anchor[nodes], offset[nodes] = _with_few_bits(anchor[nodes], offset[nodes]), 0.0
     return Grid(chart, anchor, offset, u.size, rounded)
+
+
+def _layer(chart: Chart, end: int, nearest: float) -> Array:
+    """Return rising distances from an end, up to ``nearest``, that cross a layer thinner still."""
+    gaps = [abs(chart.pairs[i][1 - end]) for i, u in chart.near.items() if abs(u - end) < NEAR]
+    thinnest = max(min(gaps, default=1.0) / _LAYER_STEP**3, EPS)
+    steps = math.floor(math.log(nearest / thinnest, _LAYER_STEP))
+    distances: Array = nearest * _LAYER_STEP ** np.arange(-steps, 0.0)
+    return distances
 
 
 def _with_few_bits(anchor: Array, offset: Array) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 from curvefun._errors import UnresolvedWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
-from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, diagnosis, forms, frames
-from curvefun.series.ends import deflate
+from curvefun.series.evaluation import on_grid
 from curvefun.series.forms import Form
 from curvefun.series.interpolation import UNEXPLAINED, Attempt, attempt, interpolant
-from curvefun.series.record import Part, Series
+from curvefun.series.record import Series
 from curvefun.series.samples import Samples, Source
+from curvefun.series.screening import screened
 
 MIN_SAMPLES = 128
 MAX_LENGTH = 65536
@@ -28,9 +28,8 @@ _PLAIN_FIRST = 1024
 _FADED_SAMPLES = 512
 #: The estimate of a faded fit's error at the ends is about this many times too large.
 _FADED_ROOM = 16.0
-#: A pole at a nearby root is real if the numerator there is this many times the root's factor,
-#: and its own error.
-_TRUE_POLE = 10.0
+#: A series may miss the probes of an end by this many times its error in the bulk.
+_PROBED = 256.0
 
 
 @dataclass(slots=True)
@@ -105,8 +104,6 @@ def _by_interpolation(
     n = max(16, 1 << (options.min_samples - 1).bit_length())
     best: Attempt | None = None
     last, coarse = math.inf, []
-    # On one sheet, a root just outside leaves a true feature at the end that looks like noise.
-    may_fade = source.rounded and not form and (sheets == 2 or not chart.near)
     while True:
         samples = Samples(source, chebyshev_grid(chart, n, source.rounded), sheets)
         found = _best_form(samples, form, options)
@@ -117,7 +114,7 @@ def _by_interpolation(
             continue
         if found and (best is None or found.error < best.error):
             best, last = found, min(last, _PATIENCE * n)
-        if may_fade and n <= _FADED_SAMPLES:
+        if source.rounded and not form and n <= _FADED_SAMPLES:
             coarse.append(samples)
         if n >= last or 3 * n >= 4 * options.max_length:
             break
@@ -140,9 +137,7 @@ def _best_form(samples: Samples, given: Form | None, options: Options) -> Attemp
     for index, form in enumerate(forms.candidates(samples)):
         found = attempt(samples, form, options.tol, options.max_length)
         if found and (index or infinite is not None):
-            found = _with_true_poles(found)
-            if found and _is_needlessly_reduced(form, found.series):
-                found.explained = False
+            found = screened(found, form)
         # A form that holds the decay at infinity is worth finer grids than one that does not.
         decay = 0 if infinite is None else form[0][infinite]
         fastest = max(fastest, decay)
@@ -167,7 +162,7 @@ def _with_faded_ends(coarse: list[Samples], options: Options) -> Attempt | None:
             if found and found.explained:
                 error = accuracy.relative_error(found.series) / _FADED_ROOM
                 if error <= UNEXPLAINED:
-                    return _with_true_poles(Attempt(found.series, error, False))
+                    return screened(Attempt(found.series, error, False), form)
     return None
 
 
@@ -179,49 +174,27 @@ def _cut_short(samples: Samples, form: Form | None, length: int) -> Series:
     return interpolant(samples, forms.evident(samples), length)
 
 
-def _with_true_poles(found: Attempt) -> Attempt | None:
-    """Drop the poles that the fit does not need; refuse it if it needed one that is not there.
+def _is_settled(plain: Series, samples: Samples) -> bool:
+    """Say whether a series in x alone is resolved, and misses nothing next to an end.
 
-    A high power of a factor hides any mild singularity, such as a logarithm's.
+    Between two close roots y is |x − root| but for a layer that only the probes see, and that
+    would otherwise pass for a formula's own rounding.
     """
-    series = found.series
-    chart, even, odd = series.chart, series.even, series.odd
-    for end in range(2):
-        order = series.orders[end]
-        even = deflate(chart, even, end, 0)
-        odd = deflate(chart, odd, end, max(chart.multiplicities[end], 0))
-        if order < 0 and series.with_parts(even, odd).orders[end] > order + 1:
-            return None
-    for i in chart.near:
-        deepest = [part for part in series.parts if part.powers[i] == series.orders[i] < 0]
-        if deepest and not any(_has_pole(chart, part, i, series.size) for part in deepest):
-            return None
-    return Attempt(series.with_parts(even, odd), found.error, found.explained)
-
-
-def _is_needlessly_reduced(form: Form, series: Series) -> bool:
-    """Say whether a form let the odd part vanish more slowly than y, though it does not."""
-    chart, odd = series.chart, series.odd
-    reduced = [i for i, m in enumerate(chart.multiplicities) if form[0][i] == 0 <= form[1][i] < m]
-    return bool(reduced) and not any(
-        odd.size and odd.powers[i] < chart.multiplicities[i] and _has_pole(chart, odd, i, odd.size)
-        for i in reduced
-    )
-
-
-def _has_pole(chart: Chart, part: Part, i: int, size: float) -> bool:
-    """Say whether a numerator stays clear of zero where factor i is least."""
-    u, least = chart.lowest(i)
-    value = abs(chebyshev.values(part.c, np.array([2 * u - 1]))[0])
-    error = part.error(np.array([[u], [1 - u]]))[0]
-    return bool(value > max(_TRUE_POLE * max(least * size, error), accuracy.HALF_THE_DIGITS * size))
+    if not (plain.resolved and plain.chart.near):
+        return plain.resolved
+    probes = slice(samples.inner.stop, None)
+    with np.errstate(all="ignore"):
+        misses = (
+            on_grid(plain, samples.grid, 1)[0, probes] - samples.unit * samples.values[0, probes]
+        )
+    return not (abs(misses) > _PROBED * plain.even.noise[0]).any()
 
 
 def _upper_sheet(chart: Chart, source: Source, options: Options) -> tuple[Series, Samples]:
     """Return a plain series in x if one fits the upper sheet, and otherwise a + y·b."""
     short = min(options.max_length, max(_PLAIN_FIRST, options.min_samples) * 3 // 4)
     plain, samples = _by_interpolation(chart, source, replace(options, max_length=short), 1)
-    if plain.resolved and plain.terms <= frames.SHORT:
+    if plain.terms <= frames.SHORT and _is_settled(plain, samples):
         return plain, samples
     if not plain.resolved and short < options.max_length:
         finer = replace(options, min_samples=2 * samples.grid.n)
@@ -230,7 +203,8 @@ def _upper_sheet(chart: Chart, source: Source, options: Options) -> tuple[Series
         return plain, samples
     if not plain.resolved and diagnosis.is_rough_inside(samples, options.tol):
         return plain, samples
-    most = min(options.max_length, plain.terms // 2) if plain.resolved else options.max_length
+    most = options.max_length
+    if _is_settled(plain, samples):
+        most = min(most, plain.terms // 2)
     fitted = frames.adaptive(chart, source, options.tol, most, plain)
-    checked = _with_true_poles(fitted) if fitted else None
-    return checked.series if checked else plain, samples
+    return fitted.series if fitted else plain, samples

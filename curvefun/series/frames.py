@@ -28,6 +28,7 @@ from curvefun.series.interpolation import (
 )
 from curvefun.series.record import Series, whole_part
 from curvefun.series.samples import Samples, Source
+from curvefun.series.screening import screened
 
 #: The most terms a part may have, since the cost grows as their cube.
 MAX_TERMS = 2048
@@ -146,7 +147,8 @@ def _bandwidth(plain: Series) -> int:
 
 
 def _sample(chart: Chart, source: Source, n: int) -> Samples:
-    return Samples(source, crowded_grid(chart, _NODES_PER_TERM * n, source.rounded), 1)
+    grid = crowded_grid(chart, _NODES_PER_TERM * n, source.rounded, layers=True)
+    return Samples(source, grid, 1)
 
 
 def adaptive(
@@ -162,6 +164,7 @@ def adaptive(
         for form in islice(forms.candidates(samples), 4 if n < _COSTLY else 2):
             found, residual = _attempt(samples, form, n, tol)
             residuals.append(residual)
+            found = screened(found, form) if found else None
             if found and found.explained:
                 return found
             if found and (best is None or found.error < best.error):
