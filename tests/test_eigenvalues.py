@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from equations import CURVES, HALF_PERIOD, OVAL, error, reference, setup, time_on_oval
 from scipy.integrate import solve_ivp
-from scipy.special import ellipj
+from scipy.special import ellipj, ellipk
 
 from curvefun import CurveOperator, HyperellipticCurve, SolveError
 
@@ -111,3 +111,49 @@ def test_bound_states_on_a_half_line():
 def test_what_has_no_such_spectrum_is_refused(call, kind, words):
     with pytest.raises(kind, match=words):
         call()
+
+
+def lame(degree, m):
+    """Return Lamé's operator in x = sn², on the oval that is its period 2K."""
+    x, _, D = setup(HyperellipticCurve.from_roots([0, 1, 1 / m], leading=4 * m))
+    return -(D**2) + degree * (degree + 1) * m * x
+
+
+def hill(potential, period, count):
+    """Return the lowest periodic eigenvalues of −u″ + potential·u, by a Fourier matrix."""
+    k = np.arange(-120, 121)
+    c = np.fft.fft(potential(period * np.arange(1024) / 1024)).real / 1024
+    return np.linalg.eigvalsh(np.diag((2 * np.pi * k / period) ** 2) + c[k[:, None] - k])[:count]
+
+
+@pytest.mark.parametrize(("degree", "gap", "k"), [(10, 1e-3, 21), (10, 1e-3, 3), (1, 1e-5, 3)])
+def test_long_eigenfunctions_between_short_ones_near_the_separatrix(degree, gap, k):
+    m = 1 / (1 + gap)
+    exact = hill(lambda t: degree * (degree + 1) * m * ellipj(t, m)[0] ** 2, 2 * ellipk(m), k)
+    np.testing.assert_allclose(lame(degree, m).eigs(k)[0], exact, rtol=0, atol=1e-10 * exact[-1])
+
+
+def test_eigenfunctions_that_cannot_be_resolved_are_not_skipped():
+    with pytest.raises(SolveError, match="root is so near"):
+        lame(4, 1 - 1e-12).eigs(2)
+
+
+CIRCLE = HyperellipticCurve.from_roots([-1, 1], leading=-1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_mathieu_with_a_deep_well_from_either_end(sign):
+    x, _, D = setup(CIRCLE)
+    values = (sign * (-(D**2) + 2e4 * (2 * x * x - 1))).eigs(6)[0]
+    exact = hill(lambda t: 2e4 * np.cos(2 * t), 2 * np.pi, 6)
+    np.testing.assert_allclose(np.sort(sign * values), exact, rtol=1e-12)
+
+
+def test_values_far_up_the_spectrum():
+    values = (-(setup(CIRCLE)[2] ** 2)).eigs(4, sigma=3000.4**2)[0]
+    np.testing.assert_allclose(values, np.repeat([3000, 3001], 2) ** 2, rtol=1e-13)
+
+
+def test_defective_values_keep_their_digits():
+    x, y, D = setup(CIRCLE)  # the potential exp(iθ) is triangular in Fourier space
+    np.testing.assert_allclose((-(D**2) + x + 1j * y).eigs(5)[0], [0, 1, 1, 4, 4], atol=1e-12)

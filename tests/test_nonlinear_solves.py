@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import scipy.special
-from equations import METHODS, OVAL, error, reference, setup, time_on_oval
+from equations import HALF_PERIOD, METHODS, OVAL, error, reference, setup, time_on_oval
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from curvefun import CurveOperator, SolveError
+from curvefun import CurveOperator, HyperellipticCurve, SolveError
 from curvefun.operators.partials import PARTIALS
 
 x, y, D = setup(OVAL)
@@ -92,3 +93,55 @@ def test_each_partial_derivative_against_a_difference_quotient(name):
     for partial, step in zip(PARTIALS[name], 1e-6 * np.eye(ufunc.nin), strict=True):
         quotient = (ufunc(*(point + step)) - ufunc(*(point - step))) / 2e-6
         assert partial(*point) == pytest.approx(quotient, abs=1e-8)
+
+
+def shot(slope, start):
+    """Return the first unknown of an initial-value problem in the time on OVAL."""
+    path = solve_ivp(
+        slope, (0, HALF_PERIOD), start, "DOP853", rtol=1e-13, atol=1e-14, dense_output=True
+    )
+    return lambda x, y: path.sol(time_on_oval(x))[0]
+
+
+def test_van_der_pol_over_more_than_a_period():
+    L = CurveOperator(lambda x, y, u: D(D(u)) - 4 * (1 - u * u) * D(u) + 16 * u, OVAL)
+    u = L.solve(bc=lambda u: [u(-1) - 2, D(u)(-1)])
+    exact = shot(lambda t, z: [z[1], 4 * (1 - z[0] ** 2) * z[1] - 16 * z[0]], [2, 0])
+    assert error(u, exact) < 1e-10
+
+
+def test_predators_and_prey():
+    L = CurveOperator(lambda x, y, u, v: [D(u) - 4 * u * (1 - v), D(v) - 4 * v * (u - 1)], OVAL)
+    exact = shot(lambda t, z: [4 * z[0] * (1 - z[1]), 4 * z[1] * (z[0] - 1)], [2, 1])
+    assert error(L.solve(bc={-1: (2, 1)})[0], exact) < 1e-10
+
+
+def test_a_complex_problem_from_an_inner_point():
+    u = CurveOperator(lambda x, y, u: D(u) + 1j * u * u, OVAL).solve(bc={0: 1})
+    assert error(u, lambda x, y: 1 / (1 + 1j * (time_on_oval(x) - time_on_oval(0)))) < 1e-12
+
+
+@pytest.mark.parametrize("size", [2.0**-100, 2.0**100])
+def test_the_size_of_the_solution_does_not_matter(size):
+    u = CurveOperator(lambda x, y, u: D(u) + u * u / size, OVAL).solve(bc={-1: size})
+    assert error(u / size, lambda x, y: 1 / (1 + time_on_oval(x))) < 1e-13
+
+
+def test_a_blow_up_is_located():
+    where = brentq(lambda x: time_on_oval(x) - np.pi / 2, -1, 1)  # the pole of tan t
+    with pytest.raises(SolveError, match=f"blows up.* x = {where:.4f}"):
+        CurveOperator(lambda x, y, u: D(u) - 1 - u * u, OVAL).solve(bc={-1: 0})
+
+
+def test_first_steps_that_overflow_or_leave_the_domain():
+    u = CurveOperator(lambda x, y, u: np.exp(u), OVAL).solve(1e8 * (2 + x))
+    assert error(u, lambda x, y: np.log(1e8 * (2 + x))) < 1e-13
+    u = CurveOperator(lambda x, y, u: np.log(u), OVAL).solve(x)
+    assert error(u, lambda x, y: np.exp(x)) < 1e-13
+
+
+@pytest.mark.parametrize("roots", [[-2], [-3, 1j, -1j], [-2, -3, 1j, -1j]])
+def test_decay_to_a_double_root_on_a_half_line(roots):
+    curve = HyperellipticCurve.from_roots(roots, (-2, np.inf))
+    u = CurveOperator(lambda x, y, u: u.diff() + u * u, curve).solve(bc={-2: 1})
+    assert error(u, lambda x, y: 1 / (x + 3)) < 1e-12

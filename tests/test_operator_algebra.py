@@ -2,13 +2,15 @@
 
 import math
 import pickle
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
 import scipy.special
 from equations import OVAL, error, setup
 
-from curvefun import CubicCurve, CurveFunction, CurveOperator, DomainError
+from curvefun import CubicCurve, CurveFunction, CurveOperator, DomainError, Laguerre
 
 x, y, D = setup(OVAL)
 d = CurveOperator.derivative(OVAL)
@@ -134,3 +136,29 @@ def test_operators_are_immutable_and_describe_themselves():
     with pytest.raises(AttributeError, match="immutable"):
         D._conditions = ()
     assert "linear, order 2, 1 condition>" in repr((D**2).with_bc({0: 1}))
+
+
+def test_an_operator_applies_to_the_unknown_of_another():
+    L = CurveOperator(lambda x, y, u: D(D(u)) + D @ (u * u), OVAL)
+    # With φ = x³ − 2x² − x + 2, Dx = y and Dy = φ′/2.
+    assert error(L(x), lambda x, y: (3 * x * x - 4 * x - 1) / 2 + 2 * x * y) < 1e-13
+
+
+def test_a_laguerre_series_is_an_operand_but_no_right_hand_side():
+    curve = CubicCurve([1, 0, -2, 4])
+    x, _, D = setup(curve)
+    u = CurveFunction(lambda x, y: x * x, curve, weight=Laguerre())
+    result = (D**2 + x)(u)
+    assert result.weight == Laguerre()
+    points = np.linspace(-2, 5, 9)
+    exact = 2 * curve.phi(points) + points * (3 * points**2 - 2) + points**3
+    np.testing.assert_allclose(result(points), exact, atol=1e-9)
+    with pytest.raises(ValueError, match="Pass its formula"):
+        (D + 1).solve(u)
+
+
+def test_a_sweep_in_a_process_pool():
+    operators = [(d - k).with_bc({0: 1}) for k in (1, 2)]
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        values = [u(1) for u in pool.map(CurveOperator.solve, operators)]
+    np.testing.assert_allclose(values, np.exp([1, 2]), rtol=1e-13)

@@ -43,8 +43,12 @@ class Factorisation:
         kernels.back_substitute(*self._triangle, c, _LEAST_PIVOT)
         return c
 
-    def solve(self, b: Array) -> Array:
-        """Return the least-squares solution for another vector."""
+    def rotated(self, b: Array) -> Array:
+        """Return Qᴴ times another vector."""
         z = b.astype(self._turns.dtype)
         kernels.rotate(self._turns, z)
-        return self.back(z[: len(self._turns)])
+        return z
+
+    def solve(self, b: Array) -> Array:
+        """Return the least-squares solution for another vector."""
+        return self.back(self.rotated(b)[: len(self._turns)])

@@ -1,13 +1,13 @@
 """The sparse spectral method: banded equations under dense conditions, solved in linear time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun.operators.almost_banded import Entries, Factorisation
-from curvefun.operators.clearing import Cleared, cleared
+from curvefun.operators.clearing import Cleared, Pair, cleared
 from curvefun.operators.expressions import Expression
 from curvefun.operators.failures import TooLarge
 from curvefun.operators.problem import Problem
@@ -25,13 +25,15 @@ MAX_WIDTH = 4096
 class System(NamedTuple):
     """The matrix with rows ``dense`` and then ``entries``, its columns divided by ``norms``.
 
-    ``b`` is the right-hand side, and ``mass`` the second matrix of an eigenvalue problem.
+    ``b`` is the right-hand side, ``forces`` are further ones, and ``mass`` is the second matrix of
+    an eigenvalue problem.
     """
 
     dense: Array
     entries: Entries
     mass: Entries
     b: Array
+    forces: list[Array]
     norms: Array
 
 
@@ -47,8 +49,13 @@ def most_terms(problem: Problem, space: Space) -> int:
     return min(MAX_TERMS, MAX_ENTRIES // (3 * width(problem, space) * space.stride))
 
 
-def _equation(equation: Cleared, space: Space, n: int) -> tuple[dict[int, Any], Array]:
-    """Return one equation's matrix for each unknown, and its right-hand side, of size about 1."""
+def _equation(
+    equation: Cleared, space: Space, n: int, forcing: Sequence[Pair]
+) -> tuple[dict[int, Any], list[Array]]:
+    """Return one equation's matrix for each unknown, of size about 1, and its right-hand sides.
+
+    The first is its own. The rest are the ``forcing`` functions and their lower derivatives.
+    """
     terms, free = equation
     order = max((j for _, j in terms), default=0)
     longest = max((max(a.size, b.size) for a, b in terms.values()), default=0)
@@ -72,14 +79,21 @@ def _equation(equation: Cleared, space: Space, n: int) -> tuple[dict[int, Any], 
         factor = scales[index] / size
         block = matrices.multiplication(order, a * factor, b * factor) @ derivatives[j]
         blocks[index] = blocks[index] + block if index in blocks else block
-    return blocks, target
+    forces = [matrices.vector(*pair)[: n * space.parts] for pair in forcing]
+    return blocks, [target, *[d @ force for force in forces for d in derivatives[:-1]]]
 
 
 def _joined(pieces: Sequence[Entries]) -> Entries:
     return Entries(*[np.concatenate([np.zeros(0, int), *[p[k] for p in pieces]]) for k in range(3)])
 
 
-def assemble(problem: Problem, equations: Sequence[Expression], space: Space, n: int) -> System:
+def assemble(
+    problem: Problem,
+    equations: Sequence[Expression],
+    space: Space,
+    n: int,
+    forcing: Sequence[Pair] = (),
+) -> System:
     """Discretise with n terms a part. Terms in a second set of unknowns go to the mass matrix."""
     if n > most_terms(problem, space):
         raise TooLarge(
@@ -92,29 +106,36 @@ def assemble(problem: Problem, equations: Sequence[Expression], space: Space, n:
     require_finite(dense, dense_targets)
     count, first = len(space.scales), len(dense)
     pieces: tuple[list[Entries], list[Entries]] = [], []
-    targets = []
+    targets, forces = [], []
     for row, equation in enumerate(equations):
-        blocks, target = _equation(cleared(equation, problem, space), space, n)
+        blocks, (target, *further) = _equation(cleared(equation, problem, space), space, n, forcing)
         targets.append(target)
+        forces += [(row, force) for force in further]
         for index, block in blocks.items():
             (which, unknown), coo = divmod(index, count), block.tocoo()
             rows, columns = first + count * coo.row + row, count * coo.col + unknown
             pieces[which].append(Entries(rows, columns, coo.data))
     entries, mass = map(_joined, pieces)
     kind = np.result_type(float, dense, dense_targets, entries.values, mass.values, *targets)
-    b = np.zeros(first + count * max(target.size for target in targets), kind)
+    height = first + count * max(target.size for target in targets)
+
+    def interlaced(sides: Iterable[tuple[int, Array]]) -> Array:
+        vector = np.zeros(height, kind)
+        for row, side in sides:
+            vector[first + row :: count][: side.size] = side
+        return vector
+
+    b = interlaced(enumerate(targets))
     b[:first] = dense_targets
-    for row, target in enumerate(targets):
-        b[first + row :: count][: target.size] = target
     squares = np.bincount(entries.columns, abs(entries.values) ** 2, dense.shape[1])
     norms = floored(np.sqrt(squares + (abs(dense) ** 2).sum(axis=0)))
     entries, mass = (e._replace(values=e.values / norms[e.columns]) for e in (entries, mass))
-    return System(dense / norms, entries, mass, b, norms)
+    return System(dense / norms, entries, mass, b, [interlaced([f]) for f in forces], norms)
 
 
 def reduce(problem: Problem, space: Space, n: int) -> Reduced:
     """Discretise with n terms a part, and factorise."""
-    dense, entries, _, b, norms = assemble(problem, problem.equations, space, n)
+    dense, entries, _, b, _, norms = assemble(problem, problem.equations, space, n)
     unit = float(abs(b).max()) or 1.0
     b /= unit
     back = Factorisation(entries, dense, b).back

@@ -30,7 +30,7 @@ def sizes(problem: Problem, state: State, sites: Sites) -> list[float]:
 
 def scaled_size(problem: Problem, state: State, sites: Sites) -> float:
     """Return the largest modulus of any unknown, in units of its scale."""
-    return max(map(operator.truediv, sizes(problem, state, sites), problem.scales))
+    return float(max(map(operator.truediv, sizes(problem, state, sites), problem.scales)))
 
 
 def residual(problem: Problem, state: State) -> tuple[float, float]:

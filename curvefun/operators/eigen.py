@@ -113,7 +113,7 @@ class _Search:
         self, problem: Problem, mass: Sequence[Expression], k: int, sigma: complex | None
     ) -> None:
         self.problem, self.mass, self.k, self.sigma = problem, mass, k, sigma
-        self.space = methods.plans(problem, "collocation", 0)[0].space
+        self.space = methods.short_space(problem)
         self.unit = _unit(problem, mass)
         rows, targets = self.space.condition_rows(problem.linear_conditions(2), 2)
         if targets.any():
@@ -235,7 +235,7 @@ class _Search:
         )
 
     def _pairs(self, spectrum: Spectrum, n: int) -> _Pairs:
-        edge = fitting.end_magnification(self.problem, self.space.parts, n)
+        edge = fitting.end_magnification(self.problem, self.space, n)
         functions = []
         for column, residual in zip(spectrum.c.T, spectrum.residuals, strict=True):
             c = column if column.imag.any() else column.real

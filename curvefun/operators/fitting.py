@@ -12,6 +12,7 @@ from curvefun.operators.methods import Plan
 from curvefun.operators.problem import Problem, logger
 from curvefun.operators.reduced import Reduced
 from curvefun.operators.resolution import USED
+from curvefun.operators.trial import Space
 from curvefun.polynomials import least_squares
 from curvefun.series.record import Series
 
@@ -68,7 +69,7 @@ def norm(values: Array) -> float:
 def _size(problem: Problem, reduced: Reduced, c: Array) -> float:
     """Return the mean size of the unknowns with these coefficients, on the sheets solved for."""
     whole = norm(c)
-    if not problem.is_redundant(reduced.space) or not 0 < whole < _HUGE:
+    if not (problem.upper and reduced.space.parts == 2 and 0 < whole < _HUGE):
         return whole
     space = reduced.space._replace(scales=[1.0] * len(problem.scales))
     sites = sampling.nodes(problem.chart, 2 * reduced.n, (1,))
@@ -88,7 +89,8 @@ def fit(problem: Problem, plan: Plan, n: int, tol: float | None, whole: bool = F
     c = scaled / reduced.norms[:k]
     size, spread = _size(problem, reduced, c), norm(scaled)
     absolute = math.hypot(residuals[k], EPS * spread)
-    terms = data + size + (0.0 if problem.is_redundant(plan.space) else spread)
+    seen = 0.0 if problem.is_redundant(plan.space) else size / (norm(c) or 1.0)
+    terms = data + size + seen * spread
     residual = absolute / (terms or 1.0) if math.isfinite(terms) else 1.0
     logger.info("%s with %d unknowns: residual %.1e", reduced.method, columns, residual)
     consistent = residual <= max(CONSISTENT, excused)
@@ -114,26 +116,28 @@ def response(problem: Problem, reduced: Reduced, share: float = 1.0) -> float:
     """Estimate the Frobenius norm of the inverse, on a leading share of the columns."""
     found = _responses(reduced, max(1, int(share * reduced.z.size)))
     sizes = [_size(problem, reduced, c) for c in found]
-    return max(sizes) if all(map(math.isfinite, sizes)) else math.inf
+    return max(*sizes, reduced.further_gain) if all(map(math.isfinite, sizes)) else math.inf
 
 
 def is_free_on_upper(problem: Problem, reduced: Reduced) -> bool:
     """Say whether the free solution of a singular problem shows on the upper sheet."""
+    if problem.upper:
+        return True
     free = _responses(reduced, reduced.z.size)[0]
     return _size(replace(problem, upper=True), reduced, free) > _VISIBLE * norm(free)
 
 
-def end_magnification(problem: Problem, parts: int, terms: float) -> float:
+def end_magnification(problem: Problem, space: Space, terms: float) -> float:
     """Return how much larger a solution's error is at the ends than elsewhere.
 
     In a fit to one sheet it follows Markov's inequality, since the ends are not held from beyond.
     """
-    return max(terms * terms / 8, 1.0) if problem.upper and parts == 2 else 2.0
+    return max(terms * terms / 8, 1.0) if problem.is_redundant(space) else 2.0
 
 
 def functions_of(problem: Problem, found: Fit, whole: bool = False) -> list[Series]:
     """Return the unknowns of a fit, with its error if it solves the problem."""
     space = found.reduced.space
     error = 2 * max(found.residual * found.consistent, EPS) * max(found.size, norm(found.c))
-    edge = end_magnification(problem, space.parts, found.c.size / space.stride)
+    edge = end_magnification(problem, space, found.c.size / space.stride)
     return space.functions(found.c, None if whole else error, edge)

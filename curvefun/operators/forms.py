@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 from curvefun.curves.chart import Chart, Powers
 from curvefun.series import algebra
 from curvefun.series.derivative import differentiate
-from curvefun.series.record import Series, constant, monomial, shifted
+from curvefun.series.record import EXACT, Part, Series, constant, monomial, shifted
 
 #: (the index of an unknown, the order of a derivative).
 Key: TypeAlias = tuple[int, int]
@@ -37,8 +37,26 @@ def rate(chart: Chart, inverse: bool = False) -> Series:
 
 
 def delta(f: Series) -> Series:
-    """Return δf."""
-    return algebra.multiply(rate(f.chart, inverse=True), differentiate(f))
+    """Return δf.
+
+    It has no pole that f has not, so f is differentiated as if it were exact: nothing need be
+    rounded to zero at a branch point, within an estimate of error that may be far too large.
+    """
+    exact = f.with_parts(*[Part(p.c, p.powers, p.size, EXACT) for p in (f.even, f.odd)])
+    result = algebra.multiply(rate(f.chart, inverse=True), differentiate(exact))
+    return result.with_parts(_with_noise(result.even, f.odd), _with_noise(result.odd, f.even))
+
+
+def _with_noise(derivative: Part, part: Part) -> Part:
+    """Add the error that a part hands on, by Bernstein's inequality and at the ends Markov's."""
+    if not derivative.size:
+        return derivative
+    n = part.c.size
+    noise = [derivative.noise[0] + part.noise[0] * n / 2]
+    for end in range(2):
+        growth = 1.0 if part.powers[end] else n * n / 3
+        noise.append(derivative.noise[end + 1] + part.noise[end + 1] * growth)
+    return Part(derivative.c, derivative.powers, derivative.size, (noise[0], noise[1], noise[2]))
 
 
 class Form(NamedTuple):

@@ -11,8 +11,6 @@ from curvefun.operators.trial import Space
 from curvefun.series import algebra
 from curvefun.series.record import constant
 
-#: The constants from which guesses are made, in turn.
-_STARTS = (0.0, 1.0, -1.0)
 #: Terms a part in a guess, and how much dearer each coefficient is than the one before.
 _TERMS, _DEARER = 6, 8.0
 #: The most corrections towards nonlinear conditions, and the relative miss that is near enough.
@@ -44,12 +42,15 @@ def _meeting_conditions(problem: Problem, start: float) -> State:
 
 
 def _candidates(problem: Problem) -> Iterator[State]:
+    least = _meeting_conditions(problem, 0.0)
     if problem.initial_point and all(map(expressions.is_linear, problem.conditions)):
-        marched = marching.guess(problem, _meeting_conditions(problem, 0.0))
+        marched = marching.guess(problem, least)
         if marched:
             yield marched
-    for start in _STARTS:
-        yield _meeting_conditions(problem, start)
+    yield least
+    size = check.scaled_size(problem, least, check.sites_for(problem, _TERMS)) or 1.0
+    yield _meeting_conditions(problem, size)
+    yield _meeting_conditions(problem, -size)
 
 
 def guesses(problem: Problem) -> Iterator[State]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from curvefun._common import EPS
 from curvefun._errors import SolveError
-from curvefun.operators import check, failures, fitting, methods, resolution
+from curvefun.operators import check, continuation, failures, fitting, methods, resolution
 from curvefun.operators.failures import Abandoned, NoSolution, NotUnique, TooLarge
 from curvefun.operators.fitting import SINGULAR, Fit
 from curvefun.operators.methods import Plan
@@ -26,6 +26,8 @@ _FITTING = 1e-6
 _PATIENCE = {"banded": 2048, "collocation": 200}
 #: The most terms a part for a fit to one sheet whose residual falls only as a power of them.
 _LONGEST_FIT = 1400
+#: The most terms a part that are spent on a nearby root before the residual starts to plunge.
+_LONGEST_NEAR_A_ROOT = 2**18
 #: The least factors by which one refinement lowers a residual that falls, and that plunges.
 _FALLS, _PLUNGES = 1.5, 30.0
 #: The share of the columns whose response is compared with that of all of them.
@@ -60,7 +62,8 @@ def solve(problem: Problem, method: str, tol: float | None, n: int | None) -> So
     *others, last = methods.plans(problem, method, start)
     for plan in others:
         try:
-            solution = by_plan(replace(problem, hasty=method == "auto"), plan, tol, n, start)
+            hasty = method == "auto" and not plan.space.continued
+            solution = by_plan(replace(problem, hasty=hasty), plan, tol, n, start)
             if solution.resolved and solution.error < _CHECKED:
                 return solution
         except (NoSolution, NotUnique, TooLarge) as failure:
@@ -81,24 +84,27 @@ def _patience(problem: Problem, plan: Plan) -> int:
 
 
 def _adaptive(problem: Problem, plan: Plan, tol: float | None, n: int) -> Solution:
-    most = min(plan.most_terms(problem), problem.most_terms)
-    if problem.lengths[1] <= most:
+    most = plan.most_terms(problem)
+    if plan.space.continued:
+        n = max(n, continuation.least_terms(problem, plan.space))
+    elif problem.lengths[1] <= most:
         n = min(n, most)
     enough = min(most, max(_patience(problem, plan), 2 * n))
     residuals = [math.inf]
     while True:
         found = fitting.fit(problem, plan, n, tol)
         residuals.append(found.residual)
-        if found.converged:
+        falling = residuals[-2] > _FALLS * residuals[-1]
+        if found.converged or (found.consistent and not falling):
             solution = _checked(problem, found, _final_gain(problem, plan, found, tol), tol)
             if solution.resolved:
                 return solution
             if n >= enough:
                 raise failures.stalled(problem, solution.residual, n)
         elif n >= most or (n >= enough and not _is_promising(problem, plan, residuals, n)):
-            falling = residuals[-2] > _FALLS * residuals[-1] or n >= most
-            raise (failures.unresolved if falling else failures.stalled)(problem, found.residual, n)
-        elif problem.hasty and not found.consistent and residuals[-2] < _FALLS * residuals[-1]:
+            failure = failures.unresolved if falling or n >= most else failures.stalled
+            raise failure(problem, found.residual, n)
+        elif problem.hasty and not falling:
             raise Abandoned(str(failures.stalled(problem, found.residual, n)), n)
         n = min(most, resolution.finer(n, found.reduced.method))
 
@@ -110,9 +116,9 @@ def _final_gain(problem: Problem, plan: Plan, found: Fit, tol: float | None) -> 
     degree, and ever faster.
     """
     doubtful = not found.size or problem.lacks_conditions
-    if not problem.is_redundant(plan.space):
+    if not (problem.is_redundant(plan.space) or plan.space.continued):
         plan = plan._replace(method="auto")
-    most, last_rise = min(plan.most_terms(problem), problem.most_terms), 1.0
+    most, last_rise = plan.most_terms(problem), 1.0
     while True:
         gain, n, rise = _gain(problem, found), found.reduced.n, 1.0
         if doubtful or gain > _ORDINARY_GAIN * math.sqrt(n):
@@ -149,6 +155,8 @@ def _is_promising(problem: Problem, plan: Plan, residuals: list[float], n: int) 
         refinements = math.floor(math.log(_LONGEST_FIT / n, resolution.DENSE_GROWTH))
         if residuals[-1] <= fitting.CONSISTENT * now**refinements and refinements > 0:
             return True
+    if plan.space.continued and n < methods.terms_for_roots(problem) < _LONGEST_NEAR_A_ROOT:
+        return True
     if len(residuals) < 4:
         return now > 2 * _FALLS
     before = residuals[-3] / residuals[-2]
@@ -164,5 +172,6 @@ def _checked(
     resolved = found.consistent and excess <= max(_CHECKED, 100 * (tol or 0.0), 1000 * noise)
     # Rounding is spread over all the rows, so only a share of it meets the largest response.
     spread = (found.absolute + noise * reduced.residuals[0]) / math.sqrt(reduced.z.size)
-    error = float(gain * (spread / found.size + EPS / 2)) if found.size else 0.0
+    stored = EPS * fitting.norm(found.c)  # larger than the solution, where the lower sheet is
+    error = float(gain * EPS / 2 + (gain * spread + stored) / found.size) if found.size else 0.0
     return Solution(functions, reduced.method, reduced.z.size, residual, error, resolved)

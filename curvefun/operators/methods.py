@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from curvefun._common import EPS
-from curvefun.operators import banded, collocation, forms
+from curvefun.operators import banded, collocation, continuation, forms
 from curvefun.operators.problem import Problem
 from curvefun.operators.reduced import Reduced
 from curvefun.operators.trial import Space
@@ -15,18 +15,24 @@ _SMOOTH_ETA = 56
 _SMALL = 400
 #: The banded method is the quicker when the unknowns are this many times the band's half-width.
 _NARROW = 12
+#: Past this many terms a part, continuing a solution is quicker than fitting it to one sheet.
+_SHORT_FIT = 208
+#: Past this many a fit takes seconds, and is not tried once the continuation has failed.
+_SLOW_FIT = 640
 
 
 class Plan(NamedTuple):
-    """A space, and the method to use in it, which may be ``"auto"``."""
+    """A space, and the method to use in it, which may be ``"auto"``, up to some terms a part."""
 
     space: Space
     method: str
+    limit: int = banded.MAX_TERMS
 
     def most_terms(self, problem: Problem) -> int:
         """Return the most terms that a part may have."""
         dense, sparse = collocation.most_terms(self.space), banded.most_terms(problem, self.space)
-        return {"collocation": dense, "banded": sparse, "auto": max(dense, sparse)}[self.method]
+        most = {"collocation": dense, "banded": sparse, "auto": max(dense, sparse)}[self.method]
+        return min(most, self.limit, problem.most_terms)
 
     def method_for(self, problem: Problem, n: int) -> str:
         """Return the method for n terms a part."""
@@ -38,6 +44,8 @@ class Plan(NamedTuple):
 
     def reduce(self, problem: Problem, n: int) -> Reduced:
         """Discretise with n terms a part, and factorise."""
+        if self.space.continued:
+            return continuation.reduce(problem, self.space, n)
         method = collocation if self.method_for(problem, n) == "collocation" else banded
         reduced: Reduced = method.reduce(problem, self.space, n)
         return reduced
@@ -57,22 +65,40 @@ def terms_for_roots(problem: Problem, ends: bool = False) -> float:
     return -math.log(EPS) / slowest if slowest else math.inf
 
 
+def short_space(problem: Problem) -> Space:
+    """Return the space with one part if a root does not make that long, and otherwise with two."""
+    plain = problem.upper and terms_for_roots(problem, ends=True) <= 8 * _SMOOTH_ETA
+    return Space(problem.chart, problem.scales, 1 if plain else 2)
+
+
+def general(problem: Problem, method: str) -> Plan:
+    """Return the plan that asks nothing of the lower sheet, unless that is solved for."""
+    if not problem.upper:
+        return Plan(Space(problem.chart, problem.scales, 2), method)
+    if terms_for_roots(problem, ends=True) <= _SMOOTH_ETA:
+        return Plan(Space(problem.chart, problem.scales, 1), method)
+    return Plan(Space(problem.chart, problem.scales, 2), "collocation")
+
+
 def plans(problem: Problem, method: str, terms: int) -> list[Plan]:
     """Return the plans to try in turn, for a solution of at least so many terms.
 
-    On one sheet with a branch point, or a root very near, a + η·b is redundant. That needs
-    collocation, unless the equation's continuation to the other sheet happens to be harmless.
+    On one sheet with a branch point, or a root very near, a + η·b is redundant, and collocation
+    fits it at a cubic cost. The banded method needs the solution's continuation to the other
+    sheet: as it is, if that happens to be harmless, or else with the equation freed there.
     """
-    whole = Space(problem.chart, problem.scales, 2)
-    if not problem.upper:
-        return [Plan(whole, method)]
-    eta = terms_for_roots(problem, ends=True)
-    plain = Plan(whole._replace(parts=1), method)
-    if eta <= _SMOOTH_ETA:
-        return [plain]
-    found = [Plan(whole, "collocation")]
-    if Plan(whole, method).method_for(problem, terms) == "banded":
-        found.insert(0, Plan(whole, "banded"))
-    if eta <= 8 * _SMOOTH_ETA:
-        found.insert(len(found) - (terms * whole.stride > _SMALL), plain)
-    return found
+    last = general(problem, method)
+    if not problem.is_redundant(last.space):
+        return [last]
+    found = []
+    if Plan(last.space, method).method_for(problem, terms) == "banded":
+        found.append(Plan(last.space, "banded"))
+    if method != "banded" and terms <= _SHORT_FIT:
+        found.append(last._replace(limit=_SHORT_FIT))
+    if short_space(problem).parts == 1:
+        found.append(Plan(short_space(problem), method))
+    if method != "collocation" and continuation.suits(problem):
+        found.append(Plan(last.space._replace(continued=True), "banded"))
+        if terms > _SLOW_FIT:
+            return found
+    return [*found, last]

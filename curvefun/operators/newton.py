@@ -17,7 +17,8 @@ from curvefun.operators.sampling import State
 from curvefun.series import algebra
 from curvefun.series.record import Series, constant
 
-MAX_STEPS = 60
+#: The most steps, and the most in a hasty search.
+MAX_STEPS, _FEW_STEPS = 60, 24
 #: Steps relative to the solution: after a small one the next is at the level of rounding; a safe
 #: one needs no damping; and after a close one the linear problems are solved in full.
 _SMALL_STEP, _SAFE_STEP, _CLOSE_STEP = 1e-7, 1e-5, 1e-3
@@ -25,6 +26,8 @@ _SMALL_STEP, _SAFE_STEP, _CLOSE_STEP = 1e-7, 1e-5, 1e-3
 _FORCING = 0.01
 #: Halvings of a step before it is taken whole, in hope, and how often that is allowed.
 _HALVINGS, _FORCED = 10, 3
+#: Halving goes on as far as this while the step still overshoots wildly.
+_MOST_HALVINGS = 50
 #: A damped step must gain this share of what its linearisation promises.
 _ARMIJO = 0.01
 #: More terms help if they leave less than this share of the residual.
@@ -74,9 +77,13 @@ class _Merit:
 
     def damping(self, state: State, new: Sequence[Series], current: float) -> float | None:
         """Return the largest share of a step that lowers the residual enough, if any does."""
-        for share in (0.5**k for k in range(_HALVINGS)):
-            if self(_between(state, new, share)) < (1 - _ARMIJO * share) * current:
+        for k in range(_MOST_HALVINGS):
+            share = 0.5**k
+            merit = self(_between(state, new, share))
+            if merit < (1 - _ARMIJO * share) * current:
                 return share
+            if k + 1 >= _HALVINGS and merit <= 2 * current:
+                break
         return None
 
 
@@ -95,7 +102,7 @@ class _Iteration:
     @property
     def plan(self) -> Plan:
         """The space and the method of every step."""
-        return methods.plans(self.problem, self.method, 0)[-1]
+        return methods.general(self.problem, self.method)
 
     def finish(self, state: State) -> Solution:
         """Take the last step, with the checks of a linear solve."""
@@ -106,7 +113,7 @@ class _Iteration:
     def _linear_step(self, here: Problem, enough: float) -> Fit:
         """Solve the linearisation, with more terms while they help, to a residual ``enough``."""
         plan = self.plan
-        most = min(plan.most_terms(here), here.most_terms)
+        most = plan.most_terms(here)
         found = fitting.fit(here, plan, self.n, self.tol)
         while not (self.fixed or found.converged) and found.absolute > enough:
             n = min(resolution.finer(found.reduced.n, "collocation"), most)
@@ -122,7 +129,7 @@ class _Iteration:
     def run(self, state: State) -> State | None:
         """Return a state from which one more step converges, or None."""
         forced, idle, step = 0, 0, math.inf
-        for _ in range(MAX_STEPS):
+        for _ in range(_FEW_STEPS if self.problem.hasty else MAX_STEPS):
             here = replace(self.problem, state=state)
             self.history.append(check.residual(here, state)[0])
             logger.info("Newton step %d: residual %.1e", len(self.history) - 1, self.history[-1])

@@ -48,7 +48,7 @@ class Problem:
 
     def is_redundant(self, space: Space) -> bool:
         """Say whether many coefficient vectors give the same function on the sheets solved for."""
-        return self.upper and space.parts == 2
+        return self.upper and space.parts == 2 and not space.continued
 
     @property
     def paths(self) -> int:

@@ -24,6 +24,8 @@ class Reduced(NamedTuple):
     z: Array
     residuals: Array
     norms: Array
+    #: The response that comes from further unknowns, which were eliminated.
+    further_gain: float = 0.0
 
 
 def floored(norms: Array) -> Array:

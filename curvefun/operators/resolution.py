@@ -73,6 +73,14 @@ def waves(problem: Problem) -> float:
     return float(min(needs[int(share * needs.size)], _ENDLESS))
 
 
+def steepness(problem: Problem) -> tuple[float, float]:
+    """Estimate the fastest rates, in θ, at which those solutions grow and turn."""
+    mu = np.linalg.eigvals(_companions(problem))
+    rates = np.sort(abs(np.array([mu.real, mu.imag])).max(axis=2))
+    growth, turning = np.minimum(rates[:, int(_SHARE * len(mu))], _ENDLESS).tolist()
+    return growth, turning
+
+
 def terms_for_waves(problem: Problem) -> float:
     """Return the terms for those solutions, with the tail in which their series decay."""
     count = waves(problem)

@@ -14,7 +14,7 @@ from curvefun.operators.expressions import Expression, Linear, Tree
 from curvefun.operators.forms import Key
 from curvefun.operators.partials import PARTIALS
 from curvefun.polynomials import chebyshev
-from curvefun.series.record import EXACT, Part, Series
+from curvefun.series.record import Series
 
 #: Larger sets of sites are not remembered.
 _CACHED = 512
@@ -88,11 +88,7 @@ def nodes(chart: Chart, n: int, signs: tuple[int, ...], crowded: bool = False) -
 
 
 class State:
-    """Functions in place of the unknowns, with their derivatives.
-
-    They are differentiated as if they were exact. A derivative of high order would otherwise be
-    rounded to zero at a branch point, within an estimate of its error that is far too large.
-    """
+    """Functions in place of the unknowns, with their derivatives."""
 
     def __init__(self, functions: Sequence[Series]) -> None:
         self.functions = tuple(functions)
@@ -100,13 +96,8 @@ class State:
 
     def __getitem__(self, key: Key) -> Series:
         if key not in self._derivatives:
-            self._derivatives[key] = forms.delta(_as_exact(self[key[0], key[1] - 1]))
+            self._derivatives[key] = forms.delta(self[key[0], key[1] - 1])
         return self._derivatives[key]
-
-
-def _as_exact(f: Series) -> Series:
-    even, odd = (Part(part.c, part.powers, part.size, EXACT) for part in (f.even, f.odd))
-    return f.with_parts(even, odd)
 
 
 #: A value, and its partial derivatives in whatever the leaves depend on.

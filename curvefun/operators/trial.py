@@ -28,11 +28,15 @@ _NEGLIGIBLE = 64 * EPS
 
 
 class Space(NamedTuple):
-    """Unknowns of the given ``scales``. With one of the two ``parts``, b is left out."""
+    """Unknowns of the given ``scales``. With one of the two ``parts``, b is left out.
+
+    A space that is ``continued`` holds a solution on the upper sheet with its continuation.
+    """
 
     chart: Chart
     scales: Sequence[float]
     parts: int
+    continued: bool = False
 
     @property
     def stride(self) -> int:
@@ -105,9 +109,9 @@ class Space(NamedTuple):
         """
         chart = self.chart
         n = max(1, -(-c.size // self.stride))
-        table = np.zeros(n * self.stride, c.dtype)
-        table[: c.size] = c
-        table = table.reshape(n, self.parts, -1)
+        padded = np.zeros(n * self.stride, c.dtype)
+        padded[: c.size] = c
+        table = padded.reshape(n, self.parts, -1)
         steps = connection.connection(-0.5, -0.5, n, *self.branches, ())
         functions = []
         for index, scale in enumerate(self.scales):
@@ -121,10 +125,10 @@ class Space(NamedTuple):
                 if error is None:
                     parts[parity] = whole_part(first, powers)
                     continue
-                bulk = error * scale
-                floor = min(bulk, EPS / 4 * scale * float(abs(table[..., index]).max()))
-                part = make_part(first, powers, (bulk, bulk * edge, bulk * edge), floor)
-                if part.size > min(bulk, _NEGLIGIBLE * scale * float(abs(table[..., index]).max())):
+                bulk, largest = error * scale, scale * float(abs(table[..., index]).max())
+                noise = bulk, bulk * edge, bulk * edge
+                part = make_part(first, powers, noise, min(bulk, EPS / 4 * largest))
+                if part.size > min(bulk, _NEGLIGIBLE * largest):
                     parts[parity] = part
             functions.append(Series(chart, parts[0], parts[1]))
         return functions

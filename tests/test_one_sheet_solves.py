@@ -1,0 +1,93 @@
+"""Hard problems on the upper sheet, which have no solution on the whole curve."""
+
+import numpy as np
+import pytest
+from equations import CURVES, HALF_PERIOD, METHODS, OVAL, crowded, error, setup, time_on_oval
+from scipy.special import ellipkinc
+
+from curvefun import CubicCurve, CurveOperator, SolveError
+
+PARTS = ["oval", "left arc", "right arc"]
+
+
+def clock(curve):
+    """Return the time since the left end of a part of OVAL, and its value at the right end."""
+    lo, hi = curve.domain
+    return lambda x: time_on_oval(x) - time_on_oval(lo), time_on_oval(hi) - time_on_oval(lo)
+
+
+@pytest.mark.parametrize("name", PARTS)
+@pytest.mark.parametrize(("k", "method"), [(20, "banded"), (200, "collocation"), (1000, "auto")])
+def test_layers_at_both_ends(name, k, method):
+    curve = CURVES[name]
+    t, end = clock(curve)
+    L = setup(curve)[2] ** 2 / k**2 - 1
+    u = L.solve(-1, bc=dict.fromkeys(curve.domain, 0), sheet=1, method=method)
+
+    def exact(x, y):
+        return 1 - (np.exp(-k * t(x)) + np.exp(-k * (end - t(x)))) / (1 + np.exp(-k * end))
+
+    assert error(u, exact) < 1e-10
+
+
+@pytest.mark.parametrize("name", PARTS)
+@pytest.mark.parametrize("rate", [-200, 2000j, -30 + 300j, 3])
+def test_a_first_order_initial_value_problem_stays_banded(name, rate):
+    curve = CURVES[name]
+    t, end = clock(curve)
+    L = setup(curve)[2] - rate
+    u, report = L.solve(bc={curve.domain[0]: 1}, sheet=1, method="banded", full_output=True)
+    assert report.method == "banded"
+    assert error(u, lambda x, y: np.exp(rate * t(x))) < 1e-10 * max(1, abs(np.exp(rate * end)))
+
+
+def test_a_fast_system():
+    D = setup(OVAL)[2]
+    L = CurveOperator(lambda x, y, u, v, w: [D(u) - w, D(v) + 500 * u, w - 500 * v], OVAL)
+    u, v, _ = L.solve(bc={-1: (0, 1, None)})
+    assert error(u, lambda x, y: np.sin(500 * time_on_oval(x))) < 1e-10
+    assert error(v, lambda x, y: np.cos(500 * time_on_oval(x))) < 1e-10
+
+
+def test_a_two_point_problem_near_the_separatrix():
+    root = 1 + 1e-5
+    curve = CubicCurve.from_roots([-1, 1, root])
+
+    def t(x):
+        angle = np.arctan2(np.sqrt(1 + x), np.sqrt(1 - x))
+        return 2 / np.sqrt(1 + root) * ellipkinc(angle, 2 / (1 + root))
+
+    u = (setup(curve)[2] ** 2 - 1 / 16).solve(bc={-1: 0, 1: 1})
+    assert error(u, lambda x, y: np.sinh(t(x) / 4) / np.sinh(t(1.0) / 4)) < 1e-10
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_order_six_and_the_derivatives_of_its_solution(method):
+    D = setup(OVAL)[2]
+    u = (D**6 - 1).solve(bc=lambda u: [(D**j)(u)(-1) - 1 for j in range(6)], method=method)
+    for order in (0, 2, 4):
+        assert error((D**order)(u), lambda x, y: np.exp(time_on_oval(x))) < 1e-9
+
+
+@pytest.mark.parametrize("name", PARTS)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_resonance_of_one_sheet_is_refused(name, method):
+    curve = CURVES[name]
+    L = setup(curve)[2] ** 2 + (3 * np.pi / clock(curve)[1]) ** 2
+    options = {"bc": dict.fromkeys(curve.domain, 0), "sheet": 1, "method": method}
+    with pytest.raises(SolveError, match="resonant"):
+        L.solve(1, **options)
+    with pytest.raises(SolveError, match="not unique"):
+        L.solve(0, **options)
+
+
+def test_the_error_is_that_of_the_upper_sheet_when_it_has_conditions_enough():
+    with pytest.raises(SolveError, match="ill-conditioned"):
+        (setup(OVAL)[2] - 40 / HALF_PERIOD).solve(bc={-1: 1})
+
+
+def test_a_long_single_valued_solution_keeps_both_sheets():
+    x = setup(OVAL)[0]
+    u = ((x * x + 1e-4) * CurveOperator.derivative(OVAL) + 2 * x).solve(bc={0: 1})
+    points = crowded(OVAL)
+    np.testing.assert_allclose(u(points, sheet=-1), 1e-4 / (points**2 + 1e-4), atol=1e-11)
