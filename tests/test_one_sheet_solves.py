@@ -91,3 +91,9 @@ def test_a_long_single_valued_solution_keeps_both_sheets():
     u = ((x * x + 1e-4) * CurveOperator.derivative(OVAL) + 2 * x).solve(bc={0: 1})
     points = crowded(OVAL)
     np.testing.assert_allclose(u(points, sheet=-1), 1e-4 / (points**2 + 1e-4), atol=1e-11)
+
+
+def test_a_long_wave_with_a_slope_given_at_a_branch_point_does_not_warn():
+    d = CurveOperator.derivative(CubicCurve.from_roots([-1, 2, 3], (-1, 1)))
+    u = (d**2 + 200**2).solve(bc=lambda u: [u(-1), u.diff()(-1) - 200])
+    assert error(u, lambda x, y: np.sin(200 * (x + 1))) < 1e-8

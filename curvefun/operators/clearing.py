@@ -61,7 +61,7 @@ def _sampled_form(equation: Expression, problem: Problem, space: Space) -> Form:
         options = Options(
             min_samples=max(MIN_SAMPLES, 3 * terms // 2), max_length=8 * max(MIN_SAMPLES, terms)
         )
-        return construction._by_interpolation(chart, Source(sample, False), options, space.parts)[0]
+        return construction.by_interpolation(chart, Source(sample, False), options, space.parts)[0]
 
     terms = {key: series(key) for key in tangent(MIN_SAMPLES).coefficients}
     return Form({key: c for key, c in terms.items() if c.size}, series(None))

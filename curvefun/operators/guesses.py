@@ -26,6 +26,8 @@ def _meeting_conditions(problem: Problem, start: float) -> State:
     space = Space(problem.chart, problem.scales, 2)
     degrees = np.arange(_TERMS * space.stride) // len(space.scales)
     cost = _DEARER ** np.where(degrees & 1, degrees + 1.0, degrees)
+    if start:  # or the correction would just take the constant away again
+        cost[degrees == 0] = cost.max()
     state = State([constant(problem.chart, start * scale) for scale in problem.scales])
     for _ in range(_CORRECTIONS if problem.conditions else 0):
         conditions = problem.linear_conditions(_TERMS, state)

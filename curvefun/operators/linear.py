@@ -16,6 +16,7 @@ from curvefun.operators.fitting import SINGULAR, Fit
 from curvefun.operators.methods import Plan
 from curvefun.operators.problem import Problem, logger
 from curvefun.operators.sampling import State
+from curvefun.series import algebra
 from curvefun.series.record import Series
 
 #: The residual allowed in the final check, which is pointwise, and not in the mean.
@@ -36,6 +37,9 @@ _COARSER = 0.7
 _RISES, _QUICKENS = 2.0, 1.3
 #: A response up to this many times √n is that of a well-conditioned problem.
 _ORDINARY_GAIN = 100.0
+#: A solution is compared with one of this many times the terms, and the error is taken to be this
+#: many times their distance.
+_NUDGE, _SAFETY = 1.2, 4.0
 
 
 @dataclass
@@ -57,18 +61,24 @@ class Solution:
 
 
 def solve(problem: Problem, method: str, tol: float | None, n: int | None) -> Solution:
-    """Return the checked solution, by the first plan that finds one."""
+    """Return the checked solution of the first plan that is accurate, or else of the best."""
     start = n or resolution.least_terms(problem)
-    *others, last = methods.plans(problem, method, start)
-    for plan in others:
+    plans = methods.plans(problem, method, start)
+    found: list[Solution] = []
+    for plan in plans:
+        is_last = plan is plans[-1]
+        hasty = problem.hasty or (method == "auto" and not (is_last or plan.space.continued))
         try:
-            hasty = method == "auto" and not plan.space.continued
             solution = by_plan(replace(problem, hasty=hasty), plan, tol, n, start)
-            if solution.resolved and solution.error < _CHECKED:
-                return solution
         except (NoSolution, NotUnique, TooLarge) as failure:
+            if is_last and not found:
+                raise
             logger.info("trying another method: %s", failure)
-    return by_plan(problem, last, tol, n, start)
+            continue
+        found.append(solution)
+        if solution.resolved and solution.error < _CHECKED:
+            break
+    return min(found, key=lambda s: (not s.resolved, s.error if s.resolved else s.residual))
 
 
 def by_plan(problem: Problem, plan: Plan, tol: float | None, n: int | None, start: int) -> Solution:
@@ -96,8 +106,13 @@ def _adaptive(problem: Problem, plan: Plan, tol: float | None, n: int) -> Soluti
         residuals.append(found.residual)
         falling = residuals[-2] > _FALLS * residuals[-1]
         if found.converged or (found.consistent and not falling):
-            solution = _checked(problem, found, _final_gain(problem, plan, found, tol), tol)
+            gain = _final_gain(problem, plan, found, tol)
+            solution = _checked(problem, found, gain, tol)
             if solution.resolved:
+                if solution.error > _CHECKED and plan.space.continued and not tol:
+                    measured = _measured_error(problem, plan, found, solution.functions)
+                    bound = _from_data(problem, found, gain) + measured
+                    solution.error = min(solution.error, bound)
                 return solution
             if n >= enough:
                 raise failures.stalled(problem, solution.residual, n)
@@ -163,6 +178,28 @@ def _is_promising(problem: Problem, plan: Plan, residuals: list[float], n: int) 
     return now > _PLUNGES or now > max(_FALLS, 1.2 * before)
 
 
+def _from_data(problem: Problem, found: Fit, gain: float) -> float:
+    """Return the relative error that the coefficients and the data bring, whatever the method."""
+    if not found.size:
+        return 0.0
+    spread = problem.noise * float(found.reduced.residuals[0]) / math.sqrt(found.reduced.z.size)
+    return gain * (EPS / 2 + spread / found.size)
+
+
+def _measured_error(problem: Problem, plan: Plan, found: Fit, functions: list[Series]) -> float:
+    """Return a bound on a solution's rounding, from its distance to a finer one.
+
+    The estimate from the response takes all the rounding to meet the largest response. That of a
+    continued solution lies mostly in short waves on the lower sheet, where it does no harm.
+    """
+    n = resolution.rounded_up(_NUDGE * found.reduced.n)
+    if n > plan.most_terms(problem):
+        return math.inf
+    finer = fitting.functions_of(problem, fitting.fit(problem, plan, n, None))
+    gap, sites = State([*map(algebra.subtract, finer, functions)]), check.sites_for(problem, n)
+    return _SAFETY * check.scaled_size(problem, gap, sites) / found.size
+
+
 def _checked(
     problem: Problem, found: Fit, gain: float, tol: float | None, whole: bool = False
 ) -> Solution:
@@ -171,7 +208,7 @@ def _checked(
     residual, excess = check.residual(problem, State(functions))
     resolved = found.consistent and excess <= max(_CHECKED, 100 * (tol or 0.0), 1000 * noise)
     # Rounding is spread over all the rows, so only a share of it meets the largest response.
-    spread = (found.absolute + noise * reduced.residuals[0]) / math.sqrt(reduced.z.size)
+    spread = found.absolute / math.sqrt(reduced.z.size)
     stored = EPS * fitting.norm(found.c)  # larger than the solution, where the lower sheet is
-    error = float(gain * EPS / 2 + (gain * spread + stored) / found.size) if found.size else 0.0
+    error = _from_data(problem, found, gain) + (gain * spread + stored) / (found.size or math.inf)
     return Solution(functions, reduced.method, reduced.z.size, residual, error, resolved)

@@ -17,7 +17,7 @@ from curvefun.operators.sampling import State
 from curvefun.series import algebra
 from curvefun.series.record import Series, constant
 
-#: The most steps, and the most in a hasty search.
+#: The most steps, and the most in a hasty search or with no progress.
 MAX_STEPS, _FEW_STEPS = 60, 24
 #: Steps relative to the solution: after a small one the next is at the level of rounding; a safe
 #: one needs no damping; and after a close one the linear problems are solved in full.
@@ -126,6 +126,11 @@ class _Iteration:
         self.n = found.reduced.n
         return found
 
+    def _is_wandering(self) -> bool:
+        """Say whether many steps have passed since the residual was last halved."""
+        early, late = self.history[:-_FEW_STEPS], self.history[-_FEW_STEPS:]
+        return min(late) > min(early, default=math.inf) / 2
+
     def run(self, state: State) -> State | None:
         """Return a state from which one more step converges, or None."""
         forced, idle, step = 0, 0, math.inf
@@ -137,6 +142,8 @@ class _Iteration:
                 return None
             if step <= max(_SMALL_STEP, self.tol or 0.0):
                 return state
+            if self._is_wandering():
+                return None
             if not self.n:
                 first = max(_FIRST_TERMS, 2 * here.lengths[1])
                 self.n = self.fixed or min(resolution.least_terms(here), first)

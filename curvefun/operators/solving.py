@@ -54,6 +54,10 @@ class _Attempt:
         accurate = self.solution.resolved and self.solution.error <= settings.allowed_error
         return accurate and not self.unequal
 
+    def badness(self) -> tuple[bool, bool, float]:
+        """Return a key that puts the lesser fault first."""
+        return not self.solution.resolved, bool(self.unequal), self.solution.error
+
 
 def _solve_once(problem: Problem, settings: Settings, guess: State | None) -> Solution:
     if problem.is_linear:
@@ -144,7 +148,9 @@ def _whole_or_upper(
         if isinstance(whole, _Attempt) and whole.is_good(settings):
             return whole
     if isinstance(upper, _Attempt):
-        return upper if upper.solution.resolved or isinstance(whole, SolveError) else whole
+        if isinstance(whole, SolveError) or upper.is_good(settings):
+            return upper
+        return min(whole, upper, key=_Attempt.badness)
     # With too few conditions for one sheet of a closed curve, the whole curve was meant.
     if isinstance(whole, _Attempt) or (closed and isinstance(upper, NotUnique)):
         return whole

@@ -51,7 +51,7 @@ def construct(chart: Chart, source: Source, options: Options) -> Series:
         series, samples = _upper_sheet(chart, source, options)
         series = series.marked(upper_only=True)
     else:
-        series, samples = _by_interpolation(chart, source, options, 2)
+        series, samples = by_interpolation(chart, source, options, 2)
         if options.sheet is None and series.resolved and series.odd.size and series.even.size:
             _compare_sheets(series, samples)
     if not series.resolved and options.n is None:
@@ -61,13 +61,13 @@ def construct(chart: Chart, source: Source, options: Options) -> Series:
 
 def fits_both_sheets(chart: Chart, source: Source, options: Options) -> bool:
     """Say, with no warning, whether a source is resolved on the whole curve."""
-    return _by_interpolation(chart, source, options, 2)[0].resolved
+    return by_interpolation(chart, source, options, 2)[0].resolved
 
 
 def plain_series(chart: Chart, source: Source, options: Options, quiet: bool = True) -> Series:
     """Return one plain Chebyshev series, as the even part, for a source with no poles."""
     smooth = chart.flat, chart.multiplicities
-    series, samples = _by_interpolation(chart, source, options, 1, smooth)
+    series, samples = by_interpolation(chart, source, options, 1, smooth)
     if not (series.resolved or quiet):
         warn_unresolved(source.name, series.terms, True, diagnosis.cause(samples))
     return series
@@ -94,7 +94,7 @@ def _compare_sheets(series: Series, samples: Samples) -> None:
     accuracy.report_swamping(lower, upper)
 
 
-def _by_interpolation(
+def by_interpolation(
     chart: Chart, source: Source, options: Options, sheets: int, form: Form | None = None
 ) -> tuple[Series, Samples]:
     """Return the series in ``form``, or in the first that fits, and the last samples taken."""
@@ -193,12 +193,12 @@ def _is_settled(plain: Series, samples: Samples) -> bool:
 def _upper_sheet(chart: Chart, source: Source, options: Options) -> tuple[Series, Samples]:
     """Return a plain series in x if one fits the upper sheet, and otherwise a + y·b."""
     short = min(options.max_length, max(_PLAIN_FIRST, options.min_samples) * 3 // 4)
-    plain, samples = _by_interpolation(chart, source, replace(options, max_length=short), 1)
+    plain, samples = by_interpolation(chart, source, replace(options, max_length=short), 1)
     if plain.terms <= frames.SHORT and _is_settled(plain, samples):
         return plain, samples
     if not plain.resolved and short < options.max_length:
         finer = replace(options, min_samples=2 * samples.grid.n)
-        plain, samples = _by_interpolation(chart, source, finer, 1)
+        plain, samples = by_interpolation(chart, source, finer, 1)
     if plain.resolved and not any(chart.multiplicities[:2]) and not chart.near:
         return plain, samples
     if not plain.resolved and diagnosis.is_rough_inside(samples, options.tol):
