@@ -121,6 +121,8 @@ class Chart:
 
     def tails(self, x: Array) -> Array:
         """Return what must be added to ``x`` to make the floats of the ends exact."""
+        if not (self.roots[0].tail or self.roots[1].tail):
+            return np.zeros(x.shape)
         return np.where(x == self.lo, self.roots[0].tail, (x == self.hi) * self.roots[1].tail)
 
     def distances(self, x: Array, offset: Array, root: Root) -> Array:

@@ -1,7 +1,7 @@
 """The curves y² = φ(x)."""
 
+import cmath
 import math
-from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -292,7 +292,7 @@ def _coefficient_list(coefficients: Any) -> tuple[float, ...]:
 
 def _distinct(given: list[complex]) -> list[Root]:
     """Return the distinct roots in order, each conjugate pair once."""
-    if not all(math.isfinite(abs(z)) for z in given):
+    if not all(map(cmath.isfinite, given)):
         raise ValueError(f"roots must be finite, not {given}")
     lower = [z.conjugate() for z in given if z.imag < 0]
     upper = [z for z in given if z.imag > 0]
@@ -305,5 +305,5 @@ def _distinct(given: list[complex]) -> list[Root]:
             lower.remove(partner)
         if lower:
             raise ValueError(f"complex roots must come in conjugate pairs, but {given} do not")
-    counts = Counter((z.real + 0.0, z.imag + 0.0) for z in given if z.imag >= 0)
-    return [Root(real, 0.0, imag, count) for (real, imag), count in sorted(counts.items())]
+    kept = [(z.real + 0.0, z.imag + 0.0) for z in given if z.imag >= 0]
+    return [Root(z[0], 0.0, z[1], kept.count(z)) for z in sorted(set(kept))]

@@ -15,8 +15,6 @@ from curvefun.polynomials import chebyshev
 _OFF_GRID = np.array([0.0371828, 0.1931472, 0.4142136, 0.5772157, 0.7853982, 0.9159656])
 #: Distances from an end, in u or v, that are too small for a grid to see.
 PROBES = np.array([2.0**-22, 2.0**-32, 2.0**-42])
-#: The points that follow a grid's nodes: those off the grid, and the probes of each end.
-CHECKS = _OFF_GRID.size + 2 * PROBES.size
 #: Larger grids are not remembered.
 _CACHED = 1024
 #: The envelopes that one grid remembers.
@@ -43,8 +41,8 @@ class Grid:
         self._chart, self.n = weakref.ref(chart), n
         self.x: Array = anchor + (offset + chart.tails(anchor))
         if rounded:
-            inner = np.nextafter(chart.lo, np.inf), np.nextafter(chart.hi, -np.inf)
-            anchor = self.x = np.clip(self.x, *inner)
+            lo, hi = math.nextafter(chart.lo, math.inf), math.nextafter(chart.hi, -math.inf)
+            anchor = self.x = np.minimum(np.maximum(self.x, lo), hi)
             offset = np.zeros(anchor.size)
         self.anchor, self.offset = anchor, offset
         self.t, self.factors = chart.locate(anchor, offset)
@@ -83,15 +81,13 @@ class Grid:
     def leeway(self) -> Array:
         """The relative error that a formula with a removable singularity has at each check."""
         chart = self.chart
-        leeway = np.zeros(CHECKS)
-        for end in range(2):
-            probes = self.probes(end)
-            rounding = 1.0 if end == chart.infinite else 1 + abs(self.x[probes]) / chart.scale
+        leeway = [0.0] * _OFF_GRID.size
+        for end, x in enumerate((chart.lo, chart.hi)):
+            rounding = 8 * EPS * (1.0 if end == chart.infinite else 1 + abs(x) / chart.scale)
             power = max(chart.multiplicities[end], 1)
-            leeway[probes.start - self.n : probes.stop - self.n] = (
-                8 * EPS * rounding / np.maximum(self.factors[end, probes], EPS) ** power
-            )
-        return leeway
+            distances = self.factors[end, self.probes(end)].tolist()
+            leeway += [rounding / max(distance, EPS) ** power for distance in distances]
+        return np.array(leeway)
 
     def nodes_within(self, angle: float) -> int:
         """Return how many nodes lie within this angle, arccos |t|, of an end."""
@@ -103,11 +99,20 @@ class Grid:
         return slice(start, start + PROBES.size)
 
 
-def _with_checks(chart: Chart, u: Array, v: Array) -> tuple[Array, Array]:
-    return chart.points(
+def _with_checks(u: Array, v: Array) -> tuple[Array, Array]:
+    return (
         np.concatenate((u, _OFF_GRID, PROBES, 1 - PROBES)),
         np.concatenate((v, 1 - _OFF_GRID, 1 - PROBES, PROBES)),
     )
+
+
+def _chebyshev_nodes(n: int) -> tuple[Array, Array, Array]:
+    """Return t at the zeros of T_n, and u and v there and at the checks."""
+    u = np.sin(np.pi / (4 * n) * np.arange(1, 2 * n, 2)) ** 2
+    return chebyshev.nodes(n), *_with_checks(u, u[::-1])
+
+
+_shared_nodes = functools.lru_cache(maxsize=16)(_chebyshev_nodes)
 
 
 def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
@@ -115,13 +120,12 @@ def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
 
     Nodes are rounded only where that moves them by a few ulps of t, which the transform can bear.
     """
-    largest = max(abs(end) for end in (chart.lo, chart.hi) if np.isfinite(end))
+    largest = max(abs(end) for end in (chart.lo, chart.hi) if math.isfinite(end))
     rounded = rounded and largest <= _CENTRAL * chart.scale
 
     def build() -> Grid:
-        u = np.sin(np.pi / (4 * n) * np.arange(1, 2 * n, 2)) ** 2
-        anchor, offset = _with_checks(chart, u, u[::-1])
-        t = chebyshev.nodes(n)
+        t, u, v = _shared_nodes(n) if n <= _CACHED else _chebyshev_nodes(n)
+        anchor, offset = chart.points(u, v)
         if rounded and chart.infinite is None:  # from the centre, x is within half an ulp
             middle = slice(n // 4, n - n // 4)
             anchor[middle] = chart.table[0, 1]
@@ -132,7 +136,7 @@ def chebyshev_grid(chart: Chart, n: int, rounded: bool) -> Grid:
             side = n // 4
             grid.drift = np.zeros(n)
             grid.drift[:side] = 2 * (grid.factors[0, :side] - u[:side])
-            grid.drift[n - side :] = 2 * (u[:side][::-1] - grid.factors[1, n - side : n])
+            grid.drift[n - side :] = 2 * (v[n - side : n] - grid.factors[1, n - side : n])
         return grid
 
     return chart.cached(("grid", n, rounded), build) if n <= _CACHED else build()
@@ -157,7 +161,7 @@ def crowded_grid(chart: Chart, n: int, rounded: bool, layers: bool = False) -> G
     if layers:
         left, right = _layer(chart, 0, u[0]), _layer(chart, 1, v[-1])[::-1]
         u, v = np.concatenate((left, u, 1 - right)), np.concatenate((1 - left, v, right))
-    anchor, offset = _with_checks(chart, u, v)
+    anchor, offset = chart.points(*_with_checks(u, v))
     if rounded:
         nodes = slice(u.size)
         anchor[nodes], offset[nodes] = _with_few_bits(anchor[nodes], offset[nodes]), 0.0

@@ -16,6 +16,7 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.chart import Chart
+from curvefun.kernels import piecewise
 from curvefun.polynomials import chebyshev
 
 #: Chebyshev nodes in a panel.
@@ -26,6 +27,7 @@ NODES = chebyshev.nodes(ORDER)
 _PHASE = 11.0
 #: The first panel's share of the distance to the nearest singularity, in σ.
 _CLEARANCE = 0.7
+_EVERY_PANEL = np.empty(0, np.intp)
 
 
 class Piece(NamedTuple):
@@ -42,32 +44,24 @@ class Panels:
 
     def __init__(self, pieces: list[Piece]) -> None:
         self.pieces = pieces
-        rows = [
-            (anchor, length, power, (a + b) / 2, (b - a) / 2)
-            for anchor, length, power, breaks in pieces
-            for a, b in pairwise(breaks)
-        ]
-        self._rows = np.array(rows).reshape(-1, 5).T
-        self.size = len(rows)
-
-    def _map(self, rows: Array, z: Array) -> tuple[Array, Array]:
-        _, length, power, centre, half = rows
-        sigma = centre + half * z
-        return sigma, length * sigma**power
+        rows: list[float] = []
+        for anchor, length, power, breaks in pieces:
+            for a, b in pairwise(breaks):
+                rows += (anchor, length, power, (a + b) / 2, (b - a) / 2)
+        self._rows = np.array(rows).reshape(-1, 5)
+        self.size = len(self._rows)
 
     def nodes(self) -> tuple[Array, Array, Array]:
         """Return the nodes as flat (anchor, offset), and dx/dz with a row for each panel."""
-        rows = self._rows[:, :, None]
-        sigma, offset = self._map(rows, NODES)
-        return rows[0].repeat(ORDER), offset.ravel(), offset / sigma * (rows[2] * rows[4])
+        out = np.empty((3, self.size * ORDER))
+        piecewise.place(self._rows, _EVERY_PANEL, NODES, out)
+        return out[0], out[1], out[2].reshape(-1, ORDER)
 
     def points(self, panel: Array, z: Array) -> tuple[Array, Array]:
         """Return the points (panel, z) as (anchor, offset); infinity is its own anchor."""
-        rows = self._rows.take(panel, axis=1)
-        with np.errstate(divide="ignore", over="ignore"):
-            offset = self._map(rows, z)[1]
-        far = np.isinf(offset)
-        return np.where(far, offset, rows[0]), np.where(far, 0.0, offset)
+        out = np.empty((3, z.size))
+        piecewise.place(self._rows, np.ascontiguousarray(panel), np.ascontiguousarray(z), out)
+        return out[0], out[1]
 
     def find(self, chart: Chart, x: Array, offset: Array) -> tuple[Array, Array]:
         """Return the points ``x + offset`` as (panel, z); beyond a piece's last panel |z| > 1."""
@@ -85,7 +79,7 @@ class Panels:
             way = 1 if breaks[-1] > breaks[0] else -1
             index = np.searchsorted(way * np.array(breaks[1:-1]), way * sigma) + first
             panel[mine] = index
-            z[mine] = (sigma - self._rows[3, index]) / self._rows[4, index]
+            z[mine] = (sigma - self._rows[index, 3]) / self._rows[index, 4]
             first += len(breaks) - 1
         return panel, z
 
@@ -138,13 +132,13 @@ def cover(
 
     def piece(anchor: float, length: float, depth: int, far: bool = False) -> Piece:
         power = -2 if far else 2 if anchor in tails else 1
-        reach = 1.0 if far else min(d for d in distances(anchor) if d) / abs(length)
+        reach = 1.0 if far else min(filter(None, distances(anchor))) / abs(length)
         halvings = max(1, math.ceil(-math.log2(_CLEARANCE) - math.log2(reach) / abs(power)))
         breaks = [0.5**k for k in range(halvings + depth, -1, -1)]
-        result = Piece(anchor, length, power, breaks if depth else [0.0, *breaks])
+        breaks = breaks if depth else [0.0, *breaks]
         if terms * math.pi > _PHASE:
-            result = _follow_phase(chart, result, terms)
-        return result if (length > 0) != far else result._replace(breaks=result.breaks[::-1])
+            breaks = _follow_phase(chart, Piece(anchor, length, power, breaks), terms)
+        return Piece(anchor, length, power, breaks if (length > 0) != far else breaks[::-1])
 
     pieces = []
     for left, right in pairwise(anchors):
@@ -160,8 +154,8 @@ def cover(
     return pieces
 
 
-def _follow_phase(chart: Chart, piece: Piece, terms: int) -> Piece:
-    """Cut each panel into as many as the oscillation of T_terms needs."""
+def _follow_phase(chart: Chart, piece: Piece, terms: int) -> list[float]:
+    """Return breaks that cut each panel into as many as the oscillation of T_terms needs."""
     anchor, length, power, breaks = piece
 
     def angle(sigma: float) -> float:
@@ -174,4 +168,4 @@ def _follow_phase(chart: Chart, piece: Piece, terms: int) -> Piece:
     for (a, start), (b, stop) in pairwise((sigma, angle(sigma)) for sigma in breaks):
         count = max(1, math.ceil(terms * abs(stop - start) / _PHASE))
         finer += [a + (b - a) * k / count for k in range(1, count)] + [b]
-    return piece._replace(breaks=finer)
+    return finer

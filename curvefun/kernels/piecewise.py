@@ -1,4 +1,4 @@
-"""Values, zeros and inverses of piecewise Chebyshev series, one row of coefficients a panel."""
+"""Points, values, zeros and inverses of piecewise Chebyshev series, one row of coefficients a panel."""
 
 import numpy as np
 
@@ -16,6 +16,24 @@ def _value_and_slope(c: Array, n: int, z: float) -> tuple[float, float]:
         dp, dq = 2 * z * dp + (2 * p - dq), dp
         p, q = 2 * z * p + (c[k] - q), p
     return z * p + (c[0] - q), z * dp + (p - dq)
+
+
+@kernel
+def place(rows: Array, panel: Array, z: Array, out: Array) -> None:
+    """Fill the rows of ``out`` with the anchor, the offset and dx/dz of points of panels.
+
+    A panel's row is (anchor, length, power, centre, half), for the offset length·σ^power with
+    σ = centre + half·z. An empty ``panel`` means every z on each panel in turn.
+    """
+    for j in range(out.shape[1]):
+        i, k = (panel[j], j) if panel.size else divmod(j, z.size)
+        length, power, half = rows[i, 1], rows[i, 2], rows[i, 4]
+        sigma = rows[i, 3] + half * z[k]
+        offset = length * (sigma if power == 1 else sigma * sigma if power == 2 else 1 / sigma**2)
+        infinite = np.isinf(offset)  # infinity is its own anchor
+        out[0, j] = offset if infinite else rows[i, 0]
+        out[1, j] = 0.0 if infinite else offset
+        out[2, j] = offset / sigma * (power * half)
 
 
 @kernel

@@ -112,6 +112,11 @@ def subtract(f: Series, g: Series) -> Series:
 def multiply(f: Series, g: Series) -> Series:
     """Return f·g."""
     chart = f.chart
+    if not (f.even.size and f.odd.size) and not (g.even.size and g.odd.size):  # one product
+        p, q = f.odd if f.odd.size else f.even, g.odd if g.odd.size else g.even
+        product, zero = multiply_parts(chart, p, q), zero_part(chart.flat)
+        is_even = (p is f.odd) == (q is g.odd)
+        return _result(f, g, product, zero) if is_even else _result(f, g, zero, product)
     even = add_parts(
         chart, multiply_parts(chart, f.even, g.even), multiply_parts(chart, f.odd, g.odd)
     )

@@ -52,6 +52,8 @@ def diverges(f: Series, end: int, sign: int) -> bool:
 
 def require_convergence(f: Series, limits: tuple[float, float], signs: tuple[int, ...]) -> None:
     """Raise if a limit is an end at which the integral diverges."""
+    if f.chart.infinite is None and min(f.orders) >= -1:
+        return
     for end, x in enumerate((f.chart.lo, f.chart.hi)):
         if x in limits and any(diverges(f, end, sign) for sign in signs):
             cause = "does not decay fast enough" if end == f.chart.infinite else "has a pole"
@@ -120,7 +122,7 @@ def _sum(f: Series, a: float, b: float, sign: int) -> complex:
     if chart.infinite is not None or min(f.orders[:2]) < -1 or accuracy.is_fragile(f):
         errors = accuracy.error_at(used, chart.locate(x, offset)[1]) * (values != 0)
         accuracy.report_integral(f, errors @ weights, abs(values) @ weights)
-    integral: complex = (values * weights).sum()
+    integral: complex = np.add.reduce(values * weights)
     return integral
 
 

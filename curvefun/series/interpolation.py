@@ -5,6 +5,7 @@ small, as y is at a cusp, samples of the numerator carry the rounding divided by
 So a numerator is chopped in the polynomials that are orthonormal under the envelope's square.
 """
 
+import functools
 import math
 import operator
 from dataclasses import dataclass
@@ -54,17 +55,21 @@ class Attempt:
     explained: bool
 
 
+_shared_connection = functools.lru_cache(maxsize=32)(connection.connection)
+
+
 def _steps(chart: Chart, weight: Powers, n: int) -> Array:
     """Return the connection to the weight ΠF^weight, without the factors that barely vary."""
 
     def build() -> Array:
-        outside = [
+        outside = tuple(
             chart.pairs[i]
             for i in range(2, len(weight))
             if weight[i] and chart.lowest(i)[1] < _NEARLY_CONSTANT
             for _ in range(weight[i])
-        ]
-        return connection.connection(-0.5, -0.5, n, weight[0], weight[1], outside)
+        )
+        connect = _shared_connection if n <= 1024 and not outside else connection.connection
+        return connect(-0.5, -0.5, n, weight[0], weight[1], outside)
 
     return chart.cached(("steps", weight, n), build) if n <= 1024 else build()
 

@@ -17,6 +17,9 @@ from curvefun.series.samples import Source
 
 #: An operand is moved by this many times its error, so that the change stands clear of rounding.
 _NUDGE = 16.0
+#: A function of a series is several times as long, so sampling starts that much finer while a
+#: grid costs hardly more than the calls that handle it.
+_LENGTHENING, _CHEAP_GRID = 6, 512
 
 
 def options_for(operands: Sequence[Series], options: Options) -> Options:
@@ -25,7 +28,8 @@ def options_for(operands: Sequence[Series], options: Options) -> Options:
     max_length = options.max_length
     if max_length == MAX_LENGTH and all(f.resolved for f in operands):
         max_length = max(max_length, 2 * terms)
-    min_samples = max(options.min_samples, min(terms * 3 // 2, options.max_length))
+    wanted = max(terms * 3 // 2, min(_LENGTHENING * terms, _CHEAP_GRID))
+    min_samples = max(options.min_samples, min(wanted, options.max_length))
     return replace(options, min_samples=min_samples, max_length=max_length)
 
 

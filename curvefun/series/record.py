@@ -7,6 +7,7 @@ of an odd part have the parity of y's. Records are never changed once they are b
 At an end where a part's power is negative, its numerator does not vanish.
 """
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -52,6 +53,7 @@ class Part:
         return error
 
 
+@functools.lru_cache(maxsize=256)
 def zero_part(powers: Powers) -> Part:
     """Return the part that is zero."""
     return Part(_EMPTY, powers, 0.0, EXACT)

@@ -51,7 +51,7 @@ class Samples:
             values = np.where(usable, values, np.nan)
         self.values: Array = values / self.unit
         self.moduli: Array = abs(self.values)
-        self.errors = None if errors is None else np.nan_to_num(errors / self.unit, posinf=0.0)
+        self.errors = None if errors is None else np.where(errors < bound, errors / self.unit, 0.0)
 
 
 def _refuse(name: str, grid: Grid, values: Array, moduli: Array) -> NoReturn:
