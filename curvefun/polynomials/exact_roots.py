@@ -14,6 +14,8 @@ import numpy as np
 _CLUSTER = 0.2
 #: A relative correction this small leaves an error below twice the precision.
 _CONVERGED = 2.0**-100
+#: Roots that stand apart converge quadratically: a last correction, and the error it leaves.
+_APART = 2.0**-48, 2.0**-84
 _MAX_SWEEPS = 500
 
 
@@ -116,7 +118,9 @@ def _residual(p: list[int], head: complex, tail: complex, unit: float) -> comple
 def _polish(p: list[int], heads: list[complex], multiplicity: int) -> list[Root]:
     """Refine all the roots of a square-free p by Weierstrass's iteration on exact residuals."""
     n = len(heads)
+    last_step, precision = _APART
     if _is_clustered(heads):  # leave the real axis and each other, which the iteration needs
+        last_step = precision = _CONVERGED
         size = max(map(abs, heads))
         heads = [
             z + 1e-7 * (abs(z) or 1e-16 * size) * cmath.exp(1j * (0.7 + 2.4 * k))
@@ -132,7 +136,7 @@ def _polish(p: list[int], heads: list[complex], multiplicity: int) -> list[Root]
             for j in range(n):
                 if j != i:
                     step /= ((head - heads[j]) + (tail - tails[j])) / unit
-            converged &= abs(step) <= _CONVERGED
+            converged &= abs(step) <= last_step
             tail -= step * unit
             heads[i] = head + tail
             tails[i] = tail - (heads[i] - head)
@@ -142,7 +146,7 @@ def _polish(p: list[int], heads: list[complex], multiplicity: int) -> list[Root]
         raise ValueError("the roots of φ are too close to tell apart; give them to from_roots")
     roots = []
     for head, tail in zip(heads, tails, strict=True):
-        blur = _CONVERGED * abs(head)
+        blur = precision * abs(head)
         if head.imag >= -blur:
             real, rest, imag = (
                 v if abs(v) > blur else 0.0 for v in (head.real, tail.real, head.imag)
