@@ -1,4 +1,4 @@
-"""Points, values, zeros and inverses of piecewise Chebyshev series, one row of coefficients a panel."""
+"""Points, values, zeros and inverses of piecewise Chebyshev series, a row for each panel."""
 
 import numpy as np
 
