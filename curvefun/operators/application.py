@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from curvefun.functions.function import CurveFunction
 from curvefun.operators import forms
-from curvefun.operators.expressions import Expression, Linear, Reading, known, rebuild, substitute
+from curvefun.operators.expressions import Expression, Linear, Reading, known
+from curvefun.operators.trees import rebuild, substitute
 from curvefun.polynomials.weights import Laguerre
 from curvefun.series.record import Series
 

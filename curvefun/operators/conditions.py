@@ -11,7 +11,7 @@ from curvefun._errors import DomainError
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid
-from curvefun.operators import expressions, forms, sampling
+from curvefun.operators import forms, sampling, trees
 from curvefun.operators.expressions import Expression, Linear, Reading
 from curvefun.operators.forms import Key
 from curvefun.operators.sampling import Dual, Sites, State, differentiate, tangent
@@ -78,13 +78,13 @@ def without_poles(conditions: Sequence[Expression]) -> list[Expression]:
         factor = 1 / limit(omega, end, reading.signs[0])
         return reading.of(Linear(reading.curve, g.mapped(lambda f: algebra.scale(f, factor))))
 
-    return [*[expressions.rebuild(condition, leaf) for condition in conditions], *further]
+    return [*[trees.rebuild(condition, leaf) for condition in conditions], *further]
 
 
 def needed_decay(conditions: Sequence[Expression], end: int) -> int:
     """Return the order to which the unknowns must vanish at ``end`` for integrals to converge."""
     needed = 0
-    for reading in (item for c in conditions for item in expressions.walk(c)):
+    for reading in (item for c in conditions for item in trees.walk(c)):
         if isinstance(reading, Reading) and reading.limits:
             chart = reading.curve._chart
             if (chart.lo, chart.hi)[end] not in reading.limits:
@@ -107,7 +107,7 @@ def _quadrature(chart: Chart, reading: Reading, terms: int) -> tuple[Sites, Arra
         return sampling.point(chart, *reading.point, reading.signs), np.ones((1, 1))
     assert reading.limits
     a, b = reading.limits
-    lengths = [f.terms for form in expressions.forms_in([reading]) for f in form.functions]
+    lengths = [f.terms for form in trees.forms_in([reading]) for f in form.functions]
     terms = terms * (1 if isinstance(reading.inner, Linear) else 3) + max(lengths)
     x, offset, jacobian = panels.Panels(panels.cover(chart, min(a, b), max(a, b), terms)).nodes()
     weights = math.copysign(1, b - a) * (jacobian * panels.weights()).ravel()
@@ -158,9 +158,7 @@ def linearise(condition: Expression, state: State | None, terms: int) -> Conditi
 def _require_no_pole(reading: Reading) -> None:
     end = _end_of(reading) or 0
     if any(
-        f.size and f.orders[end] < 0
-        for form in expressions.forms_in([reading])
-        for f in form.functions
+        f.size and f.orders[end] < 0 for form in trees.forms_in([reading]) for f in form.functions
     ):
         raise DomainError(
             "a condition reads a nonlinear expression at a pole of its parts; evaluate first, "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from curvefun.operators import check, expressions, marching
+from curvefun.operators import check, marching, trees
 from curvefun.operators.problem import Problem
 from curvefun.operators.sampling import State
 from curvefun.operators.trial import Space
@@ -45,7 +45,7 @@ def _meeting_conditions(problem: Problem, start: float) -> State:
 
 def _candidates(problem: Problem) -> Iterator[State]:
     least = _meeting_conditions(problem, 0.0)
-    if problem.initial_point and all(map(expressions.is_linear, problem.conditions)):
+    if problem.initial_point and all(map(trees.is_linear, problem.conditions)):
         marched = marching.guess(problem, least)
         if marched:
             yield marched

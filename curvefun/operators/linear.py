@@ -28,7 +28,7 @@ _PATIENCE = {"banded": 2048, "collocation": 200}
 #: The most terms a part for a fit to one sheet whose residual falls only as a power of them.
 _LONGEST_FIT = 1400
 #: The most terms a part that are spent on a nearby root before the residual starts to plunge.
-_LONGEST_NEAR_A_ROOT = 2**18
+_LONGEST_NEAR_A_ROOT = 2**17
 #: The least factors by which one refinement lowers a residual that falls, and that plunges.
 _FALLS, _PLUNGES = 1.5, 30.0
 #: The share of the columns whose response is compared with that of all of them.

@@ -11,9 +11,19 @@ from curvefun._arguments import as_number, choice, count, sheet_option
 from curvefun._common import Array, Immutable
 from curvefun.curves.curve import HyperellipticCurve, require_curve, require_same
 from curvefun.functions.function import CurveFunction
-from curvefun.operators import application, banded, eigen, expressions, forms, solving, tracing
-from curvefun.operators.expressions import Expression, Linear, known, substitute
+from curvefun.operators import (
+    application,
+    banded,
+    eigen,
+    forms,
+    search,
+    solving,
+    tracing,
+    trees,
+)
+from curvefun.operators.expressions import Expression, Linear, known
 from curvefun.operators.report import SolveReport
+from curvefun.operators.trees import substitute
 from curvefun.polynomials.weights import Laguerre
 from curvefun.series.record import Series
 
@@ -87,13 +97,13 @@ class CurveOperator(Immutable):
     @property
     def order(self) -> int:
         """The order of the highest derivative."""
-        found = expressions.forms_in(self._equations)
+        found = trees.forms_in(self._equations)
         return max((order for form in found for _, order in form.terms), default=0)
 
     @property
     def is_linear(self) -> bool:
         """Whether the equations are linear in the unknowns, but for a free term."""
-        return all(map(expressions.is_linear, self._equations))
+        return all(map(trees.is_linear, self._equations))
 
     def with_bc(self, bc: Any) -> "CurveOperator":
         """Return the operator with these conditions in place of its own; None removes them."""
@@ -310,15 +320,14 @@ class CurveOperator(Immutable):
         )
         if not full_output:
             return result
-        steps = max(len(found.history) - 1, 0)
         return result, SolveReport(
-            found.method,
-            found.unknowns,
-            found.residual,
-            found.error,
-            functions[0].sheets,
-            steps,
-            found.history,
+            method=found.method,
+            size=found.unknowns,
+            residual=found.residual,
+            error=found.error,
+            sheets=functions[0].sheets,
+            newton_steps=max(len(found.history) - 1, 0),
+            history=found.history,
         )
 
     def _wrapped(self, functions: Sequence[Series]) -> list[CurveFunction]:
@@ -361,7 +370,7 @@ class CurveOperator(Immutable):
         SolveError
             If k eigenpairs cannot be resolved, or the conditions are too few.
         """
-        k = count(k, "k", 1, eigen.MAX_COUNT)
+        k = count(k, "k", 1, search.MAX_COUNT)
         weight = self._as_operator(1.0 if mass is None else mass)
         if weight is None:
             raise TypeError(
@@ -370,7 +379,7 @@ class CurveOperator(Immutable):
         self.with_bc(None)._bare(weight)
         given = self._given(bc)
         for item in (*self._equations, *weight._equations, *given):
-            if not expressions.is_linear(item):
+            if not trees.is_linear(item):
                 raise TypeError(
                     "eigs needs a linear operator and conditions, but these are nonlinear"
                 )
@@ -388,9 +397,9 @@ class CurveOperator(Immutable):
     def __repr__(self) -> str:
         size, conditions = len(self._equations), len(self._conditions)
         notes = ["linear" if self.is_linear else "nonlinear", f"order {self.order}"]
-        notes += [f"{size} unknowns"] * (size > 1) + [
-            f"{conditions} condition{'s' * (conditions != 1)}"
-        ]
+        if size > 1:
+            notes.append(f"{size} unknowns")
+        notes.append(f"{conditions} condition{'' if conditions == 1 else 's'}")
         return f"<CurveOperator on the {self._curve._describe()}: {', '.join(notes)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:

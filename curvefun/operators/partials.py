@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 
-def _special(name: str) -> Any:
+def named(name: str) -> Any:
+    """Return the ufunc of NumPy, or else of SciPy, that has this name."""
+    if isinstance(found := getattr(np, name, None), np.ufunc):
+        return found
     import scipy.special
 
     return getattr(scipy.special, name)
@@ -58,9 +61,9 @@ PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
     "arctanh": (lambda a: 1 / ((1 - a) * (1 + a)),),
     "erf": (_gaussian,),
     "erfc": (lambda a: -_gaussian(a),),
-    "expit": (lambda a: _special("expit")(a) * _special("expit")(-a),),
-    "j0": (lambda a: -_special("j1")(a),),
-    "j1": (lambda a: (_special("j0")(a) - _special("jv")(2, a)) / 2,),
-    "i0": (lambda a: _special("i1")(a),),
-    "i1": (lambda a: (_special("i0")(a) + _special("iv")(2, a)) / 2,),
+    "expit": (lambda a: named("expit")(a) * named("expit")(-a),),
+    "j0": (lambda a: -named("j1")(a),),
+    "j1": (lambda a: (named("j0")(a) - named("jv")(2, a)) / 2,),
+    "i0": (lambda a: named("i1")(a),),
+    "i1": (lambda a: (named("i0")(a) + named("iv")(2, a)) / 2,),
 }

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curvefun._common import Array
-from curvefun.operators import banded, collocation, expressions, sampling, tracing
+from curvefun.operators import banded, collocation, sampling, tracing, trees
 from curvefun.operators.almost_banded import Entries, Factorisation
 from curvefun.operators.expressions import Expression
 from curvefun.operators.problem import Problem
@@ -100,7 +100,7 @@ def sparse(
     # M is given unknowns of its own, so that its rows are cleared and converted with those of A.
     second = tracing.unknowns(mass[0].curve, 2 * len(mass))[len(mass) :]
     pairs = zip(problem.equations, mass, strict=True)
-    joint = [e + unit * expressions.substitute(m, second) for e, m in pairs]
+    joint = [e + unit * trees.substitute(m, second) for e, m in pairs]
     system = banded.assemble(problem, joint, space, n)
     factors = Factorisation(system.entries, system.dense, system.b, reusable=True)
     size = system.norms.size

@@ -8,8 +8,9 @@ import numpy as np
 from curvefun._errors import DomainError
 from curvefun.curves.chart import Chart, Powers
 from curvefun.operators import conditions, forms, sampling, tracing
-from curvefun.operators.expressions import Expression, Linear, forms_in, is_linear, substitute
+from curvefun.operators.expressions import Expression, Linear
 from curvefun.operators.problem import Problem, functions_in, names_lower_sheet
+from curvefun.operators.trees import forms_in, is_linear, substitute
 from curvefun.polynomials import chebyshev
 from curvefun.series import algebra, composition
 from curvefun.series.accuracy import SWAMPED

@@ -10,7 +10,7 @@ import numpy as np
 from curvefun._arguments import MAX_TERMS
 from curvefun._common import Array
 from curvefun.curves.chart import Chart
-from curvefun.operators import conditions, expressions, sampling
+from curvefun.operators import conditions, sampling, trees
 from curvefun.operators.conditions import Condition
 from curvefun.operators.expressions import Expression, Reading
 from curvefun.operators.sampling import Sites, State, Tangent
@@ -75,12 +75,12 @@ class Problem:
     @functools.cached_property
     def is_linear(self) -> bool:
         """Whether the equations and the conditions are all linear."""
-        return all(map(expressions.is_linear, [*self.equations, *self.conditions]))
+        return all(map(trees.is_linear, [*self.equations, *self.conditions]))
 
     @functools.cached_property
     def orders(self) -> list[int]:
         """The highest derivative of each unknown in the equations."""
-        keys = [key for form in expressions.forms_in(self.equations) for key in form.terms]
+        keys = [key for form in trees.forms_in(self.equations) for key in form.terms]
         return [
             max((j for v, j in keys if v == index), default=0) for index in range(len(self.scales))
         ]
@@ -94,10 +94,10 @@ class Problem:
     @functools.cached_property
     def lengths(self) -> tuple[int, int]:
         """The most terms in a coefficient, and in any function of the equations."""
-        found = expressions.forms_in(self.equations)
+        found = trees.forms_in(self.equations)
         guess = max((f.terms for f in self.state.functions), default=1) if self.state else 1
         coefficients = max((c.terms for form in found for c in form.terms.values()), default=1)
-        if not all(map(expressions.is_linear, self.equations)):
+        if not all(map(trees.is_linear, self.equations)):
             coefficients = max(coefficients, guess, *(form.free.terms for form in found))
         return coefficients, max(coefficients, guess, *(form.free.terms for form in found))
 
@@ -130,7 +130,7 @@ class Problem:
 
 def functions_in(items: Sequence[Expression]) -> list[Series]:
     """Return every known function in some expressions."""
-    return [f for form in expressions.forms_in(items) for f in form.functions]
+    return [f for form in trees.forms_in(items) for f in form.functions]
 
 
 def names_lower_sheet(items: Sequence[Expression]) -> bool:
@@ -139,4 +139,4 @@ def names_lower_sheet(items: Sequence[Expression]) -> bool:
 
 
 def _readings(items: Sequence[Expression]) -> list[Reading]:
-    return [item for e in items for item in expressions.walk(e) if isinstance(item, Reading)]
+    return [item for e in items for item in trees.walk(e) if isinstance(item, Reading)]

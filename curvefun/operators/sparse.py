@@ -55,10 +55,8 @@ class Matrices:
         matrix = self._identity(self.n)
         for end, branch in zip((-1, 1), self.branches, strict=True):
             if branch == at_branches:
-                matrix = (
-                    self._diagonals(dict(enumerate(jacobi.raising(alpha, beta, self.n, end))))
-                    @ matrix
-                )
+                step = dict(enumerate(jacobi.raising(alpha, beta, self.n, end)))
+                matrix = self._diagonals(step) @ matrix
                 alpha, beta = alpha + (end > 0), beta + (end < 0)
         return matrix
 
@@ -108,9 +106,8 @@ class Matrices:
         if b.size:
             raising = self._raising(level, 0, True)
             lowering = self._series(self.outside, self._t(level, 0)) @ raising.T
-            matrix = matrix + self._interlace({(1, 0): raising, (0, 1): lowering}) @ self._series(
-                b, t
-            )
+            times_eta = self._interlace({(1, 0): raising, (0, 1): lowering})
+            matrix = matrix + times_eta @ self._series(b, t)
         return matrix
 
     def vector(self, a: Array, b: Array) -> Array:

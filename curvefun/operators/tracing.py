@@ -10,7 +10,8 @@ from curvefun._arguments import as_number
 from curvefun.curves.curve import HyperellipticCurve, require_same
 from curvefun.functions.function import CurveFunction
 from curvefun.operators import forms
-from curvefun.operators.expressions import Expression, Linear, forms_in
+from curvefun.operators.expressions import Expression, Linear
+from curvefun.operators.trees import forms_in
 
 #: The most unknowns in a system, and the most conditions.
 MAX_UNKNOWNS, MAX_CONDITIONS = 64, 1024

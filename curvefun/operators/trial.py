@@ -74,17 +74,15 @@ class Space(NamedTuple):
             for parity in range(self.parts):
                 left, right = (parity * branch for branch in self.branches)
                 plain = self.in_plain_derivatives(sites, coefficients, index, parity)
-                table = plain.reshape(len(plain), -1) * (
-                    self.scales[index] * math.sqrt((2 if left == right else 1) / math.pi)
-                )
+                normaliser = math.sqrt((2 if left == right else 1) / math.pi)
+                table = plain.reshape(len(plain), -1) * (self.scales[index] * normaliser)
+                slope, shift = 1.0 + (left or right), right - left  # of the polynomial p₁
                 for start in range(0, t.size, step):
                     chunk = slice(start, start + step)
-                    block = _combine(
-                        1.0 + (left or right), right - left, t[chunk], table[:, chunk], n
-                    )
-                    columns[:, parity, index] += (
-                        block.sum(axis=1, keepdims=True) if summed else block
-                    )
+                    block = _combine(slope, shift, t[chunk], table[:, chunk], n)
+                    if summed:
+                        block = block.sum(axis=1, keepdims=True)
+                    columns[:, parity, index] += block
                 if not (left or right):
                     columns[0, parity, index] *= math.sqrt(0.5)
         return columns.reshape(n * self.stride, -1).T
@@ -136,9 +134,8 @@ class Space(NamedTuple):
 
 def _combine(slope: float, shift: int, t: Array, table: Array, n: int) -> Array:
     if table.dtype.kind == "c":
-        return _combine(slope, shift, t, table.real, n) + 1j * _combine(
-            slope, shift, t, table.imag, n
-        )
+        real, imaginary = (_combine(slope, shift, t, part, n) for part in (table.real, table.imag))
+        return real + 1j * imaginary
     out = np.empty((n, t.size))
     kernels.combine_derivatives(slope, float(shift), t, np.ascontiguousarray(table), out)
     return out
