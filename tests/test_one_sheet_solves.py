@@ -97,3 +97,9 @@ def test_a_long_wave_with_a_slope_given_at_a_branch_point_does_not_warn():
     d = CurveOperator.derivative(CubicCurve.from_roots([-1, 2, 3], (-1, 1)))
     u = (d**2 + 200**2).solve(bc=lambda u: [u(-1), u.diff()(-1) - 200])
     assert error(u, lambda x, y: np.sin(200 * (x + 1))) < 1e-8
+
+
+def test_a_root_too_near_is_named_as_the_cause():
+    D = setup(CubicCurve.from_roots([-1, 1, 1 + 1e-14]))[2]
+    with pytest.raises(SolveError, match="root is so near"):
+        (D**2 - 1 / 64).solve(bc={-1: 0, 1: 1})

@@ -35,9 +35,12 @@ def one_sheet_advice(problem: Problem) -> str:
     return "" if problem.upper else ", or pass sheet=+1 for the upper sheet alone"
 
 
+def _is_closed(problem: Problem) -> bool:
+    return not problem.upper and all(problem.chart.multiplicities[:2])
+
+
 def _no_solution(problem: Problem) -> str:
-    closed = not problem.upper and all(problem.chart.multiplicities[:2])
-    return "no solution" + " (no single-valued solution on the closed curve)" * closed
+    return "no solution" + " (no single-valued solution on the closed curve)" * _is_closed(problem)
 
 
 def not_unique(problem: Problem, on_upper: bool) -> NotUnique:
@@ -60,20 +63,27 @@ def resonant(problem: Problem) -> NoSolution:
 
 def unresolved(problem: Problem, residual: float, n: int) -> NoSolution:
     """Return the error for a residual that still falls, but too slowly."""
+    cause = "A root is so near that it may be" if problem.chart.near else "It may be singular or"
     return NoSolution(
         "found no solution that can be resolved: the solver did not converge, with the residual "
-        f"{residual:.0e} at {n:,} terms a part. It may be singular or too long; pass tol=, use a "
-        f"smaller domain{one_sheet_advice(problem)}"
+        f"{residual:.0e} at {n:,} terms a part. {cause} too long; pass tol=, use a smaller "
+        f"domain{one_sheet_advice(problem)}"
     )
 
 
 def stalled(problem: Problem, residual: float, n: int) -> NoSolution:
     """Return the error for a residual that more terms do not lower."""
-    near = " A root is so near that a solution on both sheets may be too long to be resolved."
+    stalls = f"the residual stalls at {residual:.0e} with up to {n:,} terms a part"
+    if problem.chart.near:
+        kind = " (single-valued on the closed curve)" * _is_closed(problem)
+        return NoSolution(
+            f"found no solution{kind} that can be resolved: {stalls}. A root is so near "
+            "that the solution may be too long, or else the conditions are inconsistent. Check "
+            f"them, or use a domain that keeps away from the root{one_sheet_advice(problem)}"
+        )
     return NoSolution(
-        f"the problem has {_no_solution(problem)}: the residual stalls at {residual:.0e} with up "
-        f"to {n:,} terms a part, so the equation and its conditions are inconsistent, or allow "
-        f"nothing smooth.{near * (bool(problem.chart.near) and not problem.upper)} "
+        f"the problem has {_no_solution(problem)}: {stalls}, so the equation and its conditions "
+        "are inconsistent, or allow nothing smooth. "
         f"Check the conditions{one_sheet_advice(problem)}"
     )
 
