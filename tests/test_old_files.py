@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from curvefun import CubicCurve, HyperellipticCurve, Jacobi, Laguerre, load
+from curvefun import CubicCurve, CurveFunction, HyperellipticCurve, Jacobi, Laguerre, load
 
 FOLDER = Path(__file__).parent / "data" / "version_1"
 OVAL = CubicCurve.from_roots([-1, 1, 2])
@@ -65,3 +65,13 @@ def test_bases_and_weights_are_kept():
 
 def test_given_coefficients_are_kept():
     assert [c.tolist() for c in opened("given").coefficients] == [[1, 2], [3]]
+
+
+def test_an_old_function_mixes_with_the_same_curve_built_today():
+    f, curve = opened("pole"), FILES["pole"][0]
+    _, y = CurveFunction.coordinates(curve)
+    assert hash(f.curve) == hash(curve)
+    assert np.isfinite((y * f)(curve.domain)).all()
+    part = CurveFunction(f, curve.restrict(curve.domain[0], 0))
+    assert part(curve.domain[0]) == -np.inf
+    assert_allclose(part(-0.5), f(-0.5), rtol=1e-14)

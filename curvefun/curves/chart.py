@@ -42,10 +42,15 @@ def read_only(x: Array) -> Array:
 class Chart:
     """The geometry of one curve over one domain; see the module's docstring."""
 
-    def __init__(self, leading: float, roots: Sequence[Root], ends: Ends) -> None:
+    def __init__(
+        self, leading: float, roots: Sequence[Root], ends: Ends, given: tuple[float, ...] | None
+    ) -> None:
         lo, hi = ends
         self.leading, self.lo, self.hi = leading, lo.real, hi.real
-        self.key = (leading, tuple(roots), self.lo, self.hi)
+        # The last bits of a rounded root's tail depend on the machine and the release, so a φ
+        # that has one is known by the coefficients that were ``given``.
+        rounded = given and any(root.tail for root in roots)
+        self.key = (leading, given if rounded else tuple(roots), self.lo, self.hi)
         #: The root behind each factor.
         self.roots = (lo, hi, *[root for root in roots if root != lo and root != hi])
         #: The index of the infinite end, or None.

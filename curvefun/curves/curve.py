@@ -112,7 +112,7 @@ class HyperellipticCurve(Immutable):
         assign(self, "_leading", leading)
         assign(self, "_roots", tuple(roots))
         assign(self, "_coefficients", given)
-        assign(self, "_chart", Chart(leading, roots, ends))
+        assign(self, "_chart", Chart(leading, roots, ends, given))
 
     def _over(self, domain: tuple[float, float]) -> Self:
         return self._assemble(self._leading, self._roots, self._coefficients, domain)

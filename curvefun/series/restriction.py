@@ -23,7 +23,8 @@ def restrict(f: Series, chart: Chart) -> Series:
 
     def recipe(part: Part) -> Recipe:
         known = dict(zip(old.roots, part.powers, strict=True))
-        powers = tuple(known.get(root, 0) for root in chart.roots)
+        heads = {root._replace(tail=0.0): power for root, power in known.items()}  # see Chart.key
+        powers = tuple(known.get(r, heads.get(r._replace(tail=0.0), 0)) for r in chart.roots)
 
         def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
             t, factors = old.locate(grid.anchor, grid.offset)
