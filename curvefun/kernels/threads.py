@@ -3,8 +3,6 @@
 import threading
 from collections.abc import Callable
 
-import numba
-
 #: Terms times points in a chunk: milliseconds of work, so that Ctrl-C is seen between chunks.
 _CHUNK_WORK = 2**24
 #: Points in a chunk, which bounds the temporary memory.
@@ -22,6 +20,8 @@ def in_chunks(work: Callable[[slice], None], points: int, terms: int) -> None:
     if points <= size:
         work(slice(0, points))
         return
+    import numba
+
     pending = list(range(0, points, size))[::-1]
     failures: list[BaseException] = []
 
