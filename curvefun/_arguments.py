@@ -14,6 +14,8 @@ MAX_TERMS = 2**22
 
 def number_array(value: Any, name: str) -> Array:
     """Return ``value`` as a float64 or complex128 array, which may share its memory."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; drop them or fill them first")
     array = np.asarray(value)

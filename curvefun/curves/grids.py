@@ -67,6 +67,11 @@ class Grid:
             value = self._envelopes[powers] = envelope(self.factors, powers)
         return value
 
+    @functools.cached_property
+    def on_both_sheets(self) -> tuple[Array, Array]:
+        """The x and y of the points, and then of their mirror images."""
+        return np.concatenate((self.x, self.x)), np.concatenate((self.y, -self.y))
+
     def jitter(self, rounded: bool) -> Array:
         """Return the rounding of each node in t, and if so in x, over the step to the next."""
         chart, n = self.chart, self.n

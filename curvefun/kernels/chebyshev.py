@@ -34,6 +34,15 @@ def differentiate(c: Array, out: Array) -> None:
 
 
 @kernel
+def end_value(c: Array, t: float) -> complex:
+    """Return the value at t = ±1, summed from the small coefficients up."""
+    total: complex = c[0] * 0.0
+    for k in range(c.size - 1, -1, -1):
+        total = c[k] + t * total
+    return total
+
+
+@kernel
 def trim(c: Array, floor: float, relative: float) -> tuple[int, float]:
     """Return the length and the size of ``c`` without its negligible last coefficients.
 

@@ -148,3 +148,24 @@ def evaluate(
                 factor = sign if part else 1.0
                 for j in range(count):
                     target[j] += factor * values[j] * weights[j]
+
+
+@kernel
+def evaluate_one(table: Array, a: Array, b: Array, powers: Array, x: float) -> float:
+    """Return what `evaluate` gives at one point of the upper sheet."""
+    work = np.empty(2)
+    work[0] = x
+    evaluate(table, a, b, powers, work[:1], work[:0], 1.0, work[1:])
+    return float(work[1])
+
+
+@kernel
+def accumulate(c: Array, t: Array, weights: Array, signs: Array, start: int, out: Array) -> None:
+    """Add signs[i]·weights·Σ c[k] T_k(t) to row i of ``out``, for the points from ``start`` on."""
+    values, work = np.empty(BLOCK), np.empty(BLOCK)
+    for first in range(0, out.shape[1], BLOCK):
+        count = min(BLOCK, out.shape[1] - first)
+        clenshaw(c, t[start + first :], count, values, work)
+        for i in range(out.shape[0]):
+            for j in range(count):
+                out[i, first + j] += signs[i] * (values[j] * weights[start + first + j])

@@ -13,7 +13,7 @@ from curvefun.operators import forms
 from curvefun.operators.expressions import Expression, Linear, Tree
 from curvefun.operators.forms import Key
 from curvefun.operators.partials import PARTIALS
-from curvefun.polynomials import chebyshev
+from curvefun.series.evaluation import at_nodes
 from curvefun.series.record import Series
 
 #: Larger sets of sites are not remembered.
@@ -27,18 +27,12 @@ class Sites:
         self.grid, self.signs = grid, signs
         self.n = grid.n if n is None else n
         self.shape = len(signs), self.n
-        self._signs = np.array(signs, float)[:, None]
+        self._signs = np.array(signs, float)
         self._plain: dict[tuple[int, int], dict[int, Array]] = {}
 
     def at(self, f: Series) -> Array:
         """Return the values of a function."""
-        values = np.zeros(self.shape, complex if f.is_complex else float)
-        for part, signs in ((f.even, 1.0), (f.odd, self._signs)):
-            if part.size:
-                c = part.c
-                numerator = c[0] if c.size == 1 else chebyshev.values(c, self.grid.t[: self.n])
-                values += signs * (numerator * self.grid.envelope(part.powers)[: self.n])
-        return values
+        return at_nodes(f, self.grid, self._signs, self.n)
 
     def in_plain_derivatives(self, parity: int, order: int) -> dict[int, Array]:
         """Return the values of `forms.in_plain_derivatives`."""

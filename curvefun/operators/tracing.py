@@ -24,6 +24,10 @@ def unknowns(curve: HyperellipticCurve, count: int) -> list[Linear]:
 
 def _required_arguments(function: Callable[..., Any]) -> int | None:
     """Return how many positional arguments a callable needs, or None if it takes any number."""
+    if inspect.isfunction(function) and not vars(function):  # far quicker than a signature
+        code = function.__code__
+        if not code.co_flags & inspect.CO_VARARGS:
+            return code.co_argcount - len(function.__defaults__ or ())
     parameters = inspect.signature(function).parameters.values()
     if any(p.kind is p.VAR_POSITIONAL for p in parameters):
         return None

@@ -1,6 +1,6 @@
 """Searching an expression, and rebuilding it with other leaves."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,20 @@ from curvefun.operators.expressions import Expression, Linear, Reading, Tree, kn
 from curvefun.operators.forms import Form
 
 
-def walk(expression: Any) -> Iterator[Expression]:
-    """Yield an expression and all those within it, each once."""
-    pending, seen = [expression], set()
+def walk(expression: Any) -> list[Expression]:
+    """Return an expression and all those within it, each once."""
+    if type(expression) is Linear:
+        return [expression]
+    pending, seen = [expression], {}
     while pending:
         item = pending.pop()
         if isinstance(item, Expression) and id(item) not in seen:
-            seen.add(id(item))
-            yield item
+            seen[id(item)] = item
             if isinstance(item, Tree):
                 pending += item.arguments
             elif isinstance(item, Reading):
                 pending.append(item.inner)
+    return list(seen.values())
 
 
 def forms_in(expressions: Sequence[Expression]) -> list[Form]:

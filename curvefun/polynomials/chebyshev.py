@@ -89,8 +89,7 @@ def derivative(c: Array) -> Array:
 
 def end_value(c: Array, end: int) -> complex:
     """Return the value at t = −1 for ``end`` 0, and at t = 1 for ``end`` 1."""
-    value: complex = (c.sum() if end else c[::2].sum() - c[1::2].sum()).item()
-    return value
+    return kernels.end_value(c, 2.0 * end - 1) if c.size else 0.0
 
 
 def is_long(terms: int, points: int) -> bool:
@@ -103,6 +102,15 @@ def values(c: Array, t: Array) -> Array:
     if c.dtype.kind == "c":
         return values(c.real.copy(), t) + 1j * values(c.imag.copy(), t)
     return evaluator(c, t.size)(t)
+
+
+def accumulate(c: Array, t: Array, weights: Array, signs: Array, start: int, out: Array) -> None:
+    """Add signs[i]·weights·Σ c[k] T_k(t) to row i of ``out``, for the points from ``start`` on."""
+    if out.dtype.kind == "c" or is_long(c.size, out.shape[1]):
+        points = slice(start, start + out.shape[1])
+        out += signs[: len(out), None] * (values(c, t[points]) * weights[points])
+    else:
+        evaluation.accumulate(c, t, weights, signs, start, out)
 
 
 def evaluator(c: Array, points: int) -> Callable[[Array], Array]:

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from curvefun._common import Array
+from curvefun.kernels import least_squares as kernels
+
+#: Entries of a matrix that stays in the cache. There a plain loop is as quick as LAPACK, whose
+#: threads take ten times as long when the cores are busy, as they are in a sweep.
+_SMALL = 2**16
 
 
 @dataclass(slots=True)
@@ -41,24 +46,31 @@ def running_residuals(z: Array, rest: float) -> Array:
 
 def back_substitute(r: Array, z: Array, adjoint: bool = False) -> Array:
     """Solve with the upper triangle of ``r``, or with its adjoint."""
-    from scipy.linalg import solve_triangular
+    from scipy.linalg import get_blas_funcs, solve_triangular
 
+    if z.ndim == 1 and z.size:  # LAPACK would wake its threads even for one vector
+        vector: Array = get_blas_funcs("trsv", (r, z))(r, z, trans=2 if adjoint else 0)
+        return vector
     solution: Array = solve_triangular(r, z, trans=2 if adjoint else 0, check_finite=False)
     return solution
 
 
 def triangle(a: Array, b: Array, damping: float) -> Array:
     """Return the triangular factor of [A B; damping·I 0], for one or more columns B."""
+    rows, columns = a.shape
+    width, kind = columns + b.shape[1], np.result_type(a, b)
+    small = rows * width <= _SMALL and kind == np.float64
+    stacked = np.empty((rows, width), kind, order="C" if small else "F")
+    stacked[:, :columns], stacked[:, columns:] = a, b
+    r: Array = np.zeros((width, width), kind, order="F")
+    np.fill_diagonal(r[:columns, :columns], damping)
+    if small:
+        kernels.reduce_below(stacked, r)
+        return r
     from scipy.linalg import get_lapack_funcs
 
-    rows, columns = a.shape
-    width = columns + b.shape[1]
-    stacked = np.empty((rows, width), np.result_type(a, b), order="F")
-    stacked[:, :columns], stacked[:, columns:] = a, b
-    top = np.zeros((width, width), stacked.dtype, order="F")
-    np.fill_diagonal(top[:columns, :columns], damping)
     (tpqrt,) = get_lapack_funcs(("tpqrt",), (stacked,))
-    r: Array = tpqrt(0, min(width, 16), top, stacked, overwrite_a=True, overwrite_b=True)[0]
+    r = tpqrt(0, min(width, 32), r, stacked, overwrite_a=True, overwrite_b=True)[0]
     return r
 
 

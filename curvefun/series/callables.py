@@ -82,9 +82,7 @@ def source_of(function: Callable[..., Any]) -> Source:
     count = 1 if _takes_one_argument(function) else 2
 
     def sample(grid: Grid, sheets: int) -> tuple[Array, None]:
-        x, y = grid.x, grid.y
-        if sheets == 2:
-            x, y = np.concatenate((x, x)), np.concatenate((y, -y))
-        return call(*(x, y)[:count]).reshape(sheets, -1), None
+        points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)
+        return call(*points[:count]).reshape(sheets, -1), None
 
     return Source(sample, rounded=True)

@@ -8,6 +8,7 @@ import numpy as np
 from curvefun._errors import UnresolvedWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
+from curvefun.kernels import samples as passes
 from curvefun.series import accuracy, diagnosis, forms, frames
 from curvefun.series.evaluation import on_grid
 from curvefun.series.forms import Form
@@ -87,10 +88,10 @@ def warn_unresolved(
 
 
 def _compare_sheets(series: Series, samples: Samples) -> None:
-    moduli, orders = samples.moduli[:, samples.inner], series.orders
+    values, orders, stop = samples.values, series.orders, samples.inner.stop
     if any(orders):
-        moduli = moduli / samples.grid.envelope(orders)[samples.inner]
-    upper, lower = moduli.max(axis=1).tolist()
+        values = values[:, :stop] / samples.grid.envelope(orders)[:stop]
+    upper, lower = passes.largest(values[:1], 0, stop), passes.largest(values[1:], 0, stop)
     accuracy.report_swamping(lower, upper)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from curvefun._common import Array, frozen
+from curvefun._common import Array
 from curvefun._errors import DomainError
-from curvefun.curves.chart import NO_OFFSET, envelope, read_only
+from curvefun.curves.chart import envelope, read_only
 from curvefun.curves.grids import Grid
 from curvefun.kernels import evaluation as kernels
 from curvefun.kernels.threads import in_chunks
@@ -16,6 +16,8 @@ from curvefun.series import accuracy, ends
 from curvefun.series.record import Series
 
 _EMPTY = np.empty(0)
+#: The sign of each part on the two sheets.
+_EVEN, _ODD = np.array([1.0, 1.0]), np.array([1.0, -1.0])
 
 
 @dataclass(slots=True)
@@ -57,11 +59,9 @@ def value_inside(f: Series, x: float) -> float | None:
     plan = _plan(f)
     if plan.fragile or len(plan.numerators) > 1:
         return None
-    out = np.empty(1)
     a, b = plan.numerators[0]
-    kernels.evaluate(f.chart.table, a, b, plan.powers, frozen(np.array([x])), NO_OFFSET, 1.0, out)
-    value = out[0]
-    return value if value == value else None
+    value = kernels.evaluate_one(f.chart.table, a, b, plan.powers, x)
+    return np.float64(value) if value == value else None
 
 
 def evaluate(f: Series, x: Array, offset: Array, sign: Array | int, checked: bool = False) -> Array:
@@ -137,10 +137,15 @@ def _long_loop(f: Series, a: Array, b: Array, points: int, sign: int) -> _Loop:
     return loop
 
 
+def at_nodes(f: Series, grid: Grid, signs: Array, n: int) -> Array:
+    """Return f at the first n points of a grid, with a row for each of the sheets ``signs``."""
+    values = np.zeros((signs.size, n), complex if f.is_complex else float)
+    for part, factors in ((f.even, _EVEN), (f.odd, signs)):
+        if part.size:
+            chebyshev.accumulate(part.c, grid.t, grid.envelope(part.powers), factors, 0, values)
+    return values
+
+
 def on_grid(f: Series, grid: Grid, sheets: int) -> Array:
     """Return f at the points of a grid, with a row for the upper sheet, or one for each."""
-    even, odd = (
-        chebyshev.values(part.c, grid.t) * grid.envelope(part.powers) if part.size else 0 * grid.t
-        for part in (f.even, f.odd)
-    )
-    return np.array([even + odd, even - odd][:sheets])
+    return at_nodes(f, grid, _ODD[:sheets], grid.t.size)

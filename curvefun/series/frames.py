@@ -19,6 +19,7 @@ from curvefun.series import forms
 from curvefun.series.forms import Form
 from curvefun.series.interpolation import (
     LARGEST_SCALE,
+    ROUNDING,
     TOL_ROOM,
     UNEXPLAINED,
     WORST_ROUNDING,
@@ -84,7 +85,10 @@ def _weighted(
     weights = errors.min() / errors
     weights /= np.linalg.norm(weights)
     factored = least_squares.factor(matrix * weights[:, None], values * weights, _DAMPING)
-    c = factored.solve(factored.shortest(goal))
+    # A fit that is exact but for a few roundings is not doubled in length to follow those.
+    length = factored.shortest(goal)
+    exact = factored.shortest(ROUNDING * float(np.linalg.norm(values * weights)))
+    c = factored.solve(exact if 2 * exact <= length else length)
     return c, float(factored.residuals[-1]), abs(matrix[:, : c.size] @ c - values)
 
 

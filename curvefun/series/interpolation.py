@@ -15,6 +15,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart, Powers
 from curvefun.kernels import chebyshev as kernels
+from curvefun.kernels import samples as passes
 from curvefun.polynomials import chebyshev, connection
 from curvefun.series.forms import Form
 from curvefun.series.record import EXACT, Noise, Part, Series, make_part, whole_part, zero_part
@@ -41,6 +42,8 @@ _NEARLY_CONSTANT = 0.1
 _ROOM = 4.0
 #: Nodes within this angle of an end are not in the bulk.
 _END_ANGLE = math.pi / 8
+#: The signs that subtract an even part, and an odd part, from the two sheets.
+_NEGATED = np.array([-1.0, -1.0]), np.array([-1.0, 1.0])
 
 
 @dataclass(slots=True)
@@ -87,7 +90,9 @@ def _chop(chart: Chart, c: Array, weight: Powers, floor: float) -> tuple[Array, 
     degree = sum(w * (2 if root.imag else 1) for w, root in zip(weight, chart.roots, strict=True))
     sound = c.size - min(degree, c.size // 8)
     cut, rest = kernels.plateau(abs(connection.apply(steps, orthonormal)[:sound]), floor)
-    if 0 < cut <= (1 - _PLATEAU) * c.size:  # what is dropped moves the rest, but only slightly
+    # The first few coefficients dropped move the rest, which matters unless they are small too.
+    moved = passes.largest(c[None], cut, min(cut + degree, c.size))
+    if 0 < cut <= (1 - _PLATEAU) * c.size and moved > 2 * floor:
         orthonormal[:cut] = 0
         change = connection.solve(steps, connection.apply(steps, orthonormal)[:cut])
         change[0] /= math.sqrt(2)
@@ -114,45 +119,33 @@ class Problem:
         self.orders = orders
         self.weights = [tuple(map(operator.sub, powers, orders)) for powers in self.form]
         self.values, self.errors = samples.values, samples.errors
-        moduli = samples.moduli
+        self.scale = samples.largest
         if any(orders):
             with np.errstate(all="ignore"):
                 common = grid.envelope(orders)
-                self.values, moduli = self.values / common, moduli / common
+                self.values = self.values / common
                 self.errors = None if self.errors is None else self.errors / common
-        self.scale = float(moduli[:, samples.inner].max())
+            self.scale = passes.largest(self.values, 0, samples.inner.stop)
 
     def numerators(self) -> Array:
         """Return the samples of each numerator at the nodes."""
         n = self.grid.n
-        halves = self.values[:, :n].copy()
-        if len(halves) == 2:
-            halves[0] += halves[1]
-            halves[1] = self.values[0, :n] - halves[1]
-            halves *= 0.5
-        for half, weight in zip(halves, self.weights, strict=True):
-            if any(weight):  # below ε an envelope hides the numerator altogether
-                half /= np.maximum(self.grid.envelope(weight)[:n], EPS)
+        halves = np.empty((len(self.values), n), self.values.dtype)
+        first, last = self.grid.envelope(self.weights[0]), self.grid.envelope(self.weights[-1])
+        passes.split(self.values, first, last, halves)
         return halves
-
-    def misses(self, numerators: list[Array], where: slice) -> Array:
-        """Return the errors of a fit at some of the points, the worst of the sheets."""
-        t, error = self.grid.t[where], self.values[:, where].copy()
-        for parity, (c, weight) in enumerate(zip(numerators, self.weights, strict=True)):
-            if c.size:
-                values = chebyshev.values(c, t) * self.grid.envelope(weight)[where]
-                error[0] -= values
-                error[1:] -= -values if parity else values
-        worst: Array = abs(error).max(axis=0)
-        return worst
 
     def passes_checks(self, numerators: list[Array], allowed: float) -> bool:
         """Say whether a fit is right at the points that it has not seen."""
-        checks = slice(self.grid.n, None)
+        grid = self.grid
         room = allowed + self.scale * self.leeway
         if self.errors is not None:
-            room = room + _ROOM * self.errors[:, checks].max(axis=0)
-        return not (self.misses(numerators, checks) > room).any()
+            room = room + _ROOM * self.errors[:, grid.n :].max(axis=0)
+        misses = self.values[:, grid.n :].copy()
+        for c, weight, signs in zip(numerators, self.weights, _NEGATED, strict=False):
+            if c.size:
+                chebyshev.accumulate(c, grid.t, grid.envelope(weight), signs, grid.n, misses)
+        return not passes.exceeds(misses, room)
 
     def inherited(self) -> Array:
         """Return the errors that the samples came with, at each node."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.grids import Grid
+from curvefun.kernels import samples as kernels
 
 #: Values at the probes are kept below this, over the unit too, so that sums of them are finite.
 _HUGE = 1e300
@@ -39,24 +40,32 @@ class Samples:
         self.rounded = source.rounded
         with np.errstate(all="ignore"):
             values, errors = source.sample(grid, sheets)
-            moduli = abs(values)
-        largest = moduli[:, self.inner].max()
-        if not largest < math.inf:
-            _refuse(source.name, grid, values, moduli)
+        values = np.ascontiguousarray(values)
+        largest = kernels.largest(values, 0, self.inner.stop)
+        if largest == math.inf:
+            _refuse(source.name, grid, values)
         self.unit = 2.0 ** max(math.frexp(largest)[1] - 1, _LEAST_EXPONENT)
         bound = _HUGE * min(self.unit, 1.0)
-        if not moduli[:, self.inner.stop :].max() < bound:
-            usable = moduli < bound
+        if kernels.largest(values, self.inner.stop, values.shape[1]) >= bound:
+            with np.errstate(over="ignore"):
+                usable = abs(values) < bound
             usable[:, self.inner] = True
             values = np.where(usable, values, np.nan)
         self.values: Array = values / self.unit
-        self.moduli: Array = abs(self.values)
+        self.largest = largest / self.unit
         self.errors = None if errors is None else np.where(errors < bound, errors / self.unit, 0.0)
 
+    @property
+    def moduli(self) -> Array:
+        """The moduli of the values."""
+        moduli: Array = abs(self.values)
+        return moduli
 
-def _refuse(name: str, grid: Grid, values: Array, moduli: Array) -> NoReturn:
+
+def _refuse(name: str, grid: Grid, values: Array) -> NoReturn:
     """Raise, naming the first point at which a value is not finite."""
-    sheet, j = np.argwhere(~np.isfinite(moduli[:, : grid.probes(0).start]))[0]
+    with np.errstate(over="ignore"):
+        sheet, j = np.argwhere(~np.isfinite(abs(values[:, : grid.probes(0).start])))[0]
     x, y = float(grid.x[j]), float(-grid.y[j] if sheet else grid.y[j])
     advice = "; if only the upper sheet matters, pass sheet=+1" if sheet else ""
     raise ValueError(
