@@ -12,7 +12,7 @@ from curvefun.operators.methods import Plan
 from curvefun.operators.problem import Problem, logger
 from curvefun.operators.reduced import Reduced
 from curvefun.operators.resolution import USED
-from curvefun.operators.trial import Space
+from curvefun.operators.trial import PLAIN_EDGE, Space
 from curvefun.polynomials import least_squares
 from curvefun.series.record import Series
 
@@ -132,7 +132,7 @@ def end_magnification(problem: Problem, space: Space, terms: float) -> float:
 
     In a fit to one sheet it follows Markov's inequality, since the ends are not held from beyond.
     """
-    return max(terms * terms / 8, 1.0) if problem.is_redundant(space) else 2.0
+    return max(terms * terms / 8, 1.0) if problem.is_redundant(space) else PLAIN_EDGE
 
 
 def functions_of(problem: Problem, found: Fit, whole: bool = False) -> list[Series]:

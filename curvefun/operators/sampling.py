@@ -59,7 +59,8 @@ class Sites:
         """Return Σ |coefficients·δʲu|, for unknowns of these sizes that δ multiplies by a rate."""
         total = np.zeros(self.shape)
         for (index, order), c in coefficients.items():
-            total += abs(c) * (scales[index] * rate**order if order else scales[index])
+            size = abs(c) * rate**order if order else abs(c)
+            total += size if scales[index] == 1 else size * scales[index]
         return total
 
 
@@ -113,7 +114,7 @@ def differentiate(expression: Any, leaf: Callable[[Any], Dual]) -> Dual:
             )
         return done[id(item)]
 
-    return visit(expression)
+    return visit(expression) if isinstance(expression, Tree) else leaf(expression)
 
 
 def _chain(tree: Tree, arguments: list[Dual]) -> Dual:

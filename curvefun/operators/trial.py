@@ -7,7 +7,8 @@ parity, then by unknown. Any leading set of them is therefore a smaller space of
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from curvefun.series.record import Series, make_part, whole_part, zero_part
 
 #: Entries of a matrix that are held at once while a condition sums over many points.
 _BLOCK = 2**20
+#: The most terms a part in a row that is remembered.
+_KEPT = 256
+#: How much larger the error is at an end than in the bulk, in a space that is not redundant.
+PLAIN_EDGE = 2.0
 #: A part this small beside the other, and within the error, is zero: the solution has a parity.
 _NEGLIGIBLE = 64 * EPS
 
@@ -66,7 +71,7 @@ class Space(NamedTuple):
         self, sites: Sites, coefficients: dict[Key, Array], n: int, summed: bool = False
     ) -> Array:
         """Return Σ coefficients·δʲ on n terms a part: a row for each site, or else their sum."""
-        t = np.tile(sites.grid.t[: sites.n], len(sites.signs))
+        t = np.concatenate([sites.grid.t[: sites.n]] * len(sites.signs))
         kind = np.result_type(float, *coefficients.values())
         columns = np.zeros((n, self.parts, len(self.scales), 1 if summed else t.size), kind)
         step = max(1, _BLOCK // n) if summed else t.size
@@ -87,6 +92,17 @@ class Space(NamedTuple):
                     columns[0, parity, index] *= math.sqrt(0.5)
         return columns.reshape(n * self.stride, -1).T
 
+    def _summed(self, sites: Sites, weights: dict[Key, Array], n: int) -> Any:
+        """Return the row of a weighted sum over sites. The short rows of one point are kept."""
+        if sites.shape != (1, 1) or n > _KEPT:
+            return self.matrix(sites, weights, n, summed=True)[0]
+
+        def row(key: Key) -> Array:
+            name = "row", sites, key, n, self.parts, tuple(self.scales)
+            return self.chart.cached(name, lambda: self.matrix(sites, {key: np.ones((1, 1))}, n))
+
+        return sum(w[0, 0] * row(key)[0] for key, w in weights.items())
+
     def condition_rows(self, conditions: Sequence[Condition], n: int) -> tuple[Array, Array]:
         """Return a row and a target for each condition, scaled to size 1."""
         rows, targets = [], []
@@ -94,7 +110,7 @@ class Space(NamedTuple):
             size = condition.size(self.scales) or abs(condition.target) or 1.0
             row = np.zeros(n * self.stride)
             for sites, weights in condition.sums:
-                row = row + self.matrix(sites, weights, n, summed=True)[0]
+                row = row + self._summed(sites, weights, n)
             rows.append(row / size)
             targets.append(condition.target / size)
         return np.array(rows).reshape(-1, n * self.stride), np.array(targets)
@@ -127,7 +143,9 @@ class Space(NamedTuple):
                 noise = bulk, bulk * edge, bulk * edge
                 part = make_part(first, powers, noise, min(bulk, EPS / 4 * largest))
                 if part.size > min(bulk, _NEGLIGIBLE * largest):
-                    parts[parity] = part
+                    # On one sheet the last terms of a and b, however small, cancel each other's
+                    # derivatives at the ends. Such a solution is known by its errors there.
+                    parts[parity] = replace(part, c=first) if edge > PLAIN_EDGE else part
             functions.append(Series(chart, parts[0], parts[1]))
         return functions
 

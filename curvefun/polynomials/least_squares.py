@@ -60,8 +60,9 @@ def triangle(a: Array, b: Array, damping: float) -> Array:
     rows, columns = a.shape
     width, kind = columns + b.shape[1], np.result_type(a, b)
     small = rows * width <= _SMALL and kind == np.float64
-    stacked = np.empty((rows, width), kind, order="C" if small else "F")
-    stacked[:, :columns], stacked[:, columns:] = a, b
+    padded = rows + -rows % kernels.ROWS, width + -width % kernels.LANES
+    stacked = np.zeros(padded) if small else np.empty((rows, width), kind, order="F")
+    stacked[:rows, :columns], stacked[:rows, columns:width] = a, b
     r: Array = np.zeros((width, width), kind, order="F")
     np.fill_diagonal(r[:columns, :columns], damping)
     if small:
