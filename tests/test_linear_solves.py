@@ -219,6 +219,7 @@ def test_a_tolerance_shortens_the_solution():
     full, rough = ((d - 5).solve(bc={1: 1}, tol=tol) for tol in (None, 1e-6))
     assert rough.size < full.size
     assert error(rough, lambda x, y: np.exp(5 * (x - 1))) < 1e-5
+    assert error(rough.diff(), lambda x, y: 5 * np.exp(5 * (x - 1))) < 1e-4  # and with no warning
 
 
 def test_a_solve_reports_and_logs_what_it_did(caplog):

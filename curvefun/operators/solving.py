@@ -121,7 +121,9 @@ def _on_sheets(
             break
         unequal = None if upper else posing.swamping(solution.functions)
         solution.functions = [
-            posing.restore(f, powers, upper, resolved and solution.resolved)
+            posing.restore(f, powers, upper, resolved and solution.resolved).marked(
+                tol=settings.tol or 0.0
+            )
             for f in solution.functions
         ]
         return _Attempt(solution, unequal)
