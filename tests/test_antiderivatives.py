@@ -9,7 +9,7 @@ import pytest
 from curve_cases import ARC, BOUNDED, CUSP, EPS, HALF_LINES, OVAL, SEGMENT, TEARDROP, Case, each
 from numpy.testing import assert_allclose, assert_array_equal
 
-from curvefun import CurveFunction, DomainError
+from curvefun import CubicCurve, CurveFunction, DomainError
 
 CIRCLE = BOUNDED["circle"]
 
@@ -168,3 +168,12 @@ def test_a_complex_antiderivative():
     exact = (np.exp(1j * theta) - 1) / 1j + 1j * theta
     assert_allclose(primitive(-np.cos(theta), np.sin(theta)), exact, rtol=1e-14)
     assert_allclose(primitive.period, 2j * np.pi, atol=1e-15)
+
+
+@pytest.mark.parametrize("roots", [[0, 1, 1], [0, 1, 1 + 1e-14]])
+def test_a_second_integral_is_continuous_in_time_along_a_separatrix(roots):
+    x, y = CurveFunction.coordinates(CubicCurve.from_roots(roots, (0, 1)))
+    time, t = (1 / y).antiderivative(), np.array([-2, -1e-3, 0, 1e-3, 2])
+    points = time.inverse(t)
+    assert_allclose(((1 - x) / y).antiderivative()(points), 2 * np.tanh(t / 2), atol=1e-12)
+    assert_allclose(time(points), t, atol=1e-12)

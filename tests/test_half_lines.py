@@ -213,3 +213,25 @@ def test_noise_does_not_add_up_towards_infinity(power, rate):
 def test_an_algebraic_tail_is_kept(power, width):
     f = CurveFunction(lambda x: (1 + (x + 2) / width) ** -power, HALF_LINE.curve)
     assert_allclose(f.integrate(), width / (power - 1), rtol=1e-14 + EPS * width**2)
+
+
+@pytest.mark.parametrize(
+    ("curve", "formula"),
+    [
+        (CubicCurve.from_roots([-1e6, -1, 0], (0, np.inf)), lambda x, y: (x + 1) ** 3),
+        (CubicCurve.from_roots([-1e6, -1, 0], (0, np.inf)), lambda x, y: (x - 1) * (x - 2)),
+        (CubicCurve.from_roots([0, 1, 1e4], (-np.inf, 0), leading=-1), lambda x, y: x**4),
+        (CubicCurve.elliptic(-2, 4), lambda x, y: x**20),
+    ],
+)
+def test_growth_that_swamps_the_finite_end_warns(curve, formula):
+    with pytest.warns(AccuracyWarning, match="finite end"):
+        formula(*CurveFunction.coordinates(curve))
+    with pytest.warns(AccuracyWarning, match="finite end"):
+        CurveFunction(formula, curve)
+
+
+@pytest.mark.parametrize("gap", [1, 1e-10])
+def test_moderate_growth_is_accurate_and_quiet(gap):
+    x, _ = CurveFunction.coordinates(CubicCurve.from_roots([-3, -gap, 0], (0, np.inf)))
+    assert_allclose((x**6)([1, 1e9]), [1, 1e54], rtol=1e-11)

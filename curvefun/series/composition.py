@@ -9,7 +9,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
-from curvefun.series import accuracy, algebra, construction
+from curvefun.series import accuracy, algebra, construction, growth
 from curvefun.series.construction import Options
 from curvefun.series.ends import deflate, sharpen
 from curvefun.series.evaluation import on_grid, require_sheet
@@ -75,7 +75,7 @@ def multiply(f: Series, g: Series) -> Series:
         if product.resolved and product.size > _REFIT * _moduli(product).max():
             return compose(operator.mul, (f, g), Options(), "the product")
         product = _with_upper_noise(product, f, g)
-    return accuracy.report_loss(product, (f, g), _MAGNIFIED)
+    return growth.checked(accuracy.report_loss(product, (f, g), _MAGNIFIED))
 
 
 def _with_upper_noise(product: Series, f: Series, g: Series) -> Series:
@@ -110,7 +110,7 @@ def divide(f: Series, g: Series) -> Series:
 
     if divisor.c.size > 1:
         quotient = by_parts(quotient, chart, recipe, options_for((quotient, g), Options()))
-    return accuracy.report_loss(quotient, (f, g), _MAGNIFIED)
+    return growth.checked(accuracy.report_loss(quotient, (f, g), _MAGNIFIED))
 
 
 def _numerator(chart: Chart, part: Part) -> Series:

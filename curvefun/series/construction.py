@@ -9,7 +9,7 @@ from curvefun._errors import UnresolvedWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import chebyshev_grid
 from curvefun.kernels import samples as passes
-from curvefun.series import accuracy, diagnosis, forms, frames
+from curvefun.series import accuracy, diagnosis, forms, frames, growth
 from curvefun.series.evaluation import on_grid
 from curvefun.series.forms import Form
 from curvefun.series.interpolation import UNEXPLAINED, Attempt, attempt, interpolant
@@ -57,7 +57,8 @@ def construct(chart: Chart, source: Source, options: Options) -> Series:
             _compare_sheets(series, samples)
     if not series.resolved and options.n is None:
         warn_unresolved(source.name, series.terms, options.sheet == 1, diagnosis.cause(samples))
-    return series.marked(tol=options.tol) if options.tol else series
+    series = series.marked(tol=options.tol) if options.tol else series
+    return growth.checked(series) if series.resolved else series
 
 
 def fits_both_sheets(chart: Chart, source: Source, options: Options) -> bool:

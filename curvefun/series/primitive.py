@@ -33,6 +33,8 @@ class Primitive:
         #: What is added to the run of the lower sheet, and whether the sheets are joined.
         self.shift: complex = 0.0
         self.joined = False
+        #: The loop of the lower sheet. It is −1 on an oval that must be left by its left end.
+        self.lower_loop = 0
         #: The gain in one loop of an oval.
         self.period: complex | None = None
         if f.upper_only:
@@ -41,6 +43,7 @@ class Primitive:
         for end in (1, 0):
             if chart.multiplicities[end] > 0 and not (upper.open[end] or lower.open[end]):
                 self.shift, self.joined = upper.ends[end] - lower.ends[end], True
+                self.lower_loop = -1 if end == 0 and chart.multiplicities[1] > 0 else 0
                 break
         if min(chart.multiplicities[:2]) > 0:
             if any(upper.open + lower.open):
@@ -57,13 +60,14 @@ class Primitive:
                 require_sheet(self.integrand, side)
                 out[chosen] = self.runs[side](places.x[chosen], offset[chosen])
                 out[chosen] += self.shift if side < 0 else 0
-        if np.any(places.loop):
+        loop = np.where((sign < 0) & (places.loop == self.lower_loop), 0, places.loop)
+        if loop.any():
             if self.period is None or not np.isfinite(self.period):
                 raise DomainError(
                     "the points lie whole loops away, but this antiderivative has no finite "
                     "period; call it with points.x and points.y to ignore the loops"
                 )
-            out += places.loop * self.period
+            out += loop * self.period
         return out
 
     @functools.cached_property
@@ -120,6 +124,8 @@ class Primitive:
             local = values[chosen] - (self.shift.real if side < 0 else 0)
             x[chosen], offset[chosen] = self.runs[side].inverse(local)
         x[unknown] = np.nan
+        if self.lower_loop:
+            loop = np.where(sign < 0, self.lower_loop, 0)
         return Places(x, offset, sign, given.shape, loop)
 
     def to_series(self, sheet: int | str | None) -> Series:
