@@ -50,12 +50,11 @@ class HyperellipticCurve(Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_chart", "_coefficients", "_leading", "_roots")
+    __slots__ = ("_chart", "_coefficients", "_roots")
     _DEGREES: ClassVar[range] = range(1, 13)
 
     _chart: Chart
     _coefficients: tuple[float, ...] | None
-    _leading: float
     _roots: tuple[Root, ...]
 
     def __init__(self, coefficients: ArrayLike | Any, domain: ArrayLike | None = None) -> None:
@@ -109,13 +108,12 @@ class HyperellipticCurve(Immutable):
     ) -> None:
         ends = components.choose_domain(leading, roots, domain, computed=given is not None)
         assign = object.__setattr__
-        assign(self, "_leading", leading)
         assign(self, "_roots", tuple(roots))
         assign(self, "_coefficients", given)
         assign(self, "_chart", Chart(leading, roots, ends, given))
 
     def _over(self, domain: tuple[float, float]) -> Self:
-        return self._assemble(self._leading, self._roots, self._coefficients, domain)
+        return self._assemble(self._chart.leading, self._roots, self._coefficients, domain)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -156,13 +154,13 @@ class HyperellipticCurve(Immutable):
         for (a, a_tail), (b, b_tail) in combinations(self._each_root(), 2):
             product *= (a - b) + (a_tail - b_tail)
         for _ in range(self.degree - 1):
-            product *= self._leading
+            product *= self._chart.leading
         return (product * product).real + 0.0
 
     @property
     def components(self) -> tuple[Self, ...]:
         """The curves over each maximal interval where φ > 0, from left to right."""
-        found = components.components(self._leading, self._roots)
+        found = components.components(self._chart.leading, self._roots)
         return tuple(self._over((lo.real, hi.real)) for lo, hi in found)
 
     def phi(self, x: ArrayLike) -> Any:
@@ -171,7 +169,7 @@ class HyperellipticCurve(Immutable):
         It is zero at the float nearest to each real root, so it is never negative on the domain.
         """
         points = real_array(x, "x")
-        value = np.full(points.shape, self._leading)
+        value = np.full(points.shape, self._chart.leading)
         with np.errstate(over="ignore"):
             for root in self._roots:
                 gap = np.where(points == root.real, 0.0, (points - root.real) - root.tail)
@@ -201,7 +199,7 @@ class HyperellipticCurve(Immutable):
         return plots.plot_curve(self._chart, self._equation(), ax, style)
 
     def _equation(self) -> str:
-        return notation.equation(self._leading, self._roots, self._coefficients)
+        return notation.equation(self._chart.leading, self._roots, self._coefficients)
 
     def _describe(self) -> str:
         return f"{self.kind} of {self._equation()} over {notation.interval(*self.domain)}"
@@ -218,7 +216,7 @@ class HyperellipticCurve(Immutable):
         return hash(self._chart.key)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._assemble, (self._leading, self._roots, self._coefficients, self.domain)
+        return self._assemble, (self._chart.leading, self._roots, self._coefficients, self.domain)
 
 
 class CubicCurve(HyperellipticCurve):

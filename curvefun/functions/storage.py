@@ -62,7 +62,7 @@ def _require_format(archive: Archive) -> None:
 def _curve_fields(curve: HyperellipticCurve) -> dict[str, Any]:
     return {
         "cubic": isinstance(curve, CubicCurve),
-        "leading": curve._leading,
+        "leading": curve._chart.leading,
         "roots": np.array([root[:3] for root in curve._roots], np.float64),
         "multiplicities": np.array([root.multiplicity for root in curve._roots], np.int64),
         "phi_coefficients": np.array(curve._coefficients or (), np.float64),

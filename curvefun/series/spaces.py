@@ -167,7 +167,7 @@ def _ray(chart: Chart) -> Ray:
     origin, direction = chart.roots[end], 1.0 - 2 * end
     lines: list[tuple[complex, complex]] = [(0.0, 1.0), (0.0, 1.0)]
     lines[end] = (1.0, 0.0)
-    height = math.sqrt(abs(chart.key[0]))
+    height = math.sqrt(abs(chart.leading))
     for root in chart.roots[2:]:
         gap = direction * ((origin.real - root.real) + (origin.tail - root.tail))
         start = complex(gap, root.imag) if root.imag else gap
