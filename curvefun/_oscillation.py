@@ -15,12 +15,12 @@ from curvefun._callables import vectorized
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, UnresolvedWarning, warn
 from curvefun.curves.curve import HyperellipticCurve, chart_of
+from curvefun.curves.status import Status
 from curvefun.functions.function import CurveFunction
 from curvefun.polynomials import chebyshev
 from curvefun.series import arithmetic
 from curvefun.series.error_estimate import ErrorEstimate
 from curvefun.series.series import Series, coordinates, make_part, zero_part
-from curvefun.series.status import Status
 
 # Limits
 #: The most samples of φ.

@@ -23,11 +23,11 @@ from curvefun.approximation.interpolation import attempt, interpolant
 from curvefun.approximation.sampling import Sampler, Samples
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.curves.status import COMPLETE, UNRESOLVED, UPPER_ONLY, Status
 from curvefun.kernels import reductions as passes
 from curvefun.series import accuracy
 from curvefun.series.evaluation import on_grid
 from curvefun.series.series import Series, make_part
-from curvefun.series.status import COMPLETE, UNRESOLVED, UPPER_ONLY, Status
 
 # Limits
 #: The defaults of the arguments of these names.

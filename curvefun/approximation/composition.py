@@ -19,6 +19,7 @@ from curvefun.approximation.adaptive import DEFAULTS, MAX_LENGTH, Options
 from curvefun.approximation.sampling import Sampler
 from curvefun.curves.chart import Chart, DoubledExponents, singular_factor
 from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, arithmetic, shadow, size
 from curvefun.series.endpoints import deflate_endpoint_zeros
@@ -32,7 +33,6 @@ from curvefun.series.series import (
     monomial,
     zero_part,
 )
-from curvefun.series.status import COMPLETE, Status
 
 # Limits
 #: Integer powers up to this are taken by products, which keep poles exact.

@@ -21,11 +21,11 @@ from curvefun.approximation.fit import ScaledSamples
 from curvefun.approximation.sampling import Sampler, Samples
 from curvefun.curves.chart import Chart, singular_factor
 from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.curves.status import UPPER_ONLY
 from curvefun.polynomials.exact_roots import Root
 from curvefun.series.evaluation import evaluate
 from curvefun.series.series import Series, constant
 from curvefun.series.size import size_of
-from curvefun.series.status import UPPER_ONLY
 
 # Derived tolerances
 #: erfc(z)/2 falls from 1 to 0, to within rounding, over this range of z.

@@ -15,10 +15,10 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.approximation.sampling import Samples
 from curvefun.curves.chart import DoubledExponents
+from curvefun.curves.status import Status
 from curvefun.kernels import reductions as passes
 from curvefun.series.error_estimate import EXACT, ErrorEstimate
 from curvefun.series.series import Part, Series, make_part, whole_part, zero_part
-from curvefun.series.status import Status
 
 # Limits
 #: A singular factor over which the samples exceed this is wrong, and their squares would overflow.

@@ -28,9 +28,9 @@ from curvefun.approximation.sampling import Sampler, Samples
 from curvefun.curves.chart import Chart, singular_factor
 from curvefun.curves.grids import doubly_clustered_grid
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import Status
 from curvefun.linalg import least_squares
 from curvefun.series.series import TOL_SAFETY, Series, whole_part, zero_part
-from curvefun.series.status import Status
 
 # Limits
 #: The greatest length n of a and b, since the cost grows as n³.

@@ -24,20 +24,18 @@ from curvefun._errors import AccuracyWarning, DomainError, warn
 from curvefun.bases import common_panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.status import COMPLETE, UPPER_ONLY, Status
 from curvefun.linalg import householder
-from curvefun.piecewise import mesh as meshes
-from curvefun.piecewise import sources
-from curvefun.piecewise.series import AT_EDGES, Piecewise
+from curvefun.panels import mesh as meshes
+from curvefun.panels import refinement, sources
+from curvefun.panels.piecewise import AT_EDGES, Piecewise
 from curvefun.polynomials import gauss
 from curvefun.polynomials.family import Family
-from curvefun.representations import calculus, norms, panels
-from curvefun.representations.chebyshev import ChebyshevRepresentation
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Representation
+from curvefun.representations import calculus, norms
+from curvefun.representations.held import Held, of_panels, of_series
 from curvefun.series.arithmetic import lowered
 from curvefun.series.series import SILENT_CHANGE, Series, make_part, zero_part
 from curvefun.series.shadow import hashed_noise
-from curvefun.series.status import COMPLETE, UPPER_ONLY, Status
 
 # Limits
 #: The longest common series, whose Gram matrix is dense. Longer ones go on panels.
@@ -73,17 +71,17 @@ class ColumnSpace(Protocol):
     def qr(self) -> tuple[Array, Array]:
         """Return the factors of that matrix."""
 
-    def functions(self, coordinates: Array) -> list[Representation]:
+    def functions(self, coordinates: Array) -> list[Held]:
         """Return the function of each column."""
 
 
 def column_space(
-    chart: Chart, functions: Sequence[Representation], names: Sequence[str], measure: str
+    chart: Chart, functions: Sequence[Held], names: Sequence[str], measure: str
 ) -> ColumnSpace:
     """Return a space that holds some functions, which errors call by these names."""
     status = COMPLETE.combine(*(f.status for f in functions))
     by_dx = measure == "dx" or chart.is_single_sheet
-    series = [f.series for f in functions if isinstance(f, ChebyshevRepresentation)]
+    series = [f.as_series() for f in functions if f.is_one_series]
     if by_dx and chart.is_bounded and len(series) == len(functions) and all(map(_is_plain, series)):
         return _SeriesSpace(chart, series, status)
     return _PanelSpace(chart, functions, names, status.combine(*[UPPER_ONLY] * by_dx), by_dx)
@@ -114,14 +112,12 @@ class _SeriesSpace:
     def qr(self) -> tuple[Array, Array]:
         return householder.qr(self.matrix)
 
-    def functions(self, coordinates: Array) -> list[Representation]:
+    def functions(self, coordinates: Array) -> list[Held]:
         from scipy.linalg import solve_triangular
 
         chart, odd = self.chart, zero_part(self.chart.multiplicities)
         return [
-            ChebyshevRepresentation(
-                Series(chart, make_part(c.copy(), chart.zero_exponents), odd, self.status)
-            )
+            of_series(Series(chart, make_part(c.copy(), chart.zero_exponents), odd, self.status))
             for c in solve_triangular(self.triangle, coordinates).T
         ]
 
@@ -144,10 +140,12 @@ class _Block(NamedTuple):
         return not self.gap and self.m <= _STEEPEST_WEIGHT
 
 
-def _root_density(chart: Chart) -> Representation:
+def _root_density(chart: Chart) -> Held:
     """Return √(ds/dx)."""
     slope = [calculus.slope_of_y(chart)]
-    return panels.sampled(chart, sources.composed(lambda a: np.hypot(1, a) ** 0.5, slope, "ds/dx"))
+    return of_panels(
+        refinement.sampled(chart, sources.composed(lambda a: np.hypot(1, a) ** 0.5, slope, "ds/dx"))
+    )
 
 
 def _terminal_blocks(held: Sequence[Piecewise], density: Piecewise | None) -> list[_Block]:
@@ -228,7 +226,7 @@ class _PanelSpace:
     def __init__(
         self,
         chart: Chart,
-        functions: Sequence[Representation],
+        functions: Sequence[Held],
         names: Sequence[str],
         status: Status,
         by_dx: bool,
@@ -331,13 +329,13 @@ class _PanelSpace:
                 break
         return q, r
 
-    def functions(self, coordinates: Array) -> list[Representation]:
+    def functions(self, coordinates: Array) -> list[Held]:
         c = self._series(coordinates)
         # A column of Q has the rounding of those before it, from which it was made.
         noise = EPS * np.maximum.accumulate(abs(c).sum(axis=1), axis=-1)
         return [*map(self._function, c.transpose(2, 0, 1), noise.T)]
 
-    def _function(self, blocks: Array, levels: Array) -> Representation:
+    def _function(self, blocks: Array, levels: Array) -> Held:
         """Return the function that has, on each panel, the first block that is not zero."""
         shape = len(self.status.signs), self.mesh.size
         (used,) = np.nonzero(blocks.any(axis=1))
@@ -351,10 +349,10 @@ class _PanelSpace:
             hashed_noise(c) * (c != 0) * (EPS / 4 * abs(c).sum(axis=-1, keepdims=True))
         ).astype(c.dtype)
         pieces = Piecewise(self.chart, self.mesh, c, error, exponents, noise, self.status)
-        return PanelRepresentation(self.chart, pieces)
+        return of_panels(pieces)
 
 
-def _require_norm(chart: Chart, f: Representation, name: str, measure: str) -> None:
+def _require_norm(chart: Chart, f: Held, name: str, measure: str) -> None:
     try:
         norms.plain_norm(chart, f, 2.0, measure)
     except DomainError as error:

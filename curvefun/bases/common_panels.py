@@ -13,15 +13,15 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import NODES, ORDER, Panels, transform
-from curvefun.piecewise import derivative, merging, refinement, sources
-from curvefun.piecewise import mesh as meshes
-from curvefun.piecewise.fitting import series_at
-from curvefun.piecewise.series import MAX_MAGNITUDE, Piecewise
-from curvefun.piecewise.sources import Samples, Source
-from curvefun.representations import calculus, panels
-from curvefun.representations.representation import Representation
+from curvefun.curves.status import Status
+from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
+from curvefun.panels import derivative, merging, refinement
+from curvefun.panels import mesh as meshes
+from curvefun.panels.fitting import series_at
+from curvefun.panels.piecewise import Piecewise
+from curvefun.representations import calculus
+from curvefun.representations.held import Held, of_panels
 from curvefun.series.series import Series
-from curvefun.series.status import Status
 
 # Limits
 #: The most panels times functions, counting each sheet.
@@ -46,9 +46,7 @@ def _keys(mesh: Panels) -> Array:
     return keys
 
 
-def with_common_anchors(
-    chart: Chart, functions: Sequence[Representation], status: Status
-) -> list[Piecewise]:
+def with_common_anchors(chart: Chart, functions: Sequence[Held], status: Status) -> list[Piecewise]:
     """Return the functions on the sheets of ``status``, each with the anchors of them all."""
     own = [_own_panels(chart, f, status) for f in functions]
     held = [f for f in own if f]
@@ -66,7 +64,7 @@ def with_common_anchors(
     return [_interpolated(chart, *pair, mesh, status) for pair in zip(found, own, strict=True)]
 
 
-def _own_panels(chart: Chart, f: Representation, status: Status) -> Piecewise | None:
+def _own_panels(chart: Chart, f: Held, status: Status) -> Piecewise | None:
     """Return f on panels, unless it is a series that needs no exponent on any."""
     held = f.for_calculus()
     if isinstance(held, Series) and chart.is_bounded and min(held.common_exponents) >= 0:
@@ -102,7 +100,7 @@ def _interpolated(
             values, noise, error = (a.reshape(sheets, mesh.size, ORDER) for a in found)
             row, panel = np.nonzero(exponents)
             shares = (1 + np.sign(half[panel, None]) * NODES) / 2
-            weights = np.maximum(shares ** exponents[row, panel, None], sources.UNDERFLOW)
+            weights = np.maximum(shares ** exponents[row, panel, None], UNDERFLOW)
             for a in (values, noise, error):
                 a[row, panel] /= weights
             c, size = values @ transform(), abs(values).max(axis=-1)
@@ -110,7 +108,7 @@ def _interpolated(
             # The rounding of σ moves a value by its slope.
             slopes = abs(c) @ np.arange(ORDER) * (centre / abs(half)) + abs(exponents) * size
             # A tail is the function's size times a power of σ, which may have underflowed.
-            floor = sources.UNDERFLOW * size[:, mesh.outer > 0.5].max(initial=1.0)
+            floor = UNDERFLOW * size[:, mesh.outer > 0.5].max(initial=1.0)
             level = EPS * (2 * size + slopes / 2) + noise.mean(axis=-1) + floor
             fails = (tail > level).any(axis=0)
             reach = abs(length) * mesh.outer**power
@@ -182,9 +180,9 @@ def _moved(f: Piecewise, mesh: Panels) -> tuple[Piecewise, Array]:
     factors = gains[row, panel, None] * (sigma / mesh.outer[panel, None]) ** powers[:, None]
     for series in (c, error):
         series[row, panel] = (series_at(series[row, panel], z) * factors) @ transform()
-    relative = EPS * (2 + abs(powers)) * factors.max(axis=-1) + sources.UNDERFLOW
+    relative = EPS * (2 + abs(powers)) * factors.max(axis=-1) + UNDERFLOW
     rounding = relative * f.sizes[row, origin[panel]]
-    is_short = abs(c[row, panel, -3:]).max(axis=-1) > rounding + sources.UNDERFLOW
+    is_short = abs(c[row, panel, -3:]).max(axis=-1) > rounding + UNDERFLOW
     c[row, panel] = merging.chopped(c[row, panel], EPS * abs(c[row, panel]).sum(axis=-1))[0]
     noise = f.noise[:, origin] * gains
     moved = replace(f, mesh=mesh, c=c, error=error, exponents=exponents, noise=noise)
@@ -209,7 +207,7 @@ def on_mesh(functions: Sequence[Piecewise], mesh: Panels) -> list[Piecewise]:
 class Combinations:
     """The linear combinations of some functions, each at a cost that hardly grows with those."""
 
-    def __init__(self, chart: Chart, functions: Sequence[Representation], status: Status) -> None:
+    def __init__(self, chart: Chart, functions: Sequence[Held], status: Status) -> None:
         held = with_common_anchors(chart, functions, status)
         held = on_mesh(held, common_mesh(held))
         self.first, self.status = replace(held[0], status=status), status
@@ -246,19 +244,19 @@ class Combinations:
             layers.append(replace(self.first, c=c, error=error, exponents=exponents, noise=noise))
         return layers
 
-    def __call__(self, weights: Array) -> Representation:
+    def __call__(self, weights: Array) -> Held:
         """Return Σ weightsⱼ·fⱼ, on panels of its own."""
         layers, chart, mesh = self._layers(weights), self.first.chart, self.first.mesh
         if not np.isfinite(layers[0].sizes).all():
             raise OverflowError("the result is beyond the range of floats; rescale the function")
         is_far = mesh.is_terminal & (mesh.powers < 0)
         if not (self.exponents.any() or layers[0].sizes[:, is_far].any()):  # nothing can cancel
-            return panels.PanelRepresentation(chart, merging.merged(layers[0]))
+            return of_panels(merging.merged(layers[0]))
 
         def sample(x: Array, offset: Array, sheets: int) -> Samples:
             panel, sigma = mesh.find(chart, x, offset)
             values, error = np.zeros((2, sheets, x.size), layers[0].c.dtype)
-            noise = np.full((sheets, x.size), sources.UNDERFLOW)
+            noise = np.full((sheets, x.size), UNDERFLOW)
             for f in layers:
                 for row in range(sheets):
                     mine = np.flatnonzero(f.noise[row, panel])
@@ -271,4 +269,4 @@ class Combinations:
             return Samples(values, noise, error)
 
         source = Source(sample, self.anchors, (mesh,), self.status, name="the combination")
-        return panels.sampled(chart, source)
+        return of_panels(refinement.sampled(chart, source))

@@ -19,12 +19,12 @@ from curvefun.bases import graded, quadrature
 from curvefun.curves import line, points
 from curvefun.curves.curve import CurveLike, HyperellipticCurve, require_curve, require_same
 from curvefun.curves.points import Points
+from curvefun.curves.status import Status
 from curvefun.expansions.space import ExpansionSpace, space_of
 from curvefun.functions.function import CurveFunction
 from curvefun.polynomials.weights import Laguerre, Weight
 from curvefun.representations import conversion, norms
 from curvefun.representations.representation import BasisSpec
-from curvefun.series.status import Status
 
 # Limits
 #: The highest degree of a basis.

@@ -18,13 +18,13 @@ from curvefun._errors import DomainError
 from curvefun.approximation.sampling import callable_sampler
 from curvefun.curves.grids import Grid
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import COMPLETE
 from curvefun.expansions.space import ExpansionSpace
 from curvefun.functions.function import CurveFunction
 from curvefun.polynomials import gauss
 from curvefun.polynomials.family import Family
 from curvefun.representations import conversion
-from curvefun.representations.representation import Representation
-from curvefun.series.status import COMPLETE
+from curvefun.representations.held import Held
 
 
 def checked(space: ExpansionSpace, size: Any, rule: Any) -> tuple[int, int, int]:
@@ -54,7 +54,7 @@ def quadrature(space: ExpansionSpace, n: int, left: int, right: int) -> tuple[Ar
     return grid.x[::step], grid.y[::step], roots[::step] ** 2
 
 
-def interpolant(space: ExpansionSpace, f: Any, n: int, left: int, right: int) -> Representation:
+def interpolant(space: ExpansionSpace, f: Any, n: int, left: int, right: int) -> Held:
     """Return the interpolant of the even part, plus y times that of the odd part."""
     grid, roots = _grid(space, n, left, right)
     values, family = _samples(f, grid, roots > 0), space.family(0)[0]

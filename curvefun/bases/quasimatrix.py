@@ -22,14 +22,12 @@ from curvefun.bases.common_panels import Combinations
 from curvefun.curves import notation, points
 from curvefun.curves.curve import HyperellipticCurve, require_same
 from curvefun.curves.points import Points
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.functions import plots
 from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
 from curvefun.linalg import householder
-from curvefun.representations.chebyshev import ChebyshevRepresentation
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Representation
-from curvefun.series.status import COMPLETE, Status
+from curvefun.representations.held import Held
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -183,10 +181,8 @@ class Quasimatrix(Immutable):
         """Return Σ weightsⱼ·Aⱼ. A sum on panels is sampled, so it is taken in one step."""
         (used,) = np.nonzero(weights)
         held = [f._representation.for_arithmetic() for f in self]
-        is_sampled = not self.curve._chart.is_bounded or any(
-            isinstance(held[j], PanelRepresentation) for j in used
-        )
-        is_held = all(isinstance(f, (ChebyshevRepresentation, PanelRepresentation)) for f in held)
+        is_sampled = not self.curve._chart.is_bounded or any(held[j].is_on_panels for j in used)
+        is_held = all(f.is_one_series or f.is_on_panels for f in held)
         if is_sampled and is_held and used.size > 2:
             combinations = self._combinations or Combinations(self.curve._chart, held, self._status)
             object.__setattr__(self, "_combinations", combinations)
@@ -273,7 +269,7 @@ def _function(f: Any, curve: HyperellipticCurve, name: str) -> CurveFunction:
     return CurveFunction(number, curve)
 
 
-def _whole(f: CurveFunction, name: str) -> Representation:
+def _whole(f: CurveFunction, name: str) -> Held:
     """Return a function as an operand, unless it cannot be integrated, as one that overflows."""
     held = f._representation.for_arithmetic()
     try:

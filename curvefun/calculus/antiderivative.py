@@ -21,9 +21,9 @@ from curvefun.calculus.sheet_integral import SheetIntegral, Slopes, slopes_of
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import Status
 from curvefun.kernels.threads import in_chunks
 from curvefun.series.series import SILENT_CHANGE, Series
-from curvefun.series.status import Status
 
 # Derived tolerances
 #: The rounding allowed in a value given to the inverse, relative to the ends of the range.

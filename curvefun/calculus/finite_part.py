@@ -29,11 +29,11 @@ from curvefun._errors import AccuracyWarning, DomainError, warn
 from curvefun.calculus import integration
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart, DoubledExponents, singular_factor
+from curvefun.curves.status import Status
 from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, arithmetic
 from curvefun.series.derivative import differentiate
 from curvefun.series.series import Part, Series, coordinates, shifted
-from curvefun.series.status import Status
 
 _ONE = np.ones(1)
 

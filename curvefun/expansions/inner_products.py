@@ -19,11 +19,11 @@ from curvefun._errors import DomainError
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.panels import Panels
+from curvefun.curves.status import Status
 from curvefun.expansions.laguerre_construction import MAX_DISTANCE
 from curvefun.expansions.space import CHEBYSHEV_WEIGHT, ExpansionSpace, Ray
 from curvefun.polynomials.weights import Jacobi
 from curvefun.series.poles import Pole
-from curvefun.series.status import Status
 
 # Limits
 #: The most coefficients of a function with poles; they cost the square of their number.

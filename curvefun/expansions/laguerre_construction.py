@@ -21,13 +21,13 @@ from curvefun._errors import UnresolvedWarning, warn
 from curvefun.approximation.adaptive import Options
 from curvefun.approximation.fit import NOISE_CEILING, PEAK_ROUNDING
 from curvefun.curves.chart import DoubledExponents
+from curvefun.curves.status import Status
 from curvefun.expansions.laguerre_series import LaguerreSeries, Term
 from curvefun.expansions.space import ExpansionSpace, Ray
 from curvefun.linalg import least_squares
 from curvefun.polynomials import gauss
 from curvefun.polynomials.family import Family
 from curvefun.series.series import TOL_SAFETY
-from curvefun.series.status import Status
 
 #: Distances that lie on no grid, for the sample test. Any others would serve.
 _TEST_POINTS = np.array([0.371828, 1.931472, 4.142136, 9.159656])

@@ -17,6 +17,7 @@ from curvefun.approximation import adaptive, sampling
 from curvefun.approximation.adaptive import Options
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.grids import Grid
+from curvefun.curves.status import COMPLETE
 from curvefun.expansions import laguerre_construction, laguerre_series
 from curvefun.expansions.laguerre_construction import (
     MAX_DISTANCE,
@@ -32,7 +33,6 @@ from curvefun.series import accuracy, evaluation, poles
 from curvefun.series.endpoints import infinite
 from curvefun.series.poles import Pole, poles_by_factor
 from curvefun.series.series import Series
-from curvefun.series.status import COMPLETE
 
 # Derived tolerances
 #: The rounding of Σ cₖpₖ(u), relative to Σ|cₖpₖ(u)|.

@@ -18,12 +18,12 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import DoubledExponents
+from curvefun.curves.status import COMPLETE, SINGLE_SHEET, Status
 from curvefun.expansions.space import ExpansionSpace, Ray
 from curvefun.polynomials import chebyshev, christoffel
 from curvefun.polynomials.family import Family
 from curvefun.series.accuracy import HALF_THE_DIGITS, half_the_digits
 from curvefun.series.series import shifted
-from curvefun.series.status import COMPLETE, SINGLE_SHEET, Status
 
 # Limits
 #: The most terms in a sum. Only a high derivative on a curve with many roots comes near it.

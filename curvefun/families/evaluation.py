@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from curvefun._common import EPS, Array, frozen
-from curvefun.families import expressions as ex
 from curvefun.families import kernels, table
-from curvefun.families.expressions import Node
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node
 
 # Derived tolerances
 #: The relative change that stands in for the rounding of an operand.

@@ -24,12 +24,12 @@ import math
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.families import expressions as ex
 from curvefun.families import quadrature, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
-from curvefun.families.expressions import ONE, ZERO, Node, Y, node
 from curvefun.families.quadrature import REPORTED, Result, Sized
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import ONE, ZERO, Node, Y, node
 
 # Limits
 #: The members whose cells are in hand at once, which bounds the memory.

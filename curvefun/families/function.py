@@ -17,14 +17,14 @@ from curvefun._errors import DomainError
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.curves import notation, points
 from curvefun.families import chunks, integrals, table
-from curvefun.families import expressions as ex
 from curvefun.families.antiderivative import FamilyAntiderivative
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Program
-from curvefun.families.expressions import Node, X, Y
 from curvefun.families.family import CurveFamily, points_of, select
 from curvefun.families.finite_part import FinitePart
 from curvefun.families.quadrature import Result
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node, X, Y
 from curvefun.functions.function import FUNCTION_CLASSES, CurveFunction
 
 # Limits

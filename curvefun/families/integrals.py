@@ -13,8 +13,8 @@ from curvefun._common import EPS, Array
 from curvefun.families import kernels, quadrature, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
-from curvefun.families.expressions import PHI
 from curvefun.families.quadrature import Result
+from curvefun.formulas.expressions import PHI
 
 # Derived tolerances
 #: A point may lie this far outside an end, relative to the end's size and the domain's.

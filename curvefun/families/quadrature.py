@@ -19,10 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.families import expressions as ex
 from curvefun.families import kernels, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program, Watch
+from curvefun.formulas import expressions as ex
 
 # Limits
 #: The most panels that are tried for one member.

@@ -16,7 +16,9 @@ from curvefun.curves import points
 from curvefun.curves.curve import HyperellipticCurve, require_same
 from curvefun.curves.points import Points
 from curvefun.functions import plots
-from curvefun.representations import calculus, elementwise, panels
+from curvefun.panels import refinement
+from curvefun.representations import calculus, elementwise
+from curvefun.representations.held import of_panels
 from curvefun.series.arithmetic import require_finite
 
 if TYPE_CHECKING:
@@ -216,7 +218,9 @@ class Antiderivative(NumpyItem, Immutable):
     def _over_first_loop(self) -> "CurveFunction":
         """Return F on panels, with a jump at the left end of an oval if it has a period."""
         f = self._integrand
-        return f._like(panels.sampled(f._chart, calculus.integral_as_source(self._integral)))
+        return f._like(
+            of_panels(refinement.sampled(f._chart, calculus.integral_as_source(self._integral)))
+        )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:

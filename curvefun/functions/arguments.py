@@ -21,7 +21,7 @@ from curvefun.calculus.real_roots import real_zeros
 from curvefun.curves import points
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.points import PointArray, Points
-from curvefun.piecewise.refinement import MAX_PANELS
+from curvefun.panels.refinement import MAX_PANELS
 from curvefun.polynomials.weights import Laguerre, Weight
 from curvefun.series.derivative import differentiate
 from curvefun.series.poles import Pole

@@ -31,13 +31,12 @@ from curvefun.functions import arguments, plots, storage
 from curvefun.functions.antiderivative import MAX_ORDER, Antiderivative
 from curvefun.polynomials.weights import Weight
 from curvefun.representations import calculus, conversion, elementwise, norms, panels
-from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.held import Held, of_series
 from curvefun.representations.npz import Fields
 from curvefun.representations.representation import (
     DEFAULT_BASIS,
     BasisSpec,
     Operand,
-    Representation,
     basis_spec,
 )
 from curvefun.series.poles import Pole
@@ -114,7 +113,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
 
     _curve: HyperellipticCurve
     _spec: BasisSpec
-    _representation: Representation
+    _representation: Held
 
     def __init__(
         self,
@@ -168,7 +167,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
     def _wrap(
         cls,
         curve: HyperellipticCurve,
-        representation: Representation,
+        representation: Held,
         spec: BasisSpec = DEFAULT_BASIS,
     ) -> "CurveFunction":
         """Return the function with this representation, which suits the basis."""
@@ -183,9 +182,9 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         cls, curve: HyperellipticCurve, series: Series, spec: BasisSpec = DEFAULT_BASIS
     ) -> "CurveFunction":
         """Return the function with this Chebyshev series."""
-        return cls._wrap(curve, ChebyshevRepresentation(series), spec)
+        return cls._wrap(curve, of_series(series), spec)
 
-    def _like(self, representation: Representation) -> "CurveFunction":
+    def _like(self, representation: Held) -> "CurveFunction":
         """Return a result in this function's basis, and in its weight unless it has its own."""
         weight = representation.own_weight
         spec = self._spec if weight is None else BasisSpec(self._spec.basis, weight)

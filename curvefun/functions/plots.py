@@ -23,10 +23,10 @@ from curvefun.curves.plots import (
     track_of,
 )
 from curvefun.curves.points import PointArray
-from curvefun.piecewise import derivative
+from curvefun.panels import derivative
+from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials import chebyshev
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Representation
+from curvefun.representations.held import Held
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,13 +90,15 @@ class _Outline(NamedTuple):
     jumps: Array = np.empty(0)
 
 
-def _outline(f: Representation) -> _Outline:
-    if not isinstance(f, PanelRepresentation):
+def _outline(f: Held) -> _Outline:
+    if not f.is_on_panels:
         poles = [
             pole.root.real for pole in f.poles() if np.isfinite(pole.root) and max(pole[1:]) > 0
         ]
         return _Outline(f.size, poles)
-    held, mesh = f.pieces, f.pieces.mesh
+    held = f.for_calculus()
+    assert isinstance(held, Piecewise)
+    mesh = held.mesh
     count = int(np.clip(_PANEL_POINTS // mesh.size, 4, 3 * ORDER))
     x, offset, _ = (a[mesh.outer > _LEAST_SIGMA].ravel() for a in mesh.at(chebyshev.nodes(count)))
     is_pole = np.isinf(held.edge_values).any(axis=(0, 2)) & (mesh.powers > 0)
@@ -167,7 +169,7 @@ def _graph(
     )
 
 
-def _graph_of(chart: Chart, f: Representation) -> _Graph:
+def _graph_of(chart: Chart, f: Held) -> _Graph:
     reach = _LAGUERRE_REACH + 2 * f.own_weight.alpha if f.own_weight else None
     return _graph(chart, f.evaluate, f.status.signs, _outline(f), reach)
 
@@ -194,7 +196,7 @@ def _draw_flat(graph: _Graph, ax: "Axes | None", style: Style, title: str, name:
 
 
 def plot_columns(
-    curve: HyperellipticCurve, columns: Sequence[Representation], ax: "Axes | None", style: Style
+    curve: HyperellipticCurve, columns: Sequence[Held], ax: "Axes | None", style: Style
 ) -> "Axes":
     """Draw several functions in one window, with a colour and an entry in the legend for each."""
     chart, ax = chart_of(curve), axes_for(ax)
@@ -217,15 +219,13 @@ def plot_columns(
     return annotate(ax, curve._equation(), len(ax.lines) - before, xlabel=graphs[0].track.name)
 
 
-def plot_function(
-    curve: HyperellipticCurve, f: Representation, ax: "Axes | None", style: Style
-) -> "Axes":
+def plot_function(curve: HyperellipticCurve, f: Held, ax: "Axes | None", style: Style) -> "Axes":
     """Draw f against x."""
     return _draw_flat(_graph_of(chart_of(curve), f), ax, style, curve._equation(), "f")
 
 
 def plot_antiderivative(
-    integral: CurveIntegral, f: Representation, ax: "Axes | None", style: Style
+    integral: CurveIntegral, f: Held, ax: "Axes | None", style: Style
 ) -> "Axes":
     """Draw an antiderivative against x."""
     ends = integral.chart.lo, integral.chart.hi
@@ -237,9 +237,7 @@ def plot_antiderivative(
     return _draw_flat(graph, ax, style, "", "∫ f dx")
 
 
-def plot_function_3d(
-    curve: HyperellipticCurve, f: Representation, ax: "Axes | None", style: Style
-) -> "Axes":
+def plot_function_3d(curve: HyperellipticCurve, f: Held, ax: "Axes | None", style: Style) -> "Axes":
     """Draw f above its curve, which lies in grey on the floor."""
     graph = _graph_of(chart_of(curve), f)
     ax = axes_for(ax, "3d")

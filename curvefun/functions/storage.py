@@ -16,6 +16,7 @@ from curvefun._common import EPS
 from curvefun.curves.chart import Chart
 from curvefun.curves.components import choose_domain
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve, Interval, chart_of
+from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.polynomials.exact_roots import Root
 from curvefun.polynomials.family import Factor
 from curvefun.polynomials.reading import Exact, exact_number
@@ -28,15 +29,15 @@ from curvefun.polynomials.weights import (
     family_of,
 )
 from curvefun.representations import conversion
+from curvefun.representations.held import Held
 from curvefun.representations.npz import Archive, Fields, Path, write_arrays
-from curvefun.representations.representation import BasisSpec, Representation, basis_spec
-from curvefun.series.status import SINGLE_SHEET, Status
+from curvefun.representations.representation import BasisSpec, basis_spec
 
 FORMAT = "curvefun"
 VERSION = 2
 
 
-def write(path: Path, curve: HyperellipticCurve, f: Representation, spec: BasisSpec) -> None:
+def write(path: Path, curve: HyperellipticCurve, f: Held, spec: BasisSpec) -> None:
     """Write a function to a file."""
     write_arrays(path, header(curve) | to_fields(chart_of(curve), f, spec))
 
@@ -52,16 +53,14 @@ def read_header(archive: Archive) -> tuple[int, HyperellipticCurve]:
     return version, _read_curve(archive, version)
 
 
-def to_fields(chart: Chart, f: Representation, spec: BasisSpec) -> dict[str, Any]:
+def to_fields(chart: Chart, f: Held, spec: BasisSpec) -> dict[str, Any]:
     """Return all the fields of a function but those of its curve."""
     upper_only, resolved, tol = f.status[:3]
     status = {"upper_only": bool(upper_only), "resolved": bool(resolved), "tol": float(tol)}
     return status | _basis_fields(spec) | conversion.to_fields(f, chart)
 
 
-def from_fields(
-    fields: Fields, chart: Chart, version: int = VERSION
-) -> tuple[Representation, BasisSpec]:
+def from_fields(fields: Fields, chart: Chart, version: int = VERSION) -> tuple[Held, BasisSpec]:
     """Undo `to_fields`."""
     tol = fields.scalar("tol", "f") if version >= 2 else 0.0
     fields.require(0 <= tol < 1, f"no function has the tolerance {tol}")

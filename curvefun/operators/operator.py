@@ -25,7 +25,7 @@ from curvefun.operators.symbolic.expressions import Expression, of_function
 from curvefun.operators.symbolic.tracing import Conditions
 from curvefun.operators.symbolic.traversal import substitute
 from curvefun.polynomials.weights import Laguerre
-from curvefun.representations.representation import Representation
+from curvefun.representations.held import Held
 
 
 class _SolveOptions(TypedDict, total=False):
@@ -420,7 +420,7 @@ class CurveOperator(NumpyItem, Immutable):
             history=found.history,
         )
 
-    def _wrapped(self, functions: Sequence[Representation]) -> list[CurveFunction]:
+    def _wrapped(self, functions: Sequence[Held]) -> list[CurveFunction]:
         return [CurveFunction._wrap(self._curve, f) for f in functions]
 
     def _require_linear(self, use: str, *others: Expression) -> None:

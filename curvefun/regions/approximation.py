@@ -15,12 +15,12 @@ import numpy as np
 from curvefun._callables import of_x_and_y
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, UnresolvedWarning, warn
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.polynomials import chebyshev
 from curvefun.regions import basis
 from curvefun.regions.basis import MAX_LENGTH, Shape, Underflow
 from curvefun.regions.geometry import Geometry, Grid
 from curvefun.regions.series import RegionSeries, trimmed
-from curvefun.series.status import COMPLETE, Status
 
 #: A function of a grid that gives values, and the largest error that their inputs put in them.
 Sampler: TypeAlias = Callable[[Grid], tuple[Array, float]]

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.kernels import regions as kernels
 from curvefun.kernels.threads import in_chunks
 from curvefun.regions import basis
 from curvefun.regions.basis import Basis, Shape
 from curvefun.regions.geometry import Geometry, Grid
-from curvefun.series.status import COMPLETE, Status
 
 
 @dataclass(frozen=True, eq=False)

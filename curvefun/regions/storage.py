@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from curvefun.curves.status import Status
 from curvefun.regions.basis import MAX_LENGTH
 from curvefun.regions.geometry import Geometry
 from curvefun.regions.series import RegionSeries
 from curvefun.representations.npz import Fields
-from curvefun.series.status import Status
 
 #: The field by which a file is known to hold a function on a region.
 SERIES = "region_series"

@@ -5,36 +5,41 @@ import math
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.calculus import finite_part, harmonics, integration, roots
+from curvefun.calculus import (
+    finite_part,
+    harmonics,
+    integration,
+    panel_integration,
+    panel_roots,
+    roots,
+)
 from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.calculus.real_roots import Zeros
 from curvefun.calculus.roots import Candidates
 from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
-from curvefun.piecewise import derivative, polynomial, refinement, sources
-from curvefun.piecewise import integration as panel_integration
-from curvefun.piecewise import roots as panel_roots
-from curvefun.piecewise.series import Piecewise, evaluate
-from curvefun.piecewise.sources import Samples, Source
-from curvefun.representations import panels
+from curvefun.curves.status import COMPLETE, UPPER_ONLY
+from curvefun.formulas import polynomial
+from curvefun.formulas.source import UNDERFLOW, Samples, Source
+from curvefun.panels import derivative, refinement, sources
+from curvefun.panels.piecewise import Piecewise, evaluate
 from curvefun.representations.deferred import DeferredRepresentation
-from curvefun.representations.representation import Representation
+from curvefun.representations.held import Held, accurate_series, of_panels
 from curvefun.series import accuracy
 from curvefun.series.series import Series
-from curvefun.series.status import COMPLETE, UPPER_ONLY
 
 
-def pieces_of(chart: Chart, f: Representation) -> Piecewise:
+def pieces_of(chart: Chart, f: Held) -> Piecewise:
     """Return any function on panels."""
     held = f.for_calculus()
     return (
         held
         if isinstance(held, Piecewise)
-        else panels.on_panels(chart, f.for_arithmetic().as_source())
+        else refinement.construct(chart, f.for_arithmetic().as_source())
     )
 
 
-def relative_error(f: Representation) -> float:
+def relative_error(f: Held) -> float:
     """Return the estimated error of a function, over its size."""
     if f.polynomial or isinstance(f, DeferredRepresentation):
         return EPS
@@ -42,7 +47,7 @@ def relative_error(f: Representation) -> float:
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)
 
 
-def rough_size(f: Representation) -> float:
+def rough_size(f: Held) -> float:
     """Return about the largest |f|, or more; it is infinite if f is unbounded."""
     held = f.known_series or f.for_calculus()
     if isinstance(held, Piecewise):
@@ -54,7 +59,7 @@ def _zeros(held: Series | Piecewise, sign: int) -> Zeros | None:
     return panel_roots.zeros(held, sign) if isinstance(held, Piecewise) else roots.zeros(held, sign)
 
 
-def zeros_of(f: Representation) -> tuple[Array, bool]:
+def zeros_of(f: Held) -> tuple[Array, bool]:
     """Return the x of the roots on every known sheet, and whether f takes both signs."""
     held = f.for_calculus()
     is_even = isinstance(held, Series) and not held.odd.size
@@ -66,7 +71,7 @@ def zeros_of(f: Representation) -> tuple[Array, bool]:
     return x, any(zeros.changes_sign for zeros in found) or (is_odd and bool(found))
 
 
-def all_roots(chart: Chart, f: Representation, signs: tuple[int, ...]) -> PointArray:
+def all_roots(chart: Chart, f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the roots on these sheets, sorted by x."""
     held = f.for_calculus()
     if isinstance(held, Series):
@@ -74,7 +79,7 @@ def all_roots(chart: Chart, f: Representation, signs: tuple[int, ...]) -> PointA
     return roots.gathered(chart, [panel_roots.zeros(held, sign) for sign in signs], signs)
 
 
-def _candidates(f: Representation, sign: int) -> Candidates:
+def _candidates(f: Held, sign: int) -> Candidates:
     held = f.for_calculus()
     if held.is_complex:
         raise TypeError("a complex function has no order; use f.real, f.imag or f.norm(np.inf)")
@@ -83,7 +88,7 @@ def _candidates(f: Representation, sign: int) -> Candidates:
     return roots.candidates(held, sign)
 
 
-def stationary_points(f: Representation) -> Array:
+def stationary_points(f: Held) -> Array:
     """Return the x at which a real function may have an extremum."""
     if f.polynomial and not f.polynomial.k:
         return np.array([root.real for root in polynomial.derivative(f.polynomial, 1).factors[1]])
@@ -91,7 +96,7 @@ def stationary_points(f: Representation) -> Array:
     return np.concatenate([points.x + points.offset for points in found])
 
 
-def extremum(f: Representation, signs: tuple[int, ...], way: int) -> tuple[PointArray, float]:
+def extremum(f: Held, signs: tuple[int, ...], way: int) -> tuple[PointArray, float]:
     """Return where ``way``·f is largest, and the value or the limit of f there."""
     found = [_candidates(f, sign) for sign in signs]
     sheet = int(np.argmax([(way * points.values).max() for points in found]))
@@ -102,13 +107,13 @@ def extremum(f: Representation, signs: tuple[int, ...], way: int) -> tuple[Point
     return PointArray(x[best], offset[best], np.array([signs[sheet]]), ()), values[best[0]]
 
 
-def range_of(f: Representation) -> tuple[float, float]:
+def range_of(f: Held) -> tuple[float, float]:
     """Return the least and the largest value on the known sheets."""
     values = np.concatenate([_candidates(f, sign).values for sign in f.status.signs])
     return float(values.min()), float(values.max())
 
 
-def local_extrema(f: Representation, signs: tuple[int, ...]) -> PointArray:
+def local_extrema(f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the local extrema inside the domain, sorted by x."""
     found = [roots.turning_points(_candidates(f, sign)) for sign in signs]
     x, offset = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -117,17 +122,19 @@ def local_extrema(f: Representation, signs: tuple[int, ...]) -> PointArray:
     return PointArray(x[order], offset[order], sheet[order], x.shape)
 
 
-def largest_modulus(chart: Chart, f: Representation) -> float:
+def largest_modulus(chart: Chart, f: Held) -> float:
     """Return the supremum of |f| on the known sheets."""
     held = f.for_calculus()
     if isinstance(held, Series):
         return roots.largest_modulus(held)
     if held.is_complex:
-        f = panels.sampled(chart, sources.composed(np.absolute, [f.as_source()], "the modulus"))
+        f = of_panels(
+            refinement.sampled(chart, sources.composed(np.absolute, [f.as_source()], "the modulus"))
+        )
     return np.float64(max(map(abs, range_of(f))))
 
 
-def breakpoints(f: Representation) -> PointArray:
+def breakpoints(f: Held) -> PointArray:
     """Return the points inside the domain where f is not smooth, sorted by x."""
     held = None if f.own_weight or f.polynomial else f.for_calculus()
     if not isinstance(held, Piecewise):
@@ -137,7 +144,7 @@ def breakpoints(f: Representation) -> PointArray:
     return PointArray(x, np.zeros(x.size), np.array(held.signs)[row], x.shape)
 
 
-def integrate(chart: Chart, f: Representation, a: PointArray, b: PointArray, sign: int) -> Array:
+def integrate(chart: Chart, f: Held, a: PointArray, b: PointArray, sign: int) -> Array:
     """Return ∫f dx on one sheet, for as many points a as b."""
     held = f.for_calculus()
     if isinstance(held, Series) and a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
@@ -157,7 +164,7 @@ def slope_of_y(chart: Chart) -> Source:
                 terms.append(root.multiplicity / 2 * rate)
         y = chart.y(x, offset)
         values = np.outer((1, -1)[:sheets], y * np.sum(terms, axis=0))
-        noise = np.tile((4 * EPS * y + sources.UNDERFLOW) * np.abs(terms).sum(axis=0), (sheets, 1))
+        noise = np.tile((4 * EPS * y + UNDERFLOW) * np.abs(terms).sum(axis=0), (sheets, 1))
         return Samples(values, noise, np.zeros(values.shape))
 
     return sources.of_polynomial(chart, polynomial.Y, COMPLETE)._replace(sample=sample)
@@ -172,10 +179,10 @@ def by_measure(chart: Chart, integrand: Source, measure: str) -> Piecewise:
             return product
 
         integrand = sources.composed(element, [integrand, slope_of_y(chart)], "the integrand")
-    return panels.sampled(chart, integrand).pieces
+    return refinement.sampled(chart, integrand)
 
 
-def line_integral(chart: Chart, f: Representation, measure: str) -> complex:
+def line_integral(chart: Chart, f: Held, measure: str) -> complex:
     """Return the integral over the upper sheet from left to right, and the lower back."""
     held = f.for_calculus()
     # One series for dy/dx has few digits on a half-line, or beside roots near the domain.
@@ -187,7 +194,7 @@ def line_integral(chart: Chart, f: Representation, measure: str) -> complex:
     return upper + sum(lower) if measure == "ds" else upper - sum(lower)
 
 
-def finite_line_integral(chart: Chart, f: Representation, measure: str) -> complex:
+def finite_line_integral(chart: Chart, f: Held, measure: str) -> complex:
     """Return the finite part of `line_integral` round an oval."""
     held = f.for_calculus()
     finite_part.require_oval(chart, measure)
@@ -195,7 +202,7 @@ def finite_line_integral(chart: Chart, f: Representation, measure: str) -> compl
         if min(held.common_exponents[:2]) >= 0:
             return line_integral(chart, f, measure)
         return finite_part.finite_part(held, measure)
-    if series := panels.accurate_series(f):  # it spans the oval, and so has the better derivatives
+    if series := accurate_series(f):  # it spans the oval, and so has the better derivatives
         return finite_part.finite_part(series, measure)
     if not chart.is_smooth_loop:  # a node pinches every contour, so the integral must converge
         return line_integral(chart, f, measure)
@@ -207,7 +214,7 @@ def finite_line_integral(chart: Chart, f: Representation, measure: str) -> compl
     return integral
 
 
-def harmonics_of(angle: CurveIntegral, rate: Representation, f: Representation, n: int) -> Array:
+def harmonics_of(angle: CurveIntegral, rate: Held, f: Held, n: int) -> Array:
     """Return the Fourier coefficients c₋ₙ, …, cₙ of f in ``angle``, the integral of ``rate``."""
     held = rate.for_calculus(), f.for_calculus()
     if isinstance(held[0], Series) and isinstance(held[1], Series):
@@ -226,19 +233,19 @@ def harmonics_of(angle: CurveIntegral, rate: Representation, f: Representation, 
     product = sources.composed(np.multiply, [f.as_source(), speed], "the integrand")
     product = product._replace(meshes=(*product.meshes, *covers), is_merged=False)
     most = refinement.MAX_PANELS + 4 * sum(cover.size for cover in covers)
-    pieces = panels.warned_if_unresolved(
-        panels.on_panels(angle.chart, product, None, most), product
+    pieces = refinement.warned_if_unresolved(
+        refinement.construct(angle.chart, product, None, most), product
     )
     rules = [panel_integration.rule(pieces, row) for row in range(2)]
     return harmonics.from_rules(angle, period, rules, n)
 
 
-def antiderivative(chart: Chart, f: Representation, start: float) -> CurveIntegral:
+def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:
     """Return ∫f dx from ``start`` on the upper sheet."""
     held = f.for_calculus()
     if isinstance(held, Series):
         return CurveIntegral.of_series(held, start)
-    pieces = panels.on_panels(chart, f.as_source()._replace(pinned=(start,)))
+    pieces = refinement.construct(chart, f.as_source()._replace(pinned=(start,)))
     found = {sign: panel_integration.slopes(pieces, start, sign) for sign in held.signs}
     return CurveIntegral(
         chart, held.status, start, found, lambda sign: panel_roots.real_zeros(held, sign)

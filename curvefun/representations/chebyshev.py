@@ -15,11 +15,13 @@ from curvefun.curves import notation
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.grids import chebyshev_grid
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import Status
 from curvefun.expansions.inner_products import Integrand, IntegrandPart
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise import global_form, polynomial, sources
-from curvefun.piecewise.polynomial import Polynomial
-from curvefun.piecewise.sources import Source
+from curvefun.formulas import polynomial
+from curvefun.formulas.polynomial import Polynomial
+from curvefun.formulas.source import Source
+from curvefun.panels import global_form, sources
 from curvefun.representations import formula
 from curvefun.representations.npz import Fields
 from curvefun.representations.representation import Operand, Representation
@@ -28,7 +30,6 @@ from curvefun.series.endpoints import deflate_endpoint_zeros, limit
 from curvefun.series.error_estimate import ErrorEstimate
 from curvefun.series.poles import Pole
 from curvefun.series.series import Part, Series, constant, coordinates
-from curvefun.series.status import Status
 
 # Limits
 #: Doubled exponents beyond this overflow everywhere but in a sliver of the domain.
@@ -44,6 +45,7 @@ class ChebyshevRepresentation:
 
     __slots__ = ("_is_local", "polynomial", "series", "status")
     own_weight = None
+    is_on_panels, is_one_series = False, True
 
     def __init__(self, series: Series, polynomial: Polynomial | None = None) -> None:
         self.series, self.status, self.polynomial = series, series.status, polynomial

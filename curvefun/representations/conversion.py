@@ -1,47 +1,40 @@
 """Which representation a new function gets, and how each is found in a file.
 
 A Laguerre weight gives a `LaguerreRepresentation`. Otherwise it is a `ChebyshevRepresentation`
-where one series is short and accurate, and else a `PanelRepresentation`; `elementwise.choose` has
+where one series is short and accurate, and else a `PanelRepresentation`; `choose` has
 that rule. Coefficients that a caller gives are kept beside a series, as `GivenCoefficients`.
 """
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from curvefun._arguments import MAX_TERMS, as_number
-from curvefun._callables import of_x_and_y
 from curvefun._common import Array
 from curvefun.approximation import composition
-from curvefun.approximation.adaptive import FALLBACK_SAMPLES, MAX_LENGTH, Options, construct
+from curvefun.approximation.adaptive import MAX_LENGTH, Options, construct
 from curvefun.approximation.sampling import callable_sampler
-from curvefun.curves import line
 from curvefun.curves.chart import Chart
-from curvefun.curves.panels import Panels
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.expansions import coefficients, laguerre_operations
 from curvefun.expansions.laguerre_series import LaguerreSeries
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise import global_form, polynomial, sources
-from curvefun.piecewise.sources import Source
+from curvefun.formulas import polynomial
+from curvefun.panels import global_form
 from curvefun.polynomials.weights import Laguerre
 from curvefun.representations import chebyshev, elementwise, given, laguerre, panels
 from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.choice import choose
+from curvefun.representations.construction import of_callable
 from curvefun.representations.deferred import DeferredRepresentation
 from curvefun.representations.given import GivenCoefficients
 from curvefun.representations.laguerre import LaguerreRepresentation
 from curvefun.representations.npz import Fields
 from curvefun.representations.panels import PanelRepresentation
 from curvefun.representations.representation import BasisSpec, Representation
-from curvefun.series import accuracy, poles
+from curvefun.series import poles
 from curvefun.series.poles import Pole
-from curvefun.series.series import SILENT_CHANGE, Series, constant, coordinates
-from curvefun.series.status import COMPLETE, Status
-
-# Derived tolerances
-#: Panels for a series of n terms have over eight nodes a term, so twice as many as a grid of 4n.
-_SAMPLES_PER_TERM = 4
+from curvefun.series.series import Series, constant, coordinates
 
 
 def coordinates_of(chart: Chart) -> list[Representation]:
@@ -59,7 +52,7 @@ def build(
         if chart.is_line and not callable(f):
             f = (lambda number: lambda x: number)(_number(f))
         if callable(f) and (options.n is None or chart.is_line):
-            return _of_callable(f, chart, options, breakpoints)
+            return of_callable(f, chart, options, breakpoints)
         return ChebyshevRepresentation(_series_of(f, chart, options))
     space = spec.space(chart)
     if callable(f):
@@ -68,48 +61,6 @@ def build(
         )
     number = laguerre_operations.converted(space, _series_of(f, chart, Options()), options)
     return LaguerreRepresentation(number.inheriting(Status(upper_only=options.sheet == 1)))
-
-
-def _of_callable(
-    f: Callable[..., Any], chart: Chart, options: Options, breakpoints: Array
-) -> Representation:
-    """Return a callable as one series or on panels."""
-    if options.n is not None:
-        raise line.unsupported("a fixed length n")
-
-    layers: list[Panels] = []
-
-    def source(terms: int) -> Source:
-        found = sources.with_anchors(sources.of_callable(chart, f, terms), breakpoints)
-        return found._replace(meshes=(*found.meshes, *layers))
-
-    def is_sound(series: Series) -> bool:
-        if not series.size:  # a layer at an end may be thinner than any grid
-            return False
-        if min(series.even.exponents + series.odd.exponents) < 0 and not global_form.has_true_poles(
-            series, source(1)
-        ):
-            return False
-        if max(chart.multiplicities[:2]) > 1 and not options.tol:
-            layers[:] = global_form.missed_layers(series, of_x_and_y(f))
-            if layers:
-                return False
-        if options.tol:
-            return global_form.meets_tolerance(series, source(1), options.tol)
-        # On one sheet a high odd power of y decays so slowly in x that it can pass for noise.
-        is_one_sided = series.status.upper_only and chart.has_branch_end
-        if is_one_sided and accuracy.relative_error(series) > SILENT_CHANGE:
-            return False
-        return chart.is_bounded or global_form.is_locally_accurate(series, source(1))
-
-    # The panels must see at least what the grids of a series saw, before that was given up.
-    is_tried = not (chart.is_line or breakpoints.size)
-    terms = (
-        max(options.min_samples, FALLBACK_SAMPLES if chart.is_bounded and is_tried else 0)
-        // _SAMPLES_PER_TERM
-    )
-    attempt = functools.partial(construct, chart, callable_sampler(f)) if is_tried else None
-    return elementwise.choose(chart, attempt, lambda: source(terms), options, is_sound)
 
 
 def _number(f: Any) -> complex:
@@ -180,7 +131,7 @@ def _rebuilt_from_panels(f: PanelRepresentation, options: Options) -> Representa
         return ChebyshevRepresentation(global_form.to_series(f.pieces, options))
     if options.tol is None and options.sheet != 1 and options.max_length >= MAX_LENGTH:
         return f
-    return elementwise.choose(chart, None, f.as_source, options, bool)
+    return choose(chart, None, f.as_source, options, bool)
 
 
 def _resampled(f: Series, chart: Chart, options: Options) -> Series:

@@ -18,8 +18,8 @@ from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
 from curvefun.expansions.inner_products import Integrand
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise import global_form
-from curvefun.piecewise.sources import Source
+from curvefun.formulas.source import Source
+from curvefun.panels import global_form
 from curvefun.representations import panels
 from curvefun.representations.chebyshev import ChebyshevRepresentation
 from curvefun.representations.representation import Operand, Representation
@@ -36,6 +36,7 @@ class DeferredRepresentation:
     """A `Source` that overflows, with its global series if any, and the words that refuse it."""
 
     own_weight = polynomial = None
+    is_on_panels = is_one_series = False
 
     def __init__(
         self, chart: Chart, source: Source, operations: int, series: Series | None, refusal: str

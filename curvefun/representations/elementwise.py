@@ -17,23 +17,24 @@ import numpy as np
 from curvefun._common import Array
 from curvefun._errors import DomainError, held_warnings
 from curvefun.approximation import composition, ufuncs
-from curvefun.approximation.adaptive import FALLBACK_SAMPLES, MAX_LENGTH, MIN_SAMPLES, Options
+from curvefun.approximation.adaptive import MAX_LENGTH, MIN_SAMPLES, Options
 from curvefun.approximation.sampling import NotFiniteError
 from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.curves.chart import Chart
-from curvefun.curves.panels import ORDER
 from curvefun.curves.points import PointArray
-from curvefun.piecewise import global_form, polynomial, refinement, sources
-from curvefun.piecewise.series import Piecewise
-from curvefun.piecewise.sources import Source
+from curvefun.curves.status import COMPLETE, Status
+from curvefun.formulas import polynomial
+from curvefun.formulas.source import Source
+from curvefun.panels import global_form, sources
+from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus, deferred, panels
 from curvefun.representations.chebyshev import ChebyshevRepresentation, polynomial_of
+from curvefun.representations.choice import choose
 from curvefun.representations.deferred import DeferredRepresentation
 from curvefun.representations.panels import PanelRepresentation
 from curvefun.representations.representation import Operand, Representation
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY, Series
-from curvefun.series.status import COMPLETE, Status
 
 #: Ufuncs that break where one operand, by its index, is zero.
 _BREAK_AT_ZERO = {np.absolute: 0, np.fabs: 0, np.sign: 0, np.heaviside: 0, np.copysign: 1}
@@ -60,60 +61,9 @@ _NEAR_ROOT = 1e-4
 #: Below this size an operand has no feature that its function could hide between the samples. See
 #: test_narrow_bumps_by_composition.
 _LARGE_OPERAND = 30.0
-#: Panels hold Tₙ in about 8n terms, so this many for each sample gives the first grid with more
-#: than n nodes. See test_chebyshev_polynomials_do_not_alias.
-_PANEL_TERMS_PER_SAMPLE = 6
 #: The growth of an error in one operation that is reported, once the error is large. It is not
 #: critical.
 _REPORTED_GROWTH = 300.0
-
-
-def choose(
-    chart: Chart,
-    attempt: Callable[[Options], Series] | None,
-    source: Callable[[], Source],
-    options: Options,
-    is_sound: Callable[[Series], bool],
-    report: Callable[[Piecewise], None] | None = None,
-) -> Representation:
-    """Return the series from ``attempt`` if it ``is_sound``, and else the source on panels."""
-    series = None
-    if attempt:
-        with held_warnings() as held:
-            series = attempt(options.with_fallback())
-        if series.status.resolved and is_sound(series):
-            held.release()
-            return ChebyshevRepresentation(series)
-    found = source()
-    if options.sheet == 1:
-        found = found._replace(status=found.status.combine(Status(upper_only=True)))
-    most = max(refinement.MAX_PANELS, options.max_length // 4)
-    most = options.max_length // ORDER if options.max_length < MAX_LENGTH else most
-    pieces = panels.on_panels(chart, found, options.tol, most)
-    if series and series.status.resolved and not pieces.c.any():
-        held.release()
-        return ChebyshevRepresentation(series)
-    if attempt and not pieces.status.resolved:  # a long series may still serve, or tell the cause
-        return ChebyshevRepresentation(attempt(options))
-    terms = int(pieces.lengths[0].sum())
-    if (
-        attempt
-        and terms > 2 * FALLBACK_SAMPLES
-        and pieces.mesh.outer.min() > 1 / MAX_LENGTH
-        and chart.is_bounded
-    ):
-        # A fast oscillation can pass for smooth on the grid at which the series was given up.
-        with held_warnings() as held:
-            samples = min(terms // _PANEL_TERMS_PER_SAMPLE, MAX_LENGTH // 2)
-            long = attempt(options._replace(has_fallback=True, min_samples=samples))
-        if long.status.resolved and long.terms < terms and is_sound(long):
-            held.release()
-            return ChebyshevRepresentation(long)
-    panels.warned_if_unresolved(pieces, found)
-    if report and pieces.status.resolved:
-        report(pieces)
-    is_known = series and series.status.resolved and not chart.is_bounded and series.size
-    return PanelRepresentation(chart, pieces, series if is_known else None)
 
 
 def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> list[Representation]:

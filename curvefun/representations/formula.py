@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from curvefun.piecewise.polynomial import MAX_DEGREE, Polynomial
+from curvefun.formulas.polynomial import MAX_DEGREE, Polynomial
 from curvefun.representations.npz import Fields
 
 # Limits

@@ -16,16 +16,16 @@ from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import Status
 from curvefun.expansions.inner_products import Integrand
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise.series import Piecewise
-from curvefun.piecewise.sources import Source
+from curvefun.formulas.source import Source
+from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials.weights import Laguerre
 from curvefun.representations.npz import Fields
 from curvefun.representations.representation import Operand, Representation
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series
-from curvefun.series.status import Status
 
 # Derived tolerances
 #: The rounding of an n-term series, over √n: a conversion that loses no more is as good as exact.
@@ -63,6 +63,7 @@ class GivenCoefficients:
         return self.loss > rounding and not self.factors and self.space.weight is not None
 
     polynomial = known_series = None
+    is_on_panels = is_one_series = False
 
     @property
     def is_complex(self) -> bool:

@@ -14,18 +14,18 @@ from curvefun.approximation import ufuncs
 from curvefun.approximation.adaptive import Options
 from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import Status
 from curvefun.expansions import laguerre_operations, laguerre_series
 from curvefun.expansions.inner_products import Integrand, IntegrandPart
 from curvefun.expansions.laguerre_series import MAX_SUMMANDS, LaguerreSeries, Term
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise.sources import Source
+from curvefun.formulas.source import Source
 from curvefun.polynomials.weights import Laguerre
 from curvefun.representations.chebyshev import ChebyshevRepresentation
 from curvefun.representations.npz import Fields
 from curvefun.representations.representation import Operand, Representation
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series
-from curvefun.series.status import Status
 
 # Limits
 #: The highest integer power; a product of more factors is past the range of floats or of terms.
@@ -52,6 +52,7 @@ class LaguerreRepresentation:
         return weight
 
     polynomial = known_series = None
+    is_on_panels = is_one_series = False
 
     @property
     def is_complex(self) -> bool:

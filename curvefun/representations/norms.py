@@ -11,20 +11,22 @@ import numpy as np
 from curvefun._arguments import count
 from curvefun._common import EPS, Array
 from curvefun._errors import DomainError
+from curvefun.calculus import panel_integration as integration
 from curvefun.curves import line
 from curvefun.curves.chart import Chart
+from curvefun.curves.status import UPPER_ONLY
 from curvefun.expansions import inner_products
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise import integration, mesh, polynomial, sources
-from curvefun.piecewise.series import Piecewise
-from curvefun.piecewise.sources import Samples, Source
-from curvefun.representations import calculus, panels
-from curvefun.representations.representation import Representation
-from curvefun.series.status import UPPER_ONLY
+from curvefun.formulas import polynomial
+from curvefun.formulas.source import Samples, Source
+from curvefun.panels import mesh, refinement, sources
+from curvefun.panels.piecewise import Piecewise
+from curvefun.representations import calculus
+from curvefun.representations.held import Held, of_panels
 
 
-def _is_on_panels(*functions: Representation) -> bool:
-    return any(isinstance(f, panels.PanelRepresentation) for f in functions)
+def _is_on_panels(*functions: Held) -> bool:
+    return any(f.is_on_panels for f in functions)
 
 
 def _upper(source: Source) -> Source:
@@ -39,7 +41,7 @@ def _total(chart: Chart, integrand: Source, measure: str) -> complex:
     return sum(integration.whole(pieces, sign) for sign in pieces.signs)
 
 
-def _unit(f: Representation) -> float:
+def _unit(f: Held) -> float:
     """Return a power of two near f's size, so that powers of f do not overflow."""
     held = f.for_calculus()
     size = (
@@ -50,7 +52,7 @@ def _unit(f: Representation) -> float:
     return 2.0 ** max(math.frexp(size)[1] - 1, -1000)
 
 
-def plain_inner(chart: Chart, f: Representation, g: Representation, measure: str) -> complex:
+def plain_inner(chart: Chart, f: Held, g: Held, measure: str) -> complex:
     """Return the integral of conj(f)·g."""
     operands = [h.for_arithmetic().as_source() for h in (f, g)]
     return _total(
@@ -58,12 +60,12 @@ def plain_inner(chart: Chart, f: Representation, g: Representation, measure: str
     )
 
 
-def plain_norm(chart: Chart, f: Representation, p: float, measure: str) -> float:
+def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
     """Return the p-th root of the integral of |f|ᵖ."""
     f, signs = f.for_arithmetic(), f.status.signs[: 1 if measure == "dx" else 2]
     if p == math.inf or p > 2:
         real = (
-            panels.sampled(chart, sources.composed(np.absolute, [f.as_source()], ""))
+            of_panels(refinement.sampled(chart, sources.composed(np.absolute, [f.as_source()], "")))
             if f.is_complex
             else f
         )
@@ -96,7 +98,7 @@ def _weight(space: ExpansionSpace, terms: int = 1) -> Source:
     )
 
 
-def _parts(space: ExpansionSpace, f: Representation) -> list[Source]:
+def _parts(space: ExpansionSpace, f: Held) -> list[Source]:
     """Return a, and then y·b, or b itself in the bracket basis."""
     chart, source = space.chart, f.for_arithmetic().as_source()
     if chart.is_single_sheet:
@@ -105,7 +107,7 @@ def _parts(space: ExpansionSpace, f: Representation) -> list[Source]:
     odd = sources.mirrored(source, lambda a, b: (a - b) / 2)
     if space.basis == "bracket":
         # On panels of its own the odd part has its zeros at the ends exactly.
-        odd = panels.sampled(chart, odd).as_source()
+        odd = of_panels(refinement.sampled(chart, odd)).as_source()
         y = sources.of_polynomial(chart, polynomial.Y, source.status)
         odd = sources.composed(np.divide, [odd, y], "the odd part")
     return [even, odd]
@@ -120,9 +122,7 @@ def _weighted(
         raise DomainError(str(error).replace("the integral", "the inner product")) from None
 
 
-def inner(
-    space: ExpansionSpace, f: Representation, g: Representation, unit: float = 1.0
-) -> complex:
+def inner(space: ExpansionSpace, f: Held, g: Held, unit: float = 1.0) -> complex:
     """Return the inner product of the space, of f/unit and g/unit, conjugating f."""
     if not _is_on_panels(f, g) or space.laguerre:
         return inner_products.inner(space, f, g)
@@ -135,14 +135,14 @@ def inner(
     return space.sheets_counted * sum(terms)
 
 
-def norm(space: ExpansionSpace, f: Representation) -> float:
+def norm(space: ExpansionSpace, f: Held) -> float:
     """Return the norm of the space."""
     if not _is_on_panels(f):
         return inner_products.norm(space, f)
     return _unit(f) * math.sqrt(inner(space, f, f, _unit(f)).real)
 
 
-def projection(space: ExpansionSpace, f: Representation, sizes: tuple[int, int]) -> list[Array]:
+def projection(space: ExpansionSpace, f: Held, sizes: tuple[int, int]) -> list[Array]:
     """Return so many orthonormal coefficients of the even and the odd part."""
     if not _is_on_panels(f):
         return inner_products.projection(space, f, sizes)
@@ -155,7 +155,7 @@ def projection(space: ExpansionSpace, f: Representation, sizes: tuple[int, int])
         if parity and space.basis == "angle":
             factors.append(sources.of_polynomial(chart, polynomial.Y, part.status))
         source = _upper(sources.composed(lambda *a: np.prod(a, axis=0), factors, "the integrand"))
-        pieces = panels.on_panels(chart, source._replace(is_merged=False))
+        pieces = refinement.construct(chart, source._replace(is_merged=False))
         x, offset, values = integration.rule(pieces, 0)
         result[parity] = space.moments(parity, sizes[parity], *space.locate(x, offset), values)
     return result

@@ -12,18 +12,19 @@ from typing import Any
 import numpy as np
 
 from curvefun._common import Array
-from curvefun._errors import UnresolvedWarning, warn
 from curvefun.approximation.adaptive import MIN_SAMPLES, Options, warn_unresolved
 from curvefun.curves import line, notation
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
 from curvefun.curves.points import PointArray
+from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.expansions.inner_products import Integrand
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.piecewise import derivative, global_form, polynomial, refinement, sources
-from curvefun.piecewise.polynomial import Polynomial
-from curvefun.piecewise.series import Piecewise, evaluate
-from curvefun.piecewise.sources import Source
+from curvefun.formulas import polynomial
+from curvefun.formulas.polynomial import Polynomial
+from curvefun.formulas.source import Source
+from curvefun.panels import derivative, global_form, refinement, sources
+from curvefun.panels.piecewise import Piecewise, evaluate
 from curvefun.representations import formula
 from curvefun.representations.chebyshev import ChebyshevRepresentation
 from curvefun.representations.npz import Fields
@@ -31,39 +32,10 @@ from curvefun.representations.representation import Operand, Representation
 from curvefun.series import accuracy
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series
-from curvefun.series.status import SINGLE_SHEET, Status
 
 # Limits
 #: The most points that a repr lists.
 MAX_LISTED = 4
-
-
-def on_panels(
-    chart: Chart, source: Source, tol: float | None = None, max_panels: int = refinement.MAX_PANELS
-) -> Piecewise:
-    """Return a source on panels, with no warning."""
-    if chart.is_single_sheet:
-        source = source._replace(status=source.status.combine(SINGLE_SHEET))
-    return refinement.construct(chart, source, tol, max_panels)
-
-
-def warned_if_unresolved(f: Piecewise, source: Source) -> Piecewise:
-    """Return f, with a warning if it is unresolved though its source was not."""
-    if source.status.resolved and not f.status.resolved:
-        panel = int(f.relative_errors.max(axis=0).argmax())
-        x, offset = f.mesh.points(np.array([panel]), np.zeros(1))
-        warn(
-            f"{source.name} is not resolved with {f.mesh.size:,} panels, and is marked "
-            f"resolved=False. It has noise or fast oscillation near x = {(x + offset)[0]:.6g}. "
-            "Restrict the domain, pass tol= for noise, or raise max_length",
-            UnresolvedWarning,
-        )
-    return f
-
-
-def sampled(chart: Chart, source: Source) -> "PanelRepresentation":
-    """Return a source on panels, with a warning if it is unresolved."""
-    return PanelRepresentation(chart, warned_if_unresolved(on_panels(chart, source), source))
 
 
 class PanelRepresentation:
@@ -74,6 +46,7 @@ class PanelRepresentation:
     """
 
     own_weight = None
+    is_on_panels, is_one_series = True, False
 
     def __init__(
         self,
@@ -92,7 +65,7 @@ class PanelRepresentation:
     @functools.cached_property
     def pieces(self) -> Piecewise:
         """The function on its panels."""
-        return on_panels(self.chart, self.as_source())
+        return refinement.construct(self.chart, self.as_source())
 
     @functools.cached_property
     def _form(self) -> global_form.GlobalForm:
@@ -182,19 +155,19 @@ class PanelRepresentation:
     def even(self) -> Representation:
         if self.chart.is_single_sheet:
             return self
-        return sampled(self.chart, sources.mirrored(self.as_source(), lambda f, g: (f + g) / 2))
+        return _sampled(self.chart, sources.mirrored(self.as_source(), lambda f, g: (f + g) / 2))
 
     def odd(self) -> Representation:
         if self.chart.is_single_sheet:
-            return sampled(self.chart, sources.composed(np.zeros_like, [self.as_source()], ""))
+            return _sampled(self.chart, sources.composed(np.zeros_like, [self.as_source()], ""))
         odd = sources.mirrored(self.as_source(), lambda f, g: (f - g) / 2)
         y = sources.of_polynomial(self.chart, polynomial.Y, self.status)
-        return sampled(self.chart, sources.composed(np.divide, [odd, y], "the odd part"))
+        return _sampled(self.chart, sources.composed(np.divide, [odd, y], "the odd part"))
 
     def map_coefficients(self, linear: Callable[[Array], Array]) -> Representation:
         if not self.is_complex and linear is not np.imag:
             return self
-        return sampled(self.chart, sources.composed(linear, [self.as_source()], "the function"))
+        return _sampled(self.chart, sources.composed(linear, [self.as_source()], "the function"))
 
     def restrict(self, chart: Chart) -> Representation:
         return restricted(self, chart)
@@ -274,7 +247,7 @@ def restricted(f: Representation, chart: Chart) -> Representation:
 
 def shortest_form(chart: Chart, source: Source) -> Representation:
     """Return a source on panels, or as one series if it is smooth and that is no longer."""
-    pieces = warned_if_unresolved(on_panels(chart, source), source)
+    pieces = refinement.warned_if_unresolved(refinement.construct(chart, source), source)
     if chart.is_bounded and not derivative.breaks(pieces).any():
         series = global_form.to_series(pieces, Options(has_fallback=True))
         if series.status.resolved and series.terms <= max(MIN_SAMPLES, pieces.lengths[0].sum()):
@@ -326,3 +299,7 @@ def _covers(mesh: Panels, chart: Chart) -> bool:
     room = 1e-14 * (abs(offset[1:, 0]) + abs(x[1:, 0]) * (x[1:, 0] != x[:-1, 1]))
     ends = (x[0, 0], offset[0, 0], x[-1, 1], offset[-1, 1])
     return ends == (chart.lo, 0, chart.hi, 0) and bool((abs(gaps) <= room).all())
+
+
+def _sampled(chart: Chart, source: Source) -> PanelRepresentation:
+    return PanelRepresentation(chart, refinement.sampled(chart, source))

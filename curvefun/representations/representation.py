@@ -15,9 +15,9 @@ from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
 from curvefun.expansions.inner_products import Expandable
 from curvefun.expansions.space import ExpansionSpace, space_of
-from curvefun.piecewise.polynomial import Polynomial
-from curvefun.piecewise.series import Piecewise
-from curvefun.piecewise.sources import Source
+from curvefun.formulas.polynomial import Polynomial
+from curvefun.formulas.source import Source
+from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials.weights import Laguerre, Weight
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series
@@ -29,6 +29,14 @@ class Representation(Expandable, Protocol):
     """A function on a chart. `Expandable` adds its status, numerators and coefficients."""
 
     __slots__ = ()
+
+    @property
+    def is_on_panels(self) -> bool:
+        """Whether its values come from panels."""
+
+    @property
+    def is_one_series(self) -> bool:
+        """Whether its values come from one global Chebyshev series."""
 
     @property
     def own_weight(self) -> Laguerre | None:

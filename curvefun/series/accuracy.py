@@ -8,12 +8,12 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import singular_factor
+from curvefun.curves.status import Status
 from curvefun.polynomials import chebyshev
 from curvefun.series.derivative import differentiate
 from curvefun.series.endpoints import deflate, is_bound_by_allowance
 from curvefun.series.series import Part, Series
 from curvefun.series.size import peak, poles_of, size_of, weight_of
-from curvefun.series.status import Status
 
 MAGNIFIED = (
     "the operation magnifies the rounding of an operand, which is relative to that operand's "

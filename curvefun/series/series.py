@@ -18,9 +18,9 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves import line
 from curvefun.curves.chart import Chart, DoubledExponents
+from curvefun.curves.status import COMPLETE, SINGLE_SHEET, Status
 from curvefun.kernels import chebyshev as kernels
 from curvefun.series.error_estimate import EXACT, ErrorEstimate
-from curvefun.series.status import COMPLETE, SINGLE_SHEET, Status
 
 _EMPTY = np.empty(0)
 

@@ -7,6 +7,7 @@ import pytest
 from support.equations import CURVES, OVAL_CURVE, error
 
 from curvefun import CurveFunction, CurveOperator
+from curvefun.curves.status import UPPER_ONLY
 from curvefun.operators.discretization import selection
 from curvefun.operators.discretization.collocation import Collocation
 from curvefun.operators.discretization.trial_space import TrialSpace
@@ -16,7 +17,6 @@ from curvefun.operators.problems.formulation import formulate
 from curvefun.operators.problems.linearization import Iterate
 from curvefun.operators.problems.statement import local_form
 from curvefun.operators.symbolic import tracing
-from curvefun.series.status import UPPER_ONLY
 
 BASES = [
     (Collocation, "curve", "oval"),

@@ -16,7 +16,7 @@ from support.equations import (
 )
 
 from curvefun import CurveOperator, HyperellipticCurve, SolveError
-from curvefun.operators.symbolic.derivative_rules import PARTIALS
+from curvefun.formulas.ufuncs import PARTIALS
 
 x, y, D = setup(OVAL_CURVE)
 

@@ -12,6 +12,7 @@ from curvefun._common import Array
 from curvefun._errors import AccuracyWarning, DomainError, SolveError, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER
+from curvefun.curves.status import Status
 from curvefun.operators.eigen import checks, convergence, floquet, ritz, search
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.eigen.ritz import Wanted
@@ -24,11 +25,10 @@ from curvefun.operators.problems import formulation, initial_values
 from curvefun.operators.problems.failures import Failure, Reason
 from curvefun.operators.problems.problem import status_of
 from curvefun.operators.problems.statement import Statement
-from curvefun.piecewise.series import Piecewise
+from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus, elementwise
-from curvefun.representations.representation import Representation
+from curvefun.representations.held import Held
 from curvefun.series import accuracy
-from curvefun.series.status import Status
 
 # Limits
 #: The most eigenvalues, and the most values of θ.
@@ -201,7 +201,7 @@ def _sheets(statement: Statement, request: Request, is_floquet: bool) -> list[bo
 
 def eigs(
     statement: Statement, request: Request, multiplier: complex | None = None
-) -> tuple[Array, list[list[Representation]]]:
+) -> tuple[Array, list[list[Held]]]:
     """Return k eigenvalues and their eigenfunctions, on the sheets that the rule chooses."""
     chart, choices = statement.chart, _sheets(statement, request, multiplier is not None)
     seekers = [_search(statement, upper, multiplier) for upper in choices]
@@ -241,7 +241,7 @@ def eigs(
     ]
 
 
-def _normalized(unknowns: list[Representation], chart: Chart) -> list[Representation]:
+def _normalized(unknowns: list[Held], chart: Chart) -> list[Held]:
     largest = max(float(calculus.largest_modulus(chart, f)) for f in unknowns)
     return [elementwise.apply_ufunc(chart, np.multiply, (f, 1 / largest))[0] for f in unknowns]
 

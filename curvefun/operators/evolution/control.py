@@ -14,6 +14,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import SolveError
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.operators.evolution import posedness, radau, tolerance
 from curvefun.operators.evolution.radau import STAGES, Step, Stepper, unknowns
 from curvefun.operators.panels import equations, functions
@@ -23,7 +24,6 @@ from curvefun.operators.panels.space import PanelSpace, State, resampled
 from curvefun.operators.problems.linearization import dual
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.symbolic.expressions import Expression
-from curvefun.piecewise.series import MAX_MAGNITUDE
 
 # Limits
 #: The most panels, beyond four times those of the initial function.

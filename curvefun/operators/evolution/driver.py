@@ -9,6 +9,7 @@ from curvefun._arguments import real_array, real_number
 from curvefun._common import Array
 from curvefun._errors import AccuracyWarning, SolveError, warn
 from curvefun.curves.panels import ORDER
+from curvefun.curves.status import Status
 from curvefun.operators.evolution.control import Evolution
 from curvefun.operators.evolution.tolerance import SPACE_SHARE
 from curvefun.operators.panels import functions
@@ -17,8 +18,7 @@ from curvefun.operators.problems import formulation
 from curvefun.operators.problems.problem import logger, names_lower_sheet, status_of
 from curvefun.operators.problems.statement import Statement
 from curvefun.operators.symbolic.expressions import Expression
-from curvefun.representations.representation import Representation
-from curvefun.series.status import Status
+from curvefun.representations.held import Held
 
 # Limits
 #: The most output times, the most steps, and the range of ``tol``.
@@ -56,7 +56,7 @@ def is_on_upper(statement: Statement) -> bool:
     return False not in choices or not (is_free or names_lower_sheet(statement.conditions))
 
 
-def _output(evolution: Evolution, values: Array, status: Status) -> list[Representation]:
+def _output(evolution: Evolution, values: Array, status: Status) -> list[Held]:
     """Return the unknowns with these values as functions."""
     space = evolution.state.space
     stuck = np.zeros((len(space.signs), space.mesh.size), bool)
@@ -70,9 +70,9 @@ def _output(evolution: Evolution, values: Array, status: Status) -> list[Represe
 
 def evolve(
     statement: Statement, start: Sequence[Expression], times: Array, tol: float
-) -> list[list[Representation] | None]:
+) -> list[list[Held] | None]:
     """Return the unknowns at each time, or None where that is zero."""
-    found: list[list[Representation] | None] = [None] * times.size
+    found: list[list[Held] | None] = [None] * times.size
     pending = [k for k in np.argsort(times)[::-1].tolist() if times[k] > 0]
     if not pending:
         return found

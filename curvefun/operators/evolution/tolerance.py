@@ -9,11 +9,12 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import ORDER
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.operators.evolution import radau
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import TAIL, PanelSpace, rule
 from curvefun.operators.panels.system import PanelSystem, gaussians
-from curvefun.piecewise.series import AT_EDGES, MAX_MAGNITUDE
+from curvefun.panels.piecewise import AT_EDGES
 
 # Derived tolerances
 #: No last coefficient in space need be smaller than this share of the largest unknown.

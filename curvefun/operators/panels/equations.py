@@ -9,13 +9,13 @@ import numpy as np
 
 from curvefun._callables import vectorized
 from curvefun._common import EPS, Array
-from curvefun.calculus import kernel_quadrature
 from curvefun.curves.panels import ORDER
 from curvefun.operators.panels.space import PanelSpace, State, rule
 from curvefun.operators.problems import characteristic
 from curvefun.operators.problems.characteristic import Coefficients
 from curvefun.operators.problems.conditions import Condition, linearize_condition
 from curvefun.operators.problems.linearization import Dual, differentiate, dual, rounding
+from curvefun.operators.quadrature import kernel_quadrature
 from curvefun.operators.symbolic.affine import Key
 from curvefun.operators.symbolic.expressions import Expression, Functional, Tree
 from curvefun.operators.symbolic.traversal import nodes_in

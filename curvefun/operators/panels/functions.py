@@ -10,16 +10,13 @@ from curvefun._common import EPS, Array
 from curvefun.approximation.adaptive import MIN_SAMPLES, Options
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.operators.panels.space import TAIL, PanelSpace, State, rule
-from curvefun.piecewise import derivative, global_form, merging, sources
-from curvefun.piecewise.series import AT_EDGES, Piecewise
-from curvefun.representations import panels
-from curvefun.representations.chebyshev import ChebyshevRepresentation
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Representation
+from curvefun.panels import derivative, global_form, merging, refinement, sources
+from curvefun.panels.piecewise import AT_EDGES, Piecewise
+from curvefun.representations.held import Held, of_panels, of_series
 from curvefun.series.series import SILENT_CHANGE, monomial
 from curvefun.series.shadow import hashed_noise
-from curvefun.series.status import SINGLE_SHEET, Status
 
 # Derived tolerances
 #: The largest error of a series is about this many times its last coefficients, if they are noise.
@@ -94,14 +91,14 @@ def of_state(state: State, errors: State, status: Status, stuck: Array) -> list[
     ]
 
 
-def represented(f: Piecewise, exponents: DoubledExponents, status: Status) -> Representation:
+def represented(f: Piecewise, exponents: DoubledExponents, status: Status) -> Held:
     """Return f times a singular factor, as one series if that is short, and else on panels."""
     chart, mesh = f.chart, f.mesh
     f = replace(f, status=f.status.combine(status))
     if any(exponents):
         factor = sources.of_series(monomial(chart, 1.0, exponents, odd=False))
         product = sources.composed(np.multiply, [factor, sources.of_piecewise(f)], "the solution")
-        f = panels.on_panels(chart, product)
+        f = refinement.construct(chart, product)
     is_redundant = f.status.upper_only and chart.has_branch_end
     is_plain = mesh.size <= _FEW_PANELS and float(abs(mesh.rows[:, 4]).min()) >= _NARROW / 2
     is_plain &= bool(f.sizes.min() >= _LEAST_SHARE * f.sizes.max())
@@ -110,8 +107,8 @@ def represented(f: Piecewise, exponents: DoubledExponents, status: Status) -> Re
         options = Options(has_fallback=True, max_length=2 * terms)
         series = global_form.to_series(f, options)
         if series.status.resolved and series.terms <= terms:
-            return ChebyshevRepresentation(series)
-    return PanelRepresentation(chart, f)
+            return of_series(series)
+    return of_panels(f)
 
 
 def state_of(space: PanelSpace, values: Sequence[Array]) -> State:

@@ -22,11 +22,11 @@ from curvefun.operators.problems.problem import Problem, functions_in
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.symbolic.expressions import Expression, Known, Linear
 from curvefun.operators.symbolic.traversal import nodes_in
-from curvefun.piecewise import merging
-from curvefun.piecewise import mesh as meshes
-from curvefun.piecewise.series import Piecewise
+from curvefun.panels import merging
+from curvefun.panels import mesh as meshes
+from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus
-from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.held import of_series
 
 # Limits
 #: The most entries in the matrices of all the cells, which is 61,680 panels for one equation of the
@@ -83,7 +83,7 @@ def singular_points(problem: Problem) -> Array:
     leading = equation.form.terms.get((0, order)) if isinstance(equation, Linear) else None
     if others or not order or leading is None or leading.terms == 1:
         return np.empty(0)
-    return calculus.zeros_of(ChebyshevRepresentation(leading))[0]
+    return calculus.zeros_of(of_series(leading))[0]
 
 
 def first_mesh(

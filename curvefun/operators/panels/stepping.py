@@ -14,6 +14,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import ORDER
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.kernels import collocation as kernels
 from curvefun.kernels import panels as panel_kernels
 from curvefun.operators.panels.space import AT_NODES, AT_RIGHT, AT_TAIL, TAIL, level_keys, rule
@@ -21,7 +22,6 @@ from curvefun.operators.panels.system import NOISE_RATIO, gaussians
 from curvefun.operators.panels.tape import Tape
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.problems.sites import Sites
-from curvefun.piecewise.series import MAX_MAGNITUDE
 
 _EVERY_PANEL, _TINY = np.empty(0, np.intp), np.finfo(float).tiny
 

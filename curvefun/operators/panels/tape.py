@@ -12,10 +12,10 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import ORDER
+from curvefun.formulas.ufuncs import PARTIALS
 from curvefun.operators.problems.linearization import require_real
 from curvefun.operators.problems.sites import Sites, is_constant
 from curvefun.operators.symbolic.affine import Key
-from curvefun.operators.symbolic.derivative_rules import PARTIALS
 from curvefun.operators.symbolic.expressions import Expression, Known, Linear, Tree
 
 

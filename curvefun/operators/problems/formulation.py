@@ -22,7 +22,7 @@ from curvefun.operators.problems.statement import Statement, finite_point
 from curvefun.operators.symbolic import affine, tracing
 from curvefun.operators.symbolic.expressions import Expression, Linear
 from curvefun.operators.symbolic.traversal import forms_in, substitute
-from curvefun.piecewise.series import Piecewise
+from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials import chebyshev
 from curvefun.series import arithmetic
 from curvefun.series.accuracy import SHEET_IMBALANCE

@@ -14,9 +14,9 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid, chebyshev_grid, doubly_clustered_grid
+from curvefun.formulas.ufuncs import PARTIALS
 from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import Key
-from curvefun.operators.symbolic.derivative_rules import PARTIALS
 from curvefun.operators.symbolic.expressions import Expression, Known, Linear, Tree
 from curvefun.series import accuracy
 from curvefun.series.evaluation import at_nodes

@@ -17,6 +17,7 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.chart import Chart
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.operators.problems import linearization
 from curvefun.operators.problems.conditions import Condition, linearize_condition, quadrature
 from curvefun.operators.problems.linearization import Iterate, Linearization, Nodes
@@ -25,7 +26,6 @@ from curvefun.operators.problems.statement import Statement
 from curvefun.operators.symbolic import affine, traversal
 from curvefun.operators.symbolic.expressions import Expression, Functional, Known
 from curvefun.series.series import Series
-from curvefun.series.status import COMPLETE, Status
 
 logger = logging.getLogger("curvefun")
 

@@ -8,8 +8,8 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid
+from curvefun.formulas.source import Source
 from curvefun.operators.symbolic.expressions import Known
-from curvefun.piecewise.sources import Source
 from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, evaluation
 from curvefun.series.endpoints import deflate_endpoint_zeros

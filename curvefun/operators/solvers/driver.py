@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, held_warnings, warn
 from curvefun.curves.chart import DoubledExponents
+from curvefun.curves.status import Status
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
@@ -25,10 +26,9 @@ from curvefun.operators.solvers import initial_guess, marching, on_panels, with_
 from curvefun.operators.solvers.outcome import PANELS, Outcome, Settings, Solution
 from curvefun.operators.symbolic.expressions import Expression, Known, known, of_function
 from curvefun.operators.symbolic.traversal import nodes_in, with_global_series
-from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.held import of_series
 from curvefun.series import accuracy
 from curvefun.series.series import constant, monomial
-from curvefun.series.status import Status
 
 # Tuned values
 #: With ``tol``, a solution is called inaccurate once its error is this many times that.
@@ -152,7 +152,7 @@ def _by_series(
             found._replace(functions=restored), problem, settings.tol
         )
         imbalance = None if upper else formulation.sheet_imbalance(smooth)
-        held = [*map(ChebyshevRepresentation, restored)]
+        held = [*map(of_series, restored)]
         return found._replace(functions=held, imbalance=imbalance), is_final or bool(settings.n)
     return outcome, bool(settings.n)
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.status import Status
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import (
@@ -31,9 +33,8 @@ from curvefun.operators.problems.initial_values import Start
 from curvefun.operators.problems.problem import Problem, logger
 from curvefun.operators.solvers.outcome import PANELS, Outcome, Solution
 from curvefun.operators.solvers.panel_newton import CONVERGED_TAIL, MAX_FAR_PANELS
-from curvefun.piecewise import mesh as piecewise_mesh
-from curvefun.piecewise.series import MAX_MAGNITUDE, Piecewise
-from curvefun.series.status import Status
+from curvefun.panels import mesh as piecewise_mesh
+from curvefun.panels.piecewise import Piecewise
 
 # Limits
 #: The most panels on one sheet.

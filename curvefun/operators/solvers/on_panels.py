@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from curvefun._common import EPS
+from curvefun.curves.status import Status
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import PanelSpace, State
@@ -15,7 +16,6 @@ from curvefun.operators.problems.problem import logger
 from curvefun.operators.solvers import continuation
 from curvefun.operators.solvers.outcome import PANELS, Outcome, Solution
 from curvefun.operators.solvers.panel_newton import CONVERGED_TAIL, MAX_STEPS, Found, Newton
-from curvefun.series.status import Status
 
 # Derived tolerances
 #: The rounding in a value of the solution.

@@ -39,7 +39,7 @@ class Budget(NamedTuple):
 class Solution(NamedTuple):
     """The unknowns, and what was done to find them; see `SolveReport`.
 
-    A solver gives each as a `Series` or a `Piecewise`, and the driver as a `Representation`.
+    A solver gives each as a `Series` or a `Piecewise`, and the driver as a `Held`.
     """
 
     functions: Sequence[Any]

@@ -24,7 +24,7 @@ from curvefun.operators.solvers import initial_guess, linear, newton
 from curvefun.operators.solvers.outcome import Budget, Outcome, Settings, Solution
 from curvefun.operators.symbolic.expressions import Known
 from curvefun.operators.symbolic.traversal import nodes_in, with_global_series
-from curvefun.piecewise import global_form
+from curvefun.panels import global_form
 from curvefun.series.series import Series
 
 # Derived tolerances

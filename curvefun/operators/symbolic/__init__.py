@@ -3,7 +3,6 @@
 Read `expressions` first. The rest of the package may import any module of this folder.
 
     affine             linear expressions, with functions as coefficients, in the derivative δ
-    derivative_rules   the partial derivatives of each ufunc that can be traced
     expressions        the nodes of an expression
     traversal          how to search and rebuild one
     tracing            calls a lambda, or reads a dictionary of conditions

@@ -22,7 +22,6 @@ from curvefun.operators.symbolic.expressions import (
     known,
 )
 from curvefun.operators.symbolic.traversal import nodes_in, rebuild, substitute
-from curvefun.representations.chebyshev import ChebyshevRepresentation
 
 
 def applied(
@@ -31,7 +30,7 @@ def applied(
     """Return an expression with functions in place of its unknowns, in the basis of the first."""
     held = [f._representation.for_arithmetic() for f in functions]
     is_plain = not any(isinstance(e, (Known, Wrapper)) for e in nodes_in([equation], Expression))
-    if not (is_plain and all(isinstance(f, ChebyshevRepresentation) for f in held)):
+    if not (is_plain and all(f.is_one_series for f in held)):
         return _by_arithmetic(equation, functions, parameters)
     result = substitute(equation, [known(f.curve, f._series()) for f in functions], parameters)
     assert isinstance(result, Linear)

@@ -18,16 +18,16 @@ from curvefun.calculus import integration
 from curvefun.curves import points
 from curvefun.curves.chart import Chart
 from curvefun.curves.curve import HyperellipticCurve, chart_of, require_same
+from curvefun.formulas.ufuncs import PARTIALS, named
 from curvefun.functions.arguments import at_height
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import AffineExpression
-from curvefun.operators.symbolic.derivative_rules import PARTIALS, named
-from curvefun.piecewise.derivative import breaks, jumps
+from curvefun.panels.derivative import breaks, jumps
 from curvefun.representations.calculus import pieces_of
 from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.held import Held
 from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Representation
 from curvefun.series.arithmetic import scale
 from curvefun.series.series import Series, constant
 
@@ -188,7 +188,7 @@ class Known(Expression):
 
     degree = 0
 
-    def __init__(self, function: CurveFunction, held: Representation) -> None:
+    def __init__(self, function: CurveFunction, held: Held) -> None:
         self.curve, self.function, self.held = function.curve, function, held
         is_sampled = isinstance(held, PanelRepresentation) and not held.polynomial
         self.pieces = pieces_of(function._chart, held) if is_sampled else None

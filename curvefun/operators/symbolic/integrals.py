@@ -7,12 +7,12 @@ import numpy as np
 
 from curvefun._callables import vectorized
 from curvefun._common import EPS, Array
-from curvefun.calculus import kernel_quadrature
 from curvefun.curves.panels import Panels
+from curvefun.formulas.source import Samples, Source
 from curvefun.functions.function import CurveFunction
+from curvefun.operators.quadrature import kernel_quadrature
 from curvefun.operators.symbolic.expressions import Expression, Integral
-from curvefun.piecewise import derivative, sources
-from curvefun.piecewise.sources import Samples
+from curvefun.panels import derivative
 from curvefun.representations import calculus, panels
 from curvefun.series.shadow import hashed_noise
 
@@ -105,7 +105,7 @@ def transformed(kernel: Callable[..., Any], u: CurveFunction, up_to_x: bool) -> 
         return Samples(both, level, hashed_noise(both) * level / _SUM_NOISE)
 
     status = f.status._replace(upper_only=chart.is_single_sheet)
-    source = sources.Source(
+    source = Source(
         sample,
         derivative.needed_anchors(f),
         (Panels.of_rows(f.mesh.rows[f.sizes[0] >= EPS * f.sizes[0, is_near].max()]),),

@@ -16,6 +16,7 @@ from curvefun._common import EPS, Array, Immutable
 from curvefun.curves import curve as curves
 from curvefun.curves import panels
 from curvefun.curves.panels import Panels, Piece
+from curvefun.curves.status import COMPLETE, Status
 from curvefun.functions.function import CurveFunction
 from curvefun.polynomials import chebyshev
 from curvefun.regions import approximation, basis, series
@@ -25,7 +26,6 @@ from curvefun.regions.function import RegionFunction
 from curvefun.regions.geometry import Geometry, Grid
 from curvefun.regions.quadrature import Rule
 from curvefun.regions.region import Region, require_same
-from curvefun.series.status import COMPLETE, Status
 
 # Limits
 #: Rounds of halving the panels under rough data: enough to reach an ulp beside a jump.

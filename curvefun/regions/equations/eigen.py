@@ -15,6 +15,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, warn
+from curvefun.curves.status import Status
 from curvefun.linalg.lanczos import block_lanczos
 from curvefun.regions import approximation, basis, calculus, series
 from curvefun.regions.basis import Shape
@@ -23,7 +24,6 @@ from curvefun.regions.equations.forms import Form, Problem, Term
 from curvefun.regions.equations.refinement import REPORTED_ROUNDING, Gauge, Progress, Settings
 from curvefun.regions.equations.space import Space
 from curvefun.regions.series import RegionSeries
-from curvefun.series.status import Status
 
 logger = logging.getLogger("curvefun")
 

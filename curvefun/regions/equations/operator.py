@@ -8,6 +8,7 @@ import numpy as np
 from curvefun._arguments import as_number, count, real_number, tolerance
 from curvefun._common import Array, Immutable
 from curvefun._errors import SolveError
+from curvefun.curves.status import UNRESOLVED
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.solvers.driver import SolveReport
 from curvefun.regions import basis, series
@@ -18,7 +19,6 @@ from curvefun.regions.equations.refinement import DEFAULT_SIZE, Settings
 from curvefun.regions.equations.solve import solve
 from curvefun.regions.function import RegionFunction, shape_option
 from curvefun.regions.region import Region, require_region, require_same
-from curvefun.series.status import UNRESOLVED
 
 # Derived tolerances
 #: A coefficient whose least value is below this share of its largest cannot be told to be positive.

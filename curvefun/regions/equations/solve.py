@@ -16,6 +16,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, warn
+from curvefun.curves.status import Status
 from curvefun.regions import approximation, basis, quadrature
 from curvefun.regions.basis import Shape
 from curvefun.regions.equations import band, boundary, forms, refinement
@@ -24,7 +25,6 @@ from curvefun.regions.equations.forms import Form, Problem, Term
 from curvefun.regions.equations.refinement import Gauge, Progress, Settings
 from curvefun.regions.equations.space import Field, Space
 from curvefun.regions.series import RegionSeries
-from curvefun.series.status import Status
 
 logger = logging.getLogger("curvefun")
 

@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.curves.status import Status
 from curvefun.kernels import regions as kernels
 from curvefun.polynomials import chebyshev
 from curvefun.regions import approximation, basis, quadrature
 from curvefun.regions.basis import Basis, Shape
 from curvefun.regions.geometry import Geometry, Grid, Nodes
 from curvefun.regions.series import RegionSeries, padded
-from curvefun.series.status import Status
 
 # Derived tolerances
 #: Above this error a transform's own, of about n·ε, does not matter.

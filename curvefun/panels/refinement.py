@@ -15,18 +15,19 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun._errors import UnresolvedWarning, warn
 from curvefun.approximation.fit import NOISE_CEILING
 from curvefun.approximation.sampling import NotFiniteError
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
-from curvefun.piecewise import derivative, edge_detection, fitting, merging
-from curvefun.piecewise import mesh as meshes
-from curvefun.piecewise.fitting import TEST_RATIO, Fits
-from curvefun.piecewise.series import MAX_MAGNITUDE, Piecewise, typical_sizes
-from curvefun.piecewise.sources import Source
+from curvefun.curves.status import SINGLE_SHEET, Status
+from curvefun.formulas.source import MAX_MAGNITUDE, Source
+from curvefun.panels import derivative, edge_detection, fitting, merging
+from curvefun.panels import mesh as meshes
+from curvefun.panels.fitting import TEST_RATIO, Fits
+from curvefun.panels.piecewise import Piecewise, typical_sizes
 from curvefun.series.series import SILENT_CHANGE
 from curvefun.series.shadow import hashed_noise
-from curvefun.series.status import Status
 
 # Limits
 #: The most panels, by default.
@@ -89,6 +90,8 @@ def construct(
     A formula may overflow very near an anchor, or very far out, where an operand's panels go, as
     log(x)/x² does. Then its own panels stop short of that, and the last one has its exponent.
     """
+    if chart.is_single_sheet:
+        source = source._replace(status=source.status.combine(SINGLE_SHEET))
     while True:
         try:
             return _in_passes(chart, source, tol, max_panels)
@@ -99,6 +102,25 @@ def construct(
             if magnitude < _LEAST_MAGNITUDE:
                 raise
             source = source._replace(magnitude=magnitude)
+
+
+def warned_if_unresolved(f: Piecewise, source: Source) -> Piecewise:
+    """Return f, with a warning if it is unresolved though its source was not."""
+    if source.status.resolved and not f.status.resolved:
+        panel = int(f.relative_errors.max(axis=0).argmax())
+        x, offset = f.mesh.points(np.array([panel]), np.zeros(1))
+        warn(
+            f"{source.name} is not resolved with {f.mesh.size:,} panels, and is marked "
+            f"resolved=False. It has noise or fast oscillation near x = {(x + offset)[0]:.6g}. "
+            "Restrict the domain, pass tol= for noise, or raise max_length",
+            UnresolvedWarning,
+        )
+    return f
+
+
+def sampled(chart: Chart, source: Source) -> Piecewise:
+    """Return a source on panels, with a warning if it is unresolved."""
+    return warned_if_unresolved(construct(chart, source), source)
 
 
 def _in_passes(chart: Chart, source: Source, tol: float | None, max_panels: int) -> Piecewise:

@@ -17,7 +17,7 @@ from numpy.polynomial import chebyshev as polynomials
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.panels import ORDER, Panels
-from curvefun.piecewise.series import AT_EDGES, Piecewise
+from curvefun.panels.piecewise import AT_EDGES, Piecewise
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE
 

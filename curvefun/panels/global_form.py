@@ -20,15 +20,16 @@ from curvefun.approximation.sampling import Sampler
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.grids import Grid, chebyshev_grid
 from curvefun.curves.panels import Panels
-from curvefun.piecewise import derivative
-from curvefun.piecewise.mesh import terminal_panel
-from curvefun.piecewise.series import Piecewise
-from curvefun.piecewise.sources import Source, of_piecewise
+from curvefun.curves.status import UNRESOLVED
+from curvefun.formulas.source import Source
+from curvefun.panels import derivative
+from curvefun.panels.mesh import terminal_panel
+from curvefun.panels.piecewise import Piecewise
+from curvefun.panels.sources import of_piecewise
 from curvefun.series import accuracy
 from curvefun.series.evaluation import evaluate, on_grid
 from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY, Series
 from curvefun.series.size import poles_of, size_of
-from curvefun.series.status import UNRESOLVED
 
 # Limits
 #: The greatest length of a series that is made on demand. The map of a half-line may be far from

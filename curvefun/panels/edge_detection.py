@@ -10,7 +10,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import Panels
-from curvefun.piecewise.sources import Source
+from curvefun.formulas.source import Source
 
 # Limits
 #: Rounds of zooming. Each gains a factor of five, so the last is 10⁻²⁸ of the first.

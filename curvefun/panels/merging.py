@@ -8,7 +8,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves import panels
 from curvefun.curves.panels import NODES, ORDER, Panels
-from curvefun.piecewise.series import Piecewise, terms_at_nodes
+from curvefun.panels.piecewise import Piecewise, terms_at_nodes
 
 # Tuned values
 #: A merged series may differ from each half by this many times the half's noise. See

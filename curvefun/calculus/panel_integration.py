@@ -17,9 +17,9 @@ from curvefun.calculus.sheet_integral import MAX_BINARY_EXPONENT, Slopes, euler_
 from curvefun.curves import panels
 from curvefun.curves.panels import NODES, ORDER
 from curvefun.curves.points import PointArray
-from curvefun.piecewise import mesh as meshes
-from curvefun.piecewise.fitting import series_at
-from curvefun.piecewise.series import Piecewise, terms_at_nodes
+from curvefun.panels import mesh as meshes
+from curvefun.panels.fitting import series_at
+from curvefun.panels.piecewise import Piecewise, terms_at_nodes
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE
 

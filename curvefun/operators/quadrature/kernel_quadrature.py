@@ -18,9 +18,9 @@ from numpy.polynomial import chebyshev, legendre
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, warn
-from curvefun.calculus.diagonal_law import Kernel, PowerLaw
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.operators.quadrature.diagonal_law import Kernel, PowerLaw
 from curvefun.series.accuracy import HALF_THE_DIGITS
 
 # Limits

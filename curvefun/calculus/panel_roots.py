@@ -9,8 +9,9 @@ from curvefun._common import EPS, Array
 from curvefun.calculus.real_roots import Zeros, zeros_on_panels
 from curvefun.calculus.roots import Candidates
 from curvefun.curves.panels import Panels
-from curvefun.piecewise import derivative
-from curvefun.piecewise.series import MAX_MAGNITUDE, Piecewise, evaluate, typical_sizes
+from curvefun.formulas.source import MAX_MAGNITUDE
+from curvefun.panels import derivative
+from curvefun.panels.piecewise import Piecewise, evaluate, typical_sizes
 from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY
 
 # Tuned values

@@ -13,7 +13,7 @@ import numpy as np
 
 from curvefun._arithmetic import Arithmetic
 from curvefun._common import frozen
-from curvefun.operators.symbolic.derivative_rules import PARTIALS, named
+from curvefun.formulas.ufuncs import PARTIALS, named
 
 # Limits
 #: The most operations in one expression.

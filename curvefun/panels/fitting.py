@@ -16,9 +16,9 @@ from curvefun.approximation.sampling import refuse
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import NODES, ORDER, Panels
+from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
 from curvefun.kernels import panels as kernels
-from curvefun.piecewise.series import AT_EDGES, MAX_MAGNITUDE, terms_at_nodes
-from curvefun.piecewise.sources import UNDERFLOW, Samples, Source
+from curvefun.panels.piecewise import AT_EDGES, terms_at_nodes
 
 #: The nodes, and then the two edges.
 _POINTS = np.append(NODES, [-1.0, 1.0])

@@ -2,28 +2,22 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from curvefun._callables import of_x_and_y
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart, singular_factor
-from curvefun.curves.panels import Panels
-from curvefun.piecewise import derivative, mesh
-from curvefun.piecewise.polynomial import Polynomial
-from curvefun.piecewise.series import MAX_MAGNITUDE, Piecewise
+from curvefun.curves.status import COMPLETE, Status
+from curvefun.formulas.polynomial import Polynomial
+from curvefun.formulas.source import UNDERFLOW, Samples, Source
+from curvefun.panels import derivative, mesh
+from curvefun.panels.piecewise import Piecewise
 from curvefun.series import accuracy, evaluation
 from curvefun.series.endpoints import deflate_endpoint_zeros
 from curvefun.series.series import Series
 from curvefun.series.shadow import hashed_noise
-from curvefun.series.status import COMPLETE, Status
-
-_NO_ANCHORS = np.empty(0)
 
 # Derived tolerances
-#: Below this a float loses digits to underflow, so every value has this much noise.
-UNDERFLOW = 2.0**-1022
 #: A root within this share of the domain from an anchor may be nearer than the probes of `fitting`.
 _HIDDEN_ROOT = 1e-30
 
@@ -38,62 +32,15 @@ _SIGNAL_TO_NOISE = 8.0
 _STEP_PER_NOISE = 16.0
 
 
-class Samples(NamedTuple):
-    """Values with a row for each sheet, their noise and a sample of their error; see `series`.
-
-    Where a value has overflowed, its noise is the least that its modulus may be.
-    """
-
-    values: Array
-    noise: Array
-    error: Array
-
-
-class Source(NamedTuple):
-    """A function to be sampled, and what is known of where it needs panels."""
-
-    #: Maps points as (anchor, offset), and the number of sheets, to samples.
-    sample: Callable[[Array, Array, int], Samples]
-    anchors: Array = _NO_ANCHORS
-    meshes: tuple[Panels, ...] = ()
-    status: Status = COMPLETE
-    #: Whether it sees only the float of each x, and has noise of its own that is not known.
-    rounded: bool = False
-    name: str = "the function"
-    #: Anchors that are kept as they are, however near another.
-    pinned: tuple[float, ...] = ()
-    #: How far towards an anchor, or infinity, it can be sampled: from 1/magnitude to magnitude.
-    magnitude: float = MAX_MAGNITUDE
-    #: Whether panels may be wider than those of ``meshes``.
-    is_merged: bool = True
-
-
-def _exact(values: Array, roundings: float) -> Samples:
+def exact(values: Array, roundings: float) -> Samples:
     return Samples(values, roundings * EPS * abs(values) + UNDERFLOW, np.zeros(values.shape))
-
-
-def of_callable(chart: Chart, function: Callable[..., Any], terms: int) -> Source:
-    """Return a caller's f(x, y) or g(x), to be sampled as finely as a series of so many terms."""
-    call = of_x_and_y(function)
-
-    def sample(x: Array, offset: Array, sheets: int) -> Samples:
-        y, floats = chart.y(x, offset), x + np.where(offset, offset + chart.low_words(x), 0.0)
-        # An anchor may be a singularity, so no other point is rounded onto it.
-        floats = np.where(
-            (floats == x) & (offset != 0), np.nextafter(x, np.copysign(np.inf, offset)), floats
-        )
-        values = call(np.tile(floats, sheets), np.concatenate((y, -y)[:sheets]))
-        return _exact(values.reshape(sheets, -1), 1.0)
-
-    meshes = mesh.first_mesh(chart, mesh.inner_anchors(chart, []), terms)
-    return Source(sample, meshes=tuple(meshes), rounded=True)
 
 
 def of_polynomial(chart: Chart, p: Polynomial, status: Status) -> Source:
     """Return a short polynomial, times a power of y."""
 
     def sample(x: Array, offset: Array, sheets: int) -> Samples:
-        return _exact(p.values(chart, x, offset, sheets), 1 + (p.degree + abs(p.k)) / 4)
+        return exact(p.values(chart, x, offset, sheets), 1 + (p.degree + abs(p.k)) / 4)
 
     is_graded = p.k or not chart.is_bounded
     meshes = mesh.first_mesh(chart, mesh.inner_anchors(chart, []), 1) if is_graded else []

@@ -21,17 +21,14 @@ from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import NODES, ORDER, Panels
+from curvefun.curves.status import Status
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.kernels import panels as kernels
 from curvefun.kernels.threads import in_chunks
 from curvefun.series import accuracy
-from curvefun.series.status import Status
 
 #: T_k(−1) and T_k(1), a column each.
 AT_EDGES = np.column_stack(((-1.0) ** np.arange(ORDER), np.ones(ORDER)))
-
-# Limits
-#: The range of offsets and of values within which no formula is expected to overflow.
-MAX_MAGNITUDE = 1e290
 
 # Derived tolerances
 #: A tail is not refined below that range, so one below this has no relative accuracy to lose.

@@ -1,0 +1,53 @@
+"""A function as something to sample, with what is known of where it needs panels."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.curves.panels import Panels
+from curvefun.curves.status import COMPLETE, Status
+
+_NO_ANCHORS = np.empty(0)
+
+# Limits
+#: The range of offsets and of values within which no formula is expected to overflow.
+MAX_MAGNITUDE = 1e290
+
+# Derived tolerances
+#: Below this a float loses digits to underflow, so every value has this much noise.
+UNDERFLOW = 2.0**-1022
+
+
+class Samples(NamedTuple):
+    """Values with a row for each sheet, their noise and a sample of their error.
+
+    Where a value has overflowed, its noise is the least that its modulus may be.
+    """
+
+    values: Array
+    noise: Array
+    error: Array
+
+
+class Source(NamedTuple):
+    """A function to be sampled, and what is known of where it needs panels."""
+
+    #: Maps points as (anchor, offset), and the number of sheets, to samples.
+    sample: Callable[[Array, Array, int], Samples]
+    anchors: Array = _NO_ANCHORS
+    meshes: tuple[Panels, ...] = ()
+    status: Status = COMPLETE
+    #: Whether it sees only the float of each x, and has noise of its own that is not known.
+    rounded: bool = False
+    name: str = "the function"
+    #: Anchors that are kept as they are, however near another.
+    pinned: tuple[float, ...] = ()
+    #: How far towards an anchor, or infinity, it can be sampled: from 1/magnitude to magnitude.
+    magnitude: float = MAX_MAGNITUDE
+    #: Whether panels may be wider than those of ``meshes``.
+    is_merged: bool = True
+    #: On an unbounded domain, the distance from the outer anchors within which it has its
+    #: features, or 0 if that is not known.
+    length: float = 0.0

@@ -1,0 +1,1 @@
+"""Quadrature for the kernels of integral operators. Read `kernel_quadrature` first."""

@@ -1,0 +1,69 @@
+"""The choice between one global series and panels."""
+
+from collections.abc import Callable
+
+from curvefun._errors import held_warnings
+from curvefun.approximation.adaptive import FALLBACK_SAMPLES, MAX_LENGTH, Options
+from curvefun.curves.chart import Chart
+from curvefun.curves.panels import ORDER
+from curvefun.curves.status import Status
+from curvefun.formulas.source import Source
+from curvefun.panels import refinement
+from curvefun.panels.piecewise import Piecewise
+from curvefun.representations.chebyshev import ChebyshevRepresentation
+from curvefun.representations.held import Held
+from curvefun.representations.panels import PanelRepresentation
+from curvefun.series.series import Series
+
+# Tuned values
+#: Panels hold Tₙ in about 8n terms, so this many for each sample gives the first grid with more
+#: than n nodes. See test_chebyshev_polynomials_do_not_alias.
+_PANEL_TERMS_PER_SAMPLE = 6
+
+
+def choose(
+    chart: Chart,
+    attempt: Callable[[Options], Series] | None,
+    source: Callable[[], Source],
+    options: Options,
+    is_sound: Callable[[Series], bool],
+    report: Callable[[Piecewise], None] | None = None,
+) -> Held:
+    """Return the series from ``attempt`` if it ``is_sound``, and else the source on panels."""
+    series = None
+    if attempt:
+        with held_warnings() as held:
+            series = attempt(options.with_fallback())
+        if series.status.resolved and is_sound(series):
+            held.release()
+            return ChebyshevRepresentation(series)
+    found = source()
+    if options.sheet == 1:
+        found = found._replace(status=found.status.combine(Status(upper_only=True)))
+    most = max(refinement.MAX_PANELS, options.max_length // 4)
+    most = options.max_length // ORDER if options.max_length < MAX_LENGTH else most
+    pieces = refinement.construct(chart, found, options.tol, most)
+    if series and series.status.resolved and not pieces.c.any():
+        held.release()
+        return ChebyshevRepresentation(series)
+    if attempt and not pieces.status.resolved:  # a long series may still serve, or tell the cause
+        return ChebyshevRepresentation(attempt(options))
+    terms = int(pieces.lengths[0].sum())
+    if (
+        attempt
+        and terms > 2 * FALLBACK_SAMPLES
+        and pieces.mesh.outer.min() > 1 / MAX_LENGTH
+        and chart.is_bounded
+    ):
+        # A fast oscillation can pass for smooth on the grid at which the series was given up.
+        with held_warnings() as held:
+            samples = min(terms // _PANEL_TERMS_PER_SAMPLE, MAX_LENGTH // 2)
+            long = attempt(options._replace(has_fallback=True, min_samples=samples))
+        if long.status.resolved and long.terms < terms and is_sound(long):
+            held.release()
+            return ChebyshevRepresentation(long)
+    refinement.warned_if_unresolved(pieces, found)
+    if report and pieces.status.resolved:
+        report(pieces)
+    is_known = series and series.status.resolved and not chart.is_bounded and series.size
+    return PanelRepresentation(chart, pieces, series if is_known else None)
