@@ -1,15 +1,14 @@
 """`load`: a saved function of any kind."""
 
-import os
 from typing import Any
 
 from curvefun.curves.curve import chart_of
 from curvefun.functions import storage
 from curvefun.functions.function import CurveFunction
-from curvefun.representations.npz import open_archive
+from curvefun.representations.npz import File, open_archive
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: File) -> Any:
     """Return the function that ``save`` wrote, bit for bit, with its curve or region.
 
     Files hold only numbers and text, so loading one runs no code. A file from any earlier
@@ -17,8 +16,9 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Parameters
     ----------
-    path : str or pathlib.Path
-        The file, named exactly as it was for ``save``.
+    path : str, pathlib.Path or binary file object
+        The file, named exactly as it was for ``save``. A file object is read from its position to
+        its end, and left open.
 
     Returns
     -------

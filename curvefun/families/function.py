@@ -127,6 +127,11 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
         return self._family
 
     @property
+    def domain(self) -> tuple[Any, Any]:
+        """The arrays ``(lo, hi)`` of the members' ends, which are the family's."""
+        return self._family.domain
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the family, broadcast against the arrays in the function."""
         return self._shape

@@ -55,6 +55,27 @@ def signs(sheet: Any) -> tuple[int, ...]:
     return (option,) if isinstance(option, int) else (1, -1)
 
 
+def measure(chart: Chart, given: Any, *weights: Weight | None) -> str:
+    """Return the argument ``measure`` of an inner product of functions with these weights."""
+    if given is not None:
+        return _arguments.choice(given, "measure", ("dx", "ds", "weight"))
+    is_laguerre = any(isinstance(weight, Laguerre) for weight in weights)
+    return "dx" if chart.is_single_sheet and not is_laguerre else "weight"
+
+
+def norm(chart: Chart, p: Any, given: Any, weight: Weight | None) -> tuple[float, str]:
+    """Return the arguments ``p`` and ``measure`` of a norm."""
+    power = real_number(p, "p")
+    if not power >= 1:
+        raise ValueError(f"p must be at least 1, not {p!r}")
+    if given is None and power != 2:
+        return power, "weight" if power == np.inf else "dx"
+    chosen = measure(chart, given, weight)
+    if chosen == "weight" and power not in (2, np.inf):
+        raise ValueError(f'with measure="weight", p must be 2 or np.inf, not {p!r}; use "dx"')
+    return power, chosen
+
+
 def breakpoints(chart: Chart, given: Any, n: int | None, weight: Weight | None) -> Array:
     """Return the argument ``breakpoints``."""
     if given is None:

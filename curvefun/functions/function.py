@@ -1,7 +1,6 @@
 """`CurveFunction`, which checks its arguments and calls its representation."""
 
 import functools
-import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, cast, overload
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun import _arguments
-from curvefun._arguments import MAX_TERMS, as_number, count, real_number
+from curvefun._arguments import MAX_TERMS, as_number, count
 from curvefun._arithmetic import Arithmetic, Number
 from curvefun._callables import vectorized
 from curvefun._common import Array, Immutable
@@ -32,7 +31,7 @@ from curvefun.functions.antiderivative import MAX_ORDER, Antiderivative
 from curvefun.polynomials.weights import Weight
 from curvefun.representations import calculus, conversion, elementwise, norms, panels
 from curvefun.representations.held import Held, of_series
-from curvefun.representations.npz import Fields
+from curvefun.representations.npz import Fields, File
 from curvefun.representations.representation import (
     DEFAULT_BASIS,
     BasisSpec,
@@ -70,7 +69,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
     curve : CubicCurve, HyperellipticCurve, Interval or (float, float)
         The curve, with its domain. A pair stands for an `Interval`, on which y = 1.
     basis : {"bracket", "angle"}, optional
-        The orthogonal basis that `coefficients` and `inner` refer to.
+        The orthogonal basis that `coefficients`, and on a curve `inner`, refer to.
     weight : Jacobi or Laguerre, optional
         Its weight; by default Chebyshev's. A `Laguerre` weight gives a series that is accurate in
         the weighted norm only, with a and b of length at most 4,096. It evaluates, adds,
@@ -291,6 +290,11 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         return self._curve
 
     @property
+    def domain(self) -> tuple[float, float]:
+        """The interval of x, which is the curve's."""
+        return self._curve.domain
+
+    @property
     def sheets(self) -> tuple[int, ...]:
         """``(1, -1)``, or ``(1,)`` if only the upper sheet is known."""
         return self._representation.status.signs
@@ -312,7 +316,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
 
     @property
     def basis(self) -> str:
-        """``"bracket"`` or ``"angle"``: the basis of `coefficients`, `inner` and `norm`."""
+        """``"bracket"`` or ``"angle"``: the basis of `coefficients` and of weighted norms."""
         return self._spec.basis
 
     @property
@@ -367,12 +371,14 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
 
     @property
     def even(self) -> "CurveFunction":
-        """The function a(x) in f = a + y·b."""
+        """The function a(x) in f = a + y·b, if f is known on every sheet."""
+        self._representation.status.require_parts()
         return self._like(self._representation.even())
 
     @property
     def odd(self) -> "CurveFunction":
-        """The function b(x) in f = a + y·b."""
+        """The function b(x) in f = a + y·b, if f is known on every sheet."""
+        self._representation.status.require_parts()
         return self._like(self._representation.odd())
 
     @property
@@ -421,7 +427,8 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         Raises
         ------
         DomainError
-            If a point is outside the domain, off the curve, or on a sheet that is not known.
+            If a point is outside the domain, off the curve, or on a sheet or in a loop that is
+            not known.
         """
         chart = self._curve._chart
         if y is None and sheet is None and isinstance(x, float) and chart.lo < x < chart.hi:
@@ -438,6 +445,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
                     chart, self._representation, sign, g._chart, g._representation
                 )
             )
+        self._representation.status.require_loops(x)
         return self._at(points.parse_points(chart, x, y, sheet))
 
     def _at(self, located: PointArray) -> Any:
@@ -540,6 +548,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
             If the integral diverges, or a limit is outside the domain.
         """
         chart, f = self._chart, self._representation
+        f.status.require_loops(a, b)
         first, second, sign = arguments.limits(chart, a, b, sheet)
         if sign is None:
             integral = calculus.antiderivative(chart, f, float(first.x[0]))
@@ -576,6 +585,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         DomainError
             If the integral diverges at ``start``.
         """
+        self._representation.status.require_loops(start)
         x, point = arguments.start(self._chart, start)
         integral = Antiderivative._of(self, x)
         return integral if point is None else integral - integral._integral(point)[0]
@@ -622,27 +632,38 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         """Return the infimum on the sheet +1, −1 or ``"both"``; at a pole it may be −inf."""
         return calculus.extremum(self._representation, arguments.signs(sheet), -1)[1]
 
-    def inner(self, g: "CurveFunction | complex", *, measure: str | None = None) -> float:
-        """Return ⟨f, g⟩ or [f, g] for this function's basis and weight, conjugating f.
+    def inner(
+        self, g: "CurveFunction | Antiderivative | complex", *, measure: str | None = None
+    ) -> float:
+        """Return the inner product with g, conjugating f.
 
-        With ``measure="dx"`` it is the plain integral over the upper sheet, and with ``"ds"`` that
-        by arc length over the sheets that are known.
+        Parameters
+        ----------
+        g : CurveFunction or number
+            The second factor.
+        measure : {"dx", "ds", "weight"}, optional
+            ``"dx"`` is the plain integral over the upper sheet, and ``"ds"`` that by arc length
+            over the known sheets. ``"weight"`` is ⟨f, g⟩ or [f, g], for this function's basis and
+            weight. The default is ``"dx"`` on an `Interval`, and ``"weight"`` on a curve and for
+            a Laguerre series.
 
         Raises
         ------
         ValueError
-            If g is a function in another basis or weight.
+            If the measure is the weight, and g is a function in another basis or weight.
         DomainError
             If the integral diverges, or a lower sheet is not known.
         """
+        if isinstance(g, Antiderivative):
+            g = g._over_first_loop()
         if not isinstance(g, CurveFunction):
             if as_number(g) is None:
                 raise TypeError(f"g must be a CurveFunction or a number, not {type(g).__name__}")
             g = CurveFunction(g, self._curve, basis=self.basis, weight=self._spec.weight)
         require_same(self._curve, g._curve)
         pair = self._representation, g._representation
-        if measure is not None:
-            measure = _arguments.choice(measure, "measure", ("dx", "ds"))
+        measure = arguments.measure(self._chart, measure, self._spec.weight, g._spec.weight)
+        if measure != "weight":
             return cast(float, norms.plain_inner(self._chart, *pair, measure))
         if (self.basis, self.weight) != (g.basis, g.weight):
             raise ValueError(
@@ -652,22 +673,18 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         return cast(float, norms.inner(self._spec.space(self._chart), *pair))
 
     def norm(self, p: float = 2, *, measure: str | None = None) -> float:
-        """Return the norm of the function's inner product, or for ``p=np.inf`` the largest |f|.
+        """Return the Lᵖ norm, for any p ≥ 1; for ``p=np.inf`` that is the largest |f|.
 
-        With ``measure="dx"`` it is the plain Lᵖ norm on the upper sheet, for any p ≥ 1, and with
-        ``"ds"`` that by arc length on the sheets that are known.
+        ``measure`` is as for `inner`, but ``"weight"`` has only p = 2 and ∞. For any other p the
+        default is therefore ``"dx"``, on a curve too.
         """
         chart, f = self._chart, self._representation
-        if measure is not None:
-            measure = _arguments.choice(measure, "measure", ("dx", "ds"))
-            if not real_number(p, "p") >= 1:
-                raise ValueError(f"p must be at least 1, not {p!r}")
-            return norms.plain_norm(chart, f, float(p), measure)
+        p, measure = arguments.norm(chart, p, measure, self._spec.weight)
+        if measure != "weight":
+            return norms.plain_norm(chart, f, p, measure)
         if p == np.inf:
             return calculus.largest_modulus(chart, f)
-        if p == 2:
-            return norms.norm(self._spec.space(chart), f)
-        raise ValueError(f'p must be 2 or np.inf, not {p!r}; for an Lᵖ norm pass measure="dx"')
+        return norms.norm(self._spec.space(chart), f)
 
     def restrict(self, lo: float, hi: float) -> "CurveFunction":
         """Return the function on ``curve.restrict(lo, hi)``, in the same basis.
@@ -681,8 +698,11 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
             curve, elementwise.restrict(f, chart), basis_spec(chart, self.basis, weight)
         )
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the function, atomically, to an .npz file that `load` restores bit for bit."""
+    def save(self, path: File) -> None:
+        """Write the function to an .npz file, or a binary file object, for `load` to restore.
+
+        A file given by name is replaced atomically.
+        """
         storage.write(path, self._curve, self._representation, self._spec)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":

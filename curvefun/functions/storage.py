@@ -30,14 +30,14 @@ from curvefun.polynomials.weights import (
 )
 from curvefun.representations import conversion
 from curvefun.representations.held import Held
-from curvefun.representations.npz import Archive, Fields, Path, write_arrays
+from curvefun.representations.npz import Archive, Fields, File, write_arrays
 from curvefun.representations.representation import BasisSpec, basis_spec
 
 FORMAT = "curvefun"
 VERSION = 2
 
 
-def write(path: Path, curve: HyperellipticCurve, f: Held, spec: BasisSpec) -> None:
+def write(path: File, curve: HyperellipticCurve, f: Held, spec: BasisSpec) -> None:
     """Write a function to a file."""
     write_arrays(path, header(curve) | to_fields(chart_of(curve), f, spec))
 

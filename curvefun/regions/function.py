@@ -1,7 +1,6 @@
 """`RegionFunction`, which checks its arguments and calls the algorithms on its series."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast, overload
@@ -24,7 +23,7 @@ from curvefun.regions.basis import MAX_LENGTH, Shape
 from curvefun.regions.region import Region, require_region, require_same
 from curvefun.regions.series import RegionSeries
 from curvefun.regions.ufuncs import Operand, apply_ufunc
-from curvefun.representations.npz import Fields, write_arrays
+from curvefun.representations.npz import Fields, File, write_arrays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -319,8 +318,11 @@ class RegionFunction(Arithmetic[Number], NumpyFunction, Immutable):
         """Return the values on both sheets of the curve, which leave out any vertical side."""
         return CurveFunction._of_series(self._region.curve, calculus.trace(self._series))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the function, atomically, to an .npz file that `load` restores bit for bit."""
+    def save(self, path: File) -> None:
+        """Write the function to an .npz file, or a binary file object, for `load` to restore.
+
+        A file given by name is replaced atomically.
+        """
         write_arrays(path, header(self._region.curve) | storage.to_fields(self._series))
 
     def plot(self, ax: "Axes | None" = None, *, colorbar: bool = True, **style: Any) -> "Axes":

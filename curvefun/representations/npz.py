@@ -1,6 +1,7 @@
 """Named arrays in an .npz file: written atomically, and read without trusting the file."""
 
 import contextlib
+import io
 import math
 import os
 import secrets
@@ -9,7 +10,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 from numpy.lib import format as npy
@@ -17,7 +18,8 @@ from numpy.lib import format as npy
 from curvefun._arguments import MAX_TERMS
 from curvefun._common import Array
 
-Path: TypeAlias = str | os.PathLike[str]
+#: The name of a file, or a binary file object.
+File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 # Limits
 #: No field may unpack to more bytes than this or the file's own size, whichever is larger.
@@ -38,8 +40,26 @@ _UNREADABLE = (
 _TYPES = {"b": np.bool_, "i": np.int64, "f": np.float64, "c": np.complex128}
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Write arrays to exactly ``path``, which is replaced only by a complete file."""
+def _require_binary(file: Any, method: str) -> None:
+    """Raise unless this is a binary file object that can ``"read"`` or ``"write"``."""
+    mode = f"{method[0]}b"
+    if not hasattr(file, method):
+        raise TypeError(f"path must be a file's name or a file object, not {type(file).__name__}")
+    if isinstance(file, io.TextIOBase) or hasattr(file, "encoding"):
+        raise TypeError(f'the file is open in text mode; open it with "{mode}", or use io.BytesIO')
+    is_allowed = getattr(file, "readable" if method == "read" else "writable", None)
+    if is_allowed and not is_allowed():
+        raise ValueError(f'the file is not open to {method}; open it with "{mode}"')
+
+
+def write_arrays(path: File, arrays: Mapping[str, Any]) -> None:
+    """Write arrays to a file object, or to exactly ``path``, which only a whole file replaces."""
+    if not isinstance(path, (str, bytes, os.PathLike)):
+        _require_binary(path, "write")
+        archive = io.BytesIO()  # so that the bytes are the same in a stream that cannot seek
+        np.savez(archive, **arrays)
+        path.write(archive.getvalue())
+        return
     target = os.path.realpath(os.fsdecode(path))
     replaces = os.path.exists(target)
     if replaces and not os.path.isfile(target):
@@ -144,16 +164,25 @@ class Archive(Fields):
 
 
 @contextlib.contextmanager
-def open_archive(path: Path) -> Iterator[Archive]:
-    """Open an .npz file for reading."""
-    name = os.fsdecode(path)
-    with open(name, "rb") as file:
+def open_archive(path: File) -> Iterator[Archive]:
+    """Open an .npz file for reading. A file object is read from its position to its end."""
+    with contextlib.ExitStack() as stack:
+        file: IO[bytes]
+        if isinstance(path, (str, bytes, os.PathLike)):
+            name = os.fsdecode(path)
+            file = stack.enter_context(open(name, "rb"))
+        else:
+            _require_binary(path, "read")
+            name = str(getattr(path, "name", f"<{type(path).__name__}>"))
+            if not (content := path.read()):
+                raise ValueError(f"{name!r} is empty, or at its end; call seek(0) on it first")
+            file = io.BytesIO(content)
+        size = file.seek(0, os.SEEK_END)
         try:
-            members = zipfile.ZipFile(file)
+            members = stack.enter_context(zipfile.ZipFile(file))
         except _UNREADABLE as error:
             raise ValueError(
                 f"{name!r} is not a curvefun file, or is truncated: it is no complete .npz "
                 "archive. Load a file that CurveFunction.save wrote"
             ) from error
-        with members:
-            yield Archive(name, members, os.fstat(file.fileno()).st_size)
+        yield Archive(name, members, size)
