@@ -194,8 +194,11 @@ def seam_points(mesh: Panels) -> Array:
 
 
 def needed_anchors(f: Piecewise) -> Array:
-    """Return the anchors that a function of f needs: its breakpoints, and where it is graded."""
+    """Return the anchors that a function of f needs: its breakpoints, and where it is graded.
+
+    The whole line has no end to measure from, so there the outer anchors say where f lies.
+    """
     mesh = f.mesh
     is_graded = np.minimum(mesh.outer[1:], mesh.outer[:-1]) <= _USEFUL_DEPTH
     points: Array = seam_points(mesh)[breaks(f).any(axis=0) | (mesh.is_anchor & is_graded)]
-    return points
+    return np.union1d(points, mesh.anchors[[0, -1]]) if f.chart.is_line else points

@@ -18,6 +18,7 @@ from curvefun.curves.chart import Chart
 from curvefun.curves.panels import NODES, ORDER, Panels
 from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
 from curvefun.kernels import panels as kernels
+from curvefun.panels.mesh import offset_range
 from curvefun.panels.piecewise import AT_EDGES, terms_at_nodes
 
 #: The nodes, and then the two edges.
@@ -76,6 +77,8 @@ class Fits(NamedTuple):
     #: The node at which the samples are roughest: its z, and the value of f on each sheet.
     roughest: Array
     rough_values: Array
+    #: The largest finite value of f at the nodes and the test points.
+    peak: Array
 
 
 @functools.cache
@@ -111,8 +114,8 @@ def _probe_offsets(chart: Chart, mesh: Panels, source: Source) -> Array:
     """Return the offsets of the probes of some terminal panels, a row for each."""
     anchor, length, power = mesh.rows[:, :3].T[..., None]
     outer = abs(length) * mesh.outer[:, None] ** power
-    most = source.magnitude**1.04
-    least = np.full(anchor.shape, 1 / most)
+    nearest, most = offset_range(source, 1.04)
+    least = np.full(anchor.shape, nearest)
     if source.rounded:
         is_end = (anchor == chart.lo) | (anchor == chart.hi)
         least = np.maximum(least, np.where(is_end, EPS, _ANCHOR_ROUNDING) * abs(anchor))
@@ -192,7 +195,13 @@ def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array
     z = NODES[roughest] + (0.0 if drift is None else drift[index, roughest])
     passes, is_clean = np.asarray(~misses.any(axis=-1)), np.zeros((sheets, count), bool)
     flags = passes, is_clean, _is_steep(chart, mesh, nodes, size, tail)
-    fits = Fits(c, change, exponents, size, tail, rms, *flags, z, at_nodes[:, index, roughest])
+    moduli = np.where(np.isfinite(found.values), abs(found.values), 0.0)
+    at_edges = moduli[:, : x.size].reshape(sheets, count, -1)[..., ORDER:]
+    peak = np.maximum(size, at_edges.max(axis=-1))
+    at_probes = moduli[:, x.size :].reshape(sheets, *probes.shape)
+    peak[:, terminal] = np.maximum(peak[:, terminal], at_probes.max(axis=-1))
+    rough_values = at_nodes[:, index, roughest]
+    fits = Fits(c, change, exponents, size, tail, rms, *flags, z, rough_values, peak)
     if terminal.size:
         near = Samples(*(a[:, x.size :].reshape(sheets, *probes.shape) for a in found))
         own = Samples(*(a[:, terminal] for a in nodes))

@@ -14,6 +14,7 @@ from curvefun._common import EPS, Array
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import Panels
+from curvefun.formulas.source import MAX_MAGNITUDE, Source
 
 # Limits
 #: The narrowest cell, relative to its σ.
@@ -43,8 +44,25 @@ def inner_anchors(chart: Chart, points: Sequence[float] | Array) -> Array:
     return np.array([chart.centre]) if chart.is_line and not found.size else found
 
 
-def _pieces(chart: Chart, inner: Array) -> Array:
-    """Return a row for each whole piece, from left to right."""
+def length_of(chart: Chart, meshes: Sequence[Panels]) -> float:
+    """Return the greatest length that some meshes were built from, or else the chart's scale."""
+    if chart.is_bounded:
+        return chart.scale
+    reaches = [abs(mesh.rows[mesh.powers < 0, 1]).max(initial=0.0) for mesh in meshes]
+    return float(max(reaches, default=0.0)) / panels.FAR_FIELD or chart.scale
+
+
+def offset_range(source: Source, power: float = 1.0) -> tuple[float, float]:
+    """Return the least and the greatest offset at which a source of known length is sampled."""
+    ratio, bound = source.magnitude**power, MAX_MAGNITUDE**power
+    return max(source.length / ratio, 1 / bound), min(source.length * ratio, bound)
+
+
+def _pieces(chart: Chart, inner: Array, length: float) -> Array:
+    """Return a row for each whole piece, from left to right.
+
+    The far field starts beyond the function's length, the span of the anchors and the roots of φ.
+    """
     anchors = np.concatenate(([chart.lo], inner, [chart.hi]))
     anchors = anchors[np.isfinite(anchors)]
     powers = np.ones(anchors.size)
@@ -57,7 +75,8 @@ def _pieces(chart: Chart, inner: Array) -> Array:
     rows[:, 1, :3] = np.column_stack((anchors[1:], -lengths, powers[1:]))
     rows[:, 1, 4] = -0.5
     blocks = [rows.reshape(-1, 5)]
-    reach = panels.FAR_FIELD * max(chart.scale, anchors[-1] - anchors[0])
+    to_roots = chart.scale if len(chart.roots) > 2 else 0.0
+    reach = panels.FAR_FIELD * max(length, anchors[-1] - anchors[0], to_roots)
     if chart.is_infinite(0):
         x, power = anchors[0], powers[0]
         blocks.insert(0, np.array([(x, -reach, -2, 0.5, 0.5), (x, -reach, power, 0.5, -0.5)]))
@@ -67,18 +86,20 @@ def _pieces(chart: Chart, inner: Array) -> Array:
     return np.concatenate(blocks)
 
 
-def at_least_as_fine(chart: Chart, inner: Array, others: Sequence[Panels]) -> Panels:
+def at_least_as_fine(
+    chart: Chart, inner: Array, others: Sequence[Panels], length: float = 0.0
+) -> Panels:
     """Return the mesh with these inner anchors that is about as fine as each of ``others``.
 
-    They may lie on other charts of the same φ.
+    They may lie on other charts of the same φ. By default its ``length`` is theirs.
     """
-    pieces = Panels.of_rows(_pieces(chart, inner))
+    pieces = Panels.of_rows(_pieces(chart, inner, length or length_of(chart, others)))
     owners, edges = [np.arange(pieces.size)], [np.ones(pieces.size)]
     for other in others:
         x, offset = other.points(np.arange(other.size), np.zeros(other.size))
         inside = ((x - chart.lo) + offset > 0) & ((x - chart.hi) + offset < 0)
         piece, sigma = pieces.find(chart, x[inside], offset[inside])
-        _, length, power = pieces.rows[piece, :3].T
+        _, extent, power = pieces.rows[piece, :3].T
         with np.errstate(all="ignore"):
             # The width in σ is that in x over dx/dσ, both as logarithms since they may overflow.
             level = np.log2(
@@ -87,7 +108,7 @@ def at_least_as_fine(chart: Chart, inner: Array, others: Sequence[Panels]) -> Pa
                 * other.powers[inside]
                 * offset[inside]
                 * 2
-                / (power * length)
+                / (power * extent)
                 + 0j
             ).real
             level += (1 - power) * np.log2(sigma)
@@ -131,15 +152,25 @@ def first_mesh(chart: Chart, inner: Array, terms: int) -> list[Panels]:
     """Return meshes for a function of so many terms, graded towards φ's roots and infinity."""
     meshes = []
     if chart.is_line:
-        meshes.append(_uniform(_pieces(chart, inner_anchors(chart, [])), terms))
+        meshes.append(_uniform(_pieces(chart, inner_anchors(chart, []), chart.scale), terms))
     else:
         meshes.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms)))
-    if not chart.is_bounded:
-        rows = _pieces(chart, inner)
-        rows = rows[rows[:, 2] < 0]
-        rows[:, 3:] *= 2.0**-_FAR_LEVELS
-        meshes.append(Panels.of_rows(rows))
-    return meshes
+    return meshes if chart.is_bounded else [*meshes, _far_panels(chart, inner, chart.scale)]
+
+
+def _far_panels(chart: Chart, inner: Array, length: float) -> Panels:
+    """Return the panels of a first mesh that reach infinity."""
+    rows = _pieces(chart, inner, length)
+    rows = rows[rows[:, 2] < 0]
+    rows[:, 3:] *= 2.0**-_FAR_LEVELS
+    return Panels.of_rows(rows)
+
+
+def for_length(chart: Chart, inner: Array, length: float) -> list[Panels]:
+    """Return meshes graded from ``length`` beyond the outer anchors out towards infinity."""
+    far = _far_panels(chart, inner, length)
+    near = [terminal_panel(x, math.copysign(length, reach), 1) for x, reach in far.rows[:, :2]]
+    return [far, *near]
 
 
 def _uniform(pieces: Array, terms: int) -> Panels:

@@ -92,12 +92,20 @@ def construct(
     """
     if chart.is_single_sheet:
         source = source._replace(status=source.status.combine(SINGLE_SHEET))
+    pinned = [x for x in source.pinned if chart.lo < x < chart.hi]
+    anchors = np.union1d(meshes.inner_anchors(chart, source.anchors), pinned)
+    if source.length and not chart.is_bounded:
+        graded = meshes.for_length(chart, anchors, source.length)
+        source = source._replace(meshes=(*source.meshes, *graded))
+    else:
+        source = source._replace(length=meshes.length_of(chart, source.meshes))
+    source = source._replace(anchors=anchors, pinned=tuple(pinned))
     while True:
         try:
             return _in_passes(chart, source, tol, max_panels)
         except NotFiniteError as error:
             with np.errstate(divide="ignore"):
-                decades = float(abs(np.log10(abs(error.points[1]))).min())
+                decades = float(abs(np.log10(abs(error.points[1]) / source.length)).min())
             magnitude = 10 ** (_SAFE_SHARE * min(decades, math.log10(source.magnitude)))
             if magnitude < _LEAST_MAGNITUDE:
                 raise
@@ -126,11 +134,10 @@ def sampled(chart: Chart, source: Source) -> Piecewise:
 def _in_passes(chart: Chart, source: Source, tol: float | None, max_panels: int) -> Piecewise:
     """Refine, and again with an anchor at each singularity that this has found."""
     status = source.status.combine(Status(tol=tol or 0.0))
-    pinned = [x for x in source.pinned if chart.lo < x < chart.hi]
-    anchors = np.union1d(meshes.inner_anchors(chart, source.anchors), pinned)
-    mesh = meshes.at_least_as_fine(chart, anchors, source.meshes)
+    anchors, pinned = source.anchors, source.pinned
+    mesh = meshes.at_least_as_fine(chart, anchors, source.meshes, source.length)
     if source.magnitude < MAX_MAGNITUDE:
-        mesh = meshes.within(mesh, 1 / source.magnitude, source.magnitude / _NODE_REACH)
+        mesh = meshes.within(mesh, *_edge_range(source))
 
     def finished(f: Piecewise) -> Piecewise:
         return merging.merged(f) if source.is_merged else f
@@ -154,14 +161,19 @@ def _in_passes(chart: Chart, source: Source, tol: float | None, max_panels: int)
         return finished(f)
 
 
+def _edge_range(source: Source) -> tuple[float, float]:
+    """Return the least and the greatest offset of the outer edge of a terminal panel."""
+    nearest, farthest = meshes.offset_range(source)
+    return nearest, farthest / _NODE_REACH
+
+
 def _at_floor(mesh: Panels, source: Source) -> Array:
     """Say which panels floats do not allow to be halved."""
     anchor, length, power, centre, half = mesh.rows.T
     reach = abs(length) * mesh.outer**power
     at_floor: Array = abs(half) < meshes.MIN_CELL * centre
-    at_floor |= mesh.is_terminal & (
-        (reach < 1 / source.magnitude) | (reach > source.magnitude / _NODE_REACH)
-    )
+    nearest, farthest = _edge_range(source)
+    at_floor |= mesh.is_terminal & ((reach < nearest) | (reach > farthest))
     if source.rounded:
         at_floor |= mesh.widths < MIN_ULPS * EPS * (abs(anchor) + np.minimum(reach, mesh.widths))
     return at_floor
@@ -171,8 +183,9 @@ def _levels_left(mesh: Panels, source: Source) -> Array:
     """Return how often terminal panels can be halved before their floor, at least once."""
     anchor, length, power = mesh.rows[:, :3].T
     reach = np.log2(abs(length)) + power * np.log2(mesh.outer)
-    least = np.log2(np.maximum(1 / source.magnitude, source.rounded * MIN_ULPS * EPS * abs(anchor)))
-    room = np.where(power > 0, reach - least, np.log2(source.magnitude / _NODE_REACH) - reach)
+    nearest, farthest = _edge_range(source)
+    least = np.log2(np.maximum(nearest, source.rounded * MIN_ULPS * EPS * abs(anchor)))
+    room = np.where(power > 0, reach - least, np.log2(farthest) - reach)
     levels: Array = np.maximum(np.ceil(room / abs(power)), 1).astype(np.intp)
     return levels
 
@@ -205,7 +218,7 @@ def _refine(
         converged = _converged(fits, pending, typical[:, pending.origin], tol, source.rounded)
         misses_witness = _misses_witness(fits, pending)
         largest = max(largest, float(fits.size.max()))
-        underflows = fits.size < min(1 / MAX_MAGNITUDE, EPS * largest)
+        underflows = np.maximum(fits.size, fits.peak) < min(1 / MAX_MAGNITUDE, EPS * largest)
         _flush(fits, underflows & (fits.tail > _NOISE_PER_TAIL * _CONVERGED_TAIL * fits.size))
         fails = ~((converged & fits.passes) | underflows).all(axis=0) & ~at_floor
         is_lone = fails & ~fails[pending.twin]
