@@ -67,3 +67,36 @@ class Arithmetic(Generic[Other]):
     def __abs__(self) -> Self:
         result: Self = self.__array_ufunc__(np.absolute, "__call__", self)
         return result
+
+
+class Ordered(Arithmetic[Other]):
+    """A base for a class whose comparisons are functions that are 0 or 1, as ``x > 0`` is."""
+
+    __slots__ = ()
+
+    def __lt__(self, other: Self | Other) -> Self:
+        return self._binary(np.less, other)
+
+    def __le__(self, other: Self | Other) -> Self:
+        return self._binary(np.less_equal, other)
+
+    def __gt__(self, other: Self | Other) -> Self:
+        return self._binary(np.greater, other)
+
+    def __ge__(self, other: Self | Other) -> Self:
+        return self._binary(np.greater_equal, other)
+
+    def __and__(self, other: Self | bool) -> Self:
+        return self._binary(np.logical_and, other)
+
+    def __or__(self, other: Self | bool) -> Self:
+        return self._binary(np.logical_or, other)
+
+    def __xor__(self, other: Self | bool) -> Self:
+        return self._binary(np.logical_xor, other)
+
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+
+    def __invert__(self) -> Self:
+        result: Self = self.__array_ufunc__(np.logical_not, "__call__", self)
+        return result

@@ -5,6 +5,10 @@ import sys
 import warnings
 from contextvars import ContextVar
 from types import FrameType
+from typing import TypeAlias
+
+#: Warnings that are due, each a message and its category.
+Doubts: TypeAlias = tuple[tuple[str, type[Warning]], ...]
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -50,6 +54,11 @@ class held_warnings(list[tuple[str, type[Warning]]]):
         """Give the warnings after all."""
         for message, category in self:
             warn(message, category)
+
+
+def are_warnings_held() -> bool:
+    """Say whether a warning that is given now may never be shown."""
+    return _held.get() is not None
 
 
 _held: ContextVar[held_warnings | None] = ContextVar("held", default=None)

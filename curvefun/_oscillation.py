@@ -118,9 +118,8 @@ def oscillation(phi: Callable[..., object], *, near: float) -> tuple[CurveFuncti
             curve = HyperellipticCurve.from_roots(ends, leading=-1)
             found = _speed(on_arrays, curve, near)
             if isinstance(found, Series):
-                x, y = coordinates(found.chart)
-                y = arithmetic.multiply(y, found)
-                return CurveFunction._of_series(curve, x), CurveFunction._of_series(curve, y)
+                y = arithmetic.multiply(coordinates(found.chart)[1], found)
+                return CurveFunction.coordinates(curve)[0], CurveFunction._of_series(curve, y)
             ends[found > near] = _zero(at, near, found)
     raise DomainError(f"φ changes sign again and again about x = {near!r}; is it lost in rounding?")
 

@@ -18,6 +18,18 @@ MAX_VALUE = 1e300
 #: The exponent of the least unit; a subnormal one would overflow the values.
 MIN_EXPONENT = -1000
 
+# Tuned values
+#: g(f) is about this many times as long as f, so sampling starts that much finer. For speed alone.
+_LENGTH_RATIO = 6
+#: That holds up to this grid, which costs hardly more than the calls that handle it.
+_CHEAP_GRID = 512
+
+
+def first_grid(least: int, terms: int) -> int:
+    """Return the nodes, a power of two, to start from for a function of a series of this length."""
+    wanted = max(least, terms * 3 // 2, min(_LENGTH_RATIO * terms, _CHEAP_GRID), 16)
+    return 1 << (wanted - 1).bit_length()
+
 
 class NotFiniteError(ValueError):
     """A function is infinite or NaN at some ``points``, which are (anchor, offset)."""

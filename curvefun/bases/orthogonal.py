@@ -24,7 +24,7 @@ from curvefun.expansions.space import ExpansionSpace, space_of
 from curvefun.functions.function import CurveFunction
 from curvefun.polynomials.weights import Laguerre, Weight
 from curvefun.representations import conversion, norms
-from curvefun.representations.representation import BasisSpec
+from curvefun.representations.basis import BasisSpec
 
 # Limits
 #: The highest degree of a basis.

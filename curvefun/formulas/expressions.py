@@ -7,13 +7,14 @@ recurses, so a long recurrence is no harder than a short one.
 
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from curvefun._arithmetic import Arithmetic
-from curvefun._common import frozen
-from curvefun.formulas.ufuncs import PARTIALS, named
+from curvefun._common import Array, frozen
+from curvefun.formulas.ufuncs import RULES, UNKNOWN, Kind, Rule, Watch, named
 
 # Limits
 #: The most operations in one expression.
@@ -27,26 +28,28 @@ CONSTANT, ABSCISSA, ORDINATE, PHI, AFTER, BEFORE = "c", "x", "y", "φ", "x − c
 #: The leaves of finite parts, on an oval with φ = (x − lo)(hi − x)·h: h; x − lo or x − hi, for the
 #: detail 0 or 1; the first two factors over their largest value; and Σ (x − r)⁻ᵏ over h's roots.
 COFACTOR, FROM_END, BULGE, POWER_SUM = "h", "x − end", "bulge", "power sum"
+#: The leaves of single curves, whose detail is a `source.Leaf` or a short `Polynomial`. A sampled
+#: leaf that has an argument is taken at that argument's values, in place of x.
+SAMPLED, POLYNOMIAL = "sampled", "polynomial"
 
 ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide)
-_ODD = {"sin", "tan", "sinh", "tanh", "arcsin", "arctan", "arcsinh", "arctanh", "cbrt", "erf"}
-_ODD |= {"sign", "conjugate", "real", "imag"}
-_EVEN = {"cos", "cosh", "absolute", "fabs", "hypot"}
-#: Functions that grow no faster than a power of their arguments.
-_SLOW = {"sqrt", "cbrt", "log", "log1p", "absolute", "hypot", "sin", "cos", "tanh", "arctan"}
-_SLOW |= {"conjugate", "real", "imag"}
-
-#: The derivatives of ufuncs, with those that hold between kinks and jumps.
-_PARTIALS: dict[str, tuple[Callable[..., Any], ...]] = {
-    **PARTIALS,
-    **dict.fromkeys(("floor", "ceil", "trunc", "rint"), (lambda a: 0.0,)),
-    "heaviside": (lambda a, b: 0.0, lambda a, b: 0.0),
-    "fabs": (np.sign,),
-    "maximum": (lambda a, b: np.heaviside(a - b, 0.5), lambda a, b: np.heaviside(b - a, 0.5)),
-    "minimum": (lambda a, b: np.heaviside(b - a, 0.5), lambda a, b: np.heaviside(a - b, 0.5)),
-}
+#: The real-linear maps, which are not analytic.
+PARTS = (np.real, np.imag, np.conjugate)
 
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Node]" = weakref.WeakValueDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Outer:
+    """A function of one number that is no ufunc, with the arguments at which it breaks."""
+
+    function: Callable[[Array], Array]
+    name: str
+    is_complex: bool
+    levels: tuple[float, ...] = ()
+
+    def __call__(self, values: Array) -> Array:
+        return self.function(values)
 
 
 class Node(Arithmetic[Any]):
@@ -61,9 +64,13 @@ class Node(Arithmetic[Any]):
 
     def __init__(self, op: Any, args: tuple["Node", ...], detail: Any) -> None:
         self.op, self.args, self.detail = op, args, detail
-        self.parity: int = _parity(op, [arg.parity for arg in args])
+        self.parity: int = 0 if op in (SAMPLED, POLYNOMIAL) else _parity(op, args)
         if op == CONSTANT:
             self.is_complex = bool(np.iscomplexobj(detail))
+        elif op == SAMPLED:
+            self.is_complex = detail.is_complex
+        elif isinstance(op, Outer):
+            self.is_complex = op.is_complex or args[0].is_complex
         elif isinstance(op, str) or op in ARITHMETIC:
             self.is_complex = any(arg.is_complex for arg in args)
         else:
@@ -79,6 +86,30 @@ class Node(Arithmetic[Any]):
         result = self.op(*values)
         return result if self.detail is None else result[self.detail]
 
+    @property
+    def number(self) -> Any:
+        """The value of a node that is one number, and otherwise None."""
+        is_number = self.op == CONSTANT and not isinstance(self.detail, np.ndarray)
+        return self.detail if is_number else None
+
+    @property
+    def real(self) -> "Node":
+        """The real part."""
+        return apply(np.real, self)
+
+    @property
+    def imag(self) -> "Node":
+        """The imaginary part."""
+        return apply(np.imag, self)
+
+    def watches(self) -> Sequence[Watch]:
+        """Return the quantities that tell where the node's own function changes."""
+        outer = self.op if isinstance(self.op, Outer) else self.op == SAMPLED and self.detail
+        if outer and self.args and len(outer.levels):
+            return [Watch(Kind.BREAK, self.args[0], np.array(outer.levels))]
+        is_leaf = isinstance(self.op, str) and not outer
+        return () if is_leaf or not self.args else rule_of(self.op).watches(*self.args)
+
     def __neg__(self) -> "Node":
         return apply(np.negative, self)
 
@@ -86,17 +117,17 @@ class Node(Arithmetic[Any]):
         return apply(ufunc, *inputs)
 
 
-def _parity(op: Any, parities: list[int]) -> int:
+def _parity(op: Any, args: tuple[Node, ...]) -> int:
+    parities = [arg.parity for arg in args]
     if op == ORDINATE:
         return -1
     if all(parity == 1 for parity in parities):
         return 1
     if op in (np.multiply, np.divide):
         return parities[0] * parities[1]
-    name = name_of(op)
-    if op in (np.add, np.subtract) or name in _ODD:
+    if op in (np.add, np.subtract) or (own := rule_of(op).parity) < 0:
         return -1 if all(parity == -1 for parity in parities) else 0
-    return int(name in _EVEN and all(parities))
+    return int(own > 0 and all(parities))
 
 
 def _example(node: Node) -> Any:
@@ -107,14 +138,20 @@ def _example(node: Node) -> Any:
 
 def name_of(op: Any) -> str:
     """Return the name of a leaf or of one of NumPy's or SciPy's functions, and else nothing."""
-    if isinstance(op, np.ufunc) or op in (np.real, np.imag):
+    if isinstance(op, np.ufunc) or op in (np.real, np.imag, np.where):
         return str(op.__name__)
     return op if isinstance(op, str) else ""
 
 
+def rule_of(op: Any) -> Rule:
+    """Return what is known of a function."""
+    return RULES.get(name_of(op), UNKNOWN)
+
+
 def node(op: Any, args: tuple[Node, ...] = (), detail: Any = None) -> Node:
     """Return the one node with these fields."""
-    mark = id(detail) if isinstance(detail, np.ndarray) else repr(detail)
+    is_plain = detail is None or isinstance(detail, (int, float, complex))
+    mark = repr(detail) if is_plain else id(detail)
     key = (op, mark, *map(id, args))
     found = _nodes.get(key)
     if found is None:
@@ -126,16 +163,13 @@ def constant(value: Any) -> Node:
     """Return a number, or an array that nothing else will change, as a node."""
     if isinstance(value, Node):
         return value
+    if type(value) is float:
+        return node(CONSTANT, (), value)
     value = np.asarray(value)
     return node(CONSTANT, (), frozen(value) if value.ndim else value.item())
 
 
 X, Y, ZERO, ONE = node(ABSCISSA), node(ORDINATE), constant(0.0), constant(1.0)
-
-
-def _number(item: Node) -> Any:
-    """Return the value of a node that is one number, and otherwise None."""
-    return item.detail if item.op == CONSTANT and not np.ndim(item.detail) else None
 
 
 def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> Node:
@@ -145,6 +179,8 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
     if all(arg.op == CONSTANT for arg in args):
         with np.errstate(all="ignore"):
             return constant(Node(op, args, output).call([arg.detail for arg in args]) * 1.0)
+    if op is np.where and a.op == CONSTANT:
+        return args[1] if a.detail else b
     if op is np.positive or (op in (np.conjugate, np.real) and not a.is_complex):
         return a
     if op is np.imag and not a.is_complex:
@@ -159,7 +195,7 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
         return _power(a, b)
     if op in (np.add, np.multiply) and a.op == CONSTANT:
         a, b = args = b, a
-    if op in ARITHMETIC and _number(b) == (op in (np.multiply, np.divide)) and not b.is_complex:
+    if op in ARITHMETIC and b.number == (op in (np.multiply, np.divide)) and not b.is_complex:
         return a
     if op in (np.add, np.subtract) and {a.op, b.op} == {ABSCISSA, CONSTANT}:
         c = b if a is X else a
@@ -172,7 +208,7 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
 
 
 def _power(base: Node, exponent: Node) -> Node:
-    k = _number(exponent)
+    k = exponent.number
     if k == 0.5:
         return apply(np.sqrt, base)
     if not isinstance(k, (int, float)) or not abs(k) <= _MAX_POWER or k != int(k):
@@ -210,6 +246,18 @@ def rebuilt(root: Node, leaf: Callable[[Node], Node]) -> Node:
     return new[root]
 
 
+def substituted(root: Node, inner: Node) -> Node:
+    """Return f(g), for an expression f in x alone."""
+    new: dict[Node, Node] = {X: inner}
+    for item in in_order(root):
+        args = [new[arg] for arg in item.args]
+        if item.op in (AFTER, BEFORE):
+            new[item] = inner - args[0] if item.op == AFTER else args[0] - inner
+        elif item is not X:
+            new[item] = apply(item.op, *args, output=item.detail) if args else item
+    return new[root]
+
+
 def reflected(root: Node) -> Node:
     """Return f(x, −y)."""
     return rebuilt(root, lambda leaf: -Y if leaf is Y else leaf)
@@ -225,15 +273,20 @@ def derivative(root: Node) -> Node:
             slope = node(PHI, (), item.detail + 1)
         elif item is Y:
             slope = 0.5 * node(PHI, (), 1) / Y
-        elif item.op in (np.real, np.imag, np.conjugate):
+        elif item.op in PARTS:
             slope = apply(item.op, slopes[item.args[0]])
+        elif item.op is np.where:  # the slope of a branch need be finite only where it is chosen
+            slope = apply(np.where, item.args[0], *(slopes[arg] for arg in item.args[1:]))
         elif item.op is np.absolute and item.args[0].is_complex:
             slope = apply(np.real, apply(np.conjugate, *item.args) * slopes[item.args[0]]) / item
-        elif name_of(item.op) in _PARTIALS:
+        elif partials := rule_of(item.op).partials:
             slope = ZERO
-            for partial, arg in zip(_PARTIALS[item.op.__name__], item.args, strict=True):
-                if _number(slopes[arg]) != 0:
-                    slope = slope + partial(*item.args) * slopes[arg]
+            for partial, arg in zip(partials, item.args, strict=True):
+                if (
+                    slopes[arg].number != 0
+                    and (factor := constant(partial(*item.args))).number != 0
+                ):
+                    slope = slope + factor * slopes[arg]
         else:
             raise NotImplementedError(
                 f"the derivative of {name_of(item.op) or 'a callable'} is not known on a family; "
@@ -273,7 +326,7 @@ def has_one_exponential(root: Node) -> bool:
             fixed = item.args[1:] if name == "power" else item.args[:-1]
             if any(arg.op != CONSTANT for arg in fixed):
                 return False
-        elif not (isinstance(item.op, str) or item.op in ARITHMETIC or name in _SLOW):
+        elif not (isinstance(item.op, str) or item.op in ARITHMETIC or rule_of(item.op).is_slow):
             return False
     return len(exponents) == 1
 
@@ -296,7 +349,7 @@ def powers_of_y(root: Node) -> dict[int, Node] | None:
         elif item.op is np.divide and len({k & 1 for k in args[1]}) == 1:
             least = min(args[1])
             terms = [(k - least, g / _in_x(args[1], least)) for k, g in args[0].items()]
-        elif item.op in (np.real, np.imag, np.conjugate):
+        elif item.op in PARTS:
             terms = [(k, apply(item.op, g)) for k, g in args[0].items()]
         elif all(k >= 0 and not k & 1 for form in args for k in form):
             terms = [(0, node(item.op, tuple(_in_x(form, 0) for form in args), item.detail))]

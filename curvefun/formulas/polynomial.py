@@ -1,12 +1,13 @@
 """Short polynomials in the exact x, times a power of y, with full relative accuracy everywhere.
 
 As a Chebyshev series, 1 − x² is good to 1e-16, which is six digits where it is 1e-10. An integral
-of the third kind divides by just that. So sums and products of x, y and real numbers also remember
-their formula. When its values are wanted, it is expanded in rational arithmetic and factored.
+of the third kind divides by just that. So a sum of products of x, y and real numbers is
+expanded in rational arithmetic, and factored.
 """
 
 import functools
 import math
+import sys
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import zip_longest
@@ -16,19 +17,36 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import NEAR, Chart
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node
 from curvefun.polynomials.exact_roots import Root, find_roots
 
 #: Coefficients, lowest power first.
 _Exact: TypeAlias = list[Fraction]
 
 # Limits
-#: The highest degree, and the most operations, that are remembered.
+#: The highest degree, and the most operations, that are expanded.
 MAX_DEGREE = 16
 MAX_OPERATIONS = 64
 
 # Derived tolerances
 #: A root this near an anchor, relative to it, is the anchor: 3x − 1 vanishes at the float of 1/3.
 _ROOT_ROUNDING = 2 * EPS
+#: Inside the domain it is so only if that moves it by no more than this share of the domain.
+_HARMLESS_MOVE = 16 * EPS
+
+
+def distances(chart: Chart, x: Array, offset: Array, real: float, low_word: float) -> Array:
+    """Return ``x + offset`` less a root, which is the anchor x itself if it is within rounding."""
+    gap: Array = x - real
+    if low_word or chart.roots[0].low_word or chart.roots[1].low_word:
+        gap += chart.low_words(x) - low_word
+    if (is_near := abs(gap) <= _ROOT_ROUNDING * abs(real)).any():
+        reach = chart.scale if chart.is_bounded else abs(real - chart.centre)
+        is_harmless = chart.is_line | (abs(gap) <= _HARMLESS_MOVE * reach)
+        gap[is_near & (is_harmless | (x == chart.lo) | (x == chart.hi))] = 0.0
+    gap += offset
+    return gap
 
 
 class Polynomial:
@@ -48,15 +66,16 @@ class Polynomial:
         c = self.coefficients[:]
         while c and not c[-1]:
             c.pop()
+        if len(c) == 2 and abs(root := -c[0] / c[1]) < sys.float_info.max:
+            return c[1], [Root(float(root), float(root - Fraction(float(root))), 0.0, 1)]
         return (c[-1], find_roots(c[::-1])) if c else (Fraction(0), [])
 
     def values(self, chart: Chart, x: Array, offset: Array, sheets: int) -> Array:
         """Return the values at ``x + offset``, with a row for each sheet."""
         leading, roots = self.factors
-        terms, low_words = [(chart.y(x, offset), self.k)] if self.k else [], chart.low_words(x)
+        terms = [(chart.y(x, offset), self.k)] if self.k else []
         for root in roots:
-            gap = (x - root.real) + (low_words - root.low_word)
-            gap = np.where(abs(gap) <= _ROOT_ROUNDING * abs(x), 0.0, gap) + offset
+            gap = distances(chart, x, offset, root.real, root.low_word)
             terms.append((gap * gap + root.imag**2 if root.imag else gap, root.multiplicity))
         # Powers of two are kept apart, since (y/c)⁵ may be a float though y⁵ and c⁻⁵ are not.
         shift = leading.numerator.bit_length() - leading.denominator.bit_length()
@@ -87,7 +106,6 @@ class Polynomial:
 
 X = Polynomial(lambda: [Fraction(0), Fraction(1)], 1, 0, 0)
 Y = Polynomial(lambda: [Fraction(1)], 0, 1, 0)
-Operand: TypeAlias = Polynomial | float
 
 
 def number(value: float) -> Polynomial:
@@ -140,15 +158,48 @@ def _product(p: Polynomial, q: Polynomial) -> Polynomial:
     return Polynomial(lambda: _times(p.coefficients, q.coefficients), degree, p.k + q.k, operations)
 
 
-def _power(p: Polynomial, n: int) -> Polynomial | None:
-    if n < 0 and p.degree:
-        return None
+def _quotient(p: Polynomial, q: Polynomial) -> Polynomial:
+    """Return p/q, for a q that is a number times a power of y."""
+    return Polynomial(
+        lambda: [a / q.coefficients[0] for a in p.coefficients],
+        p.degree,
+        p.k - q.k,
+        p.operations + q.operations + 1,
+    )
 
-    def expand() -> _Exact:
-        c = p.coefficients
-        return functools.reduce(_times, [c] * n, [Fraction(1)]) if p.degree else [c[0] ** n]
 
-    return Polynomial(expand, p.degree * n, p.k * n, p.operations + abs(n))
+def _of_node(item: Node, operands: list[Polynomial], chart: Chart) -> Polynomial | None:
+    if not operands:
+        if item.op == ex.CONSTANT:
+            return number(item.detail) if math.isfinite(item.detail) else None
+        leaves = {ex.ABSCISSA: X, ex.ORDINATE: Y, ex.POLYNOMIAL: item.detail}
+        return leaves.get(item.op)
+    p, q = operands[0], operands[-1]
+    if item.op in (ex.AFTER, ex.BEFORE):
+        return _sum(X, p, -1, chart) if item.op == ex.AFTER else _sum(p, X, -1, chart)
+    if item.op in (np.add, np.subtract):
+        return _sum(p, q, 1 if item.op is np.add else -1, chart)
+    if item.op is np.multiply:
+        return _product(p, q)
+    is_exact = item.op is np.divide and not q.degree and q.coefficients[0]
+    return _quotient(p, q) if is_exact else None
+
+
+def polynomials_in(order: Sequence[Node], chart: Chart) -> dict[Node, Polynomial]:
+    """Return those of some nodes, each after its arguments, that are short polynomials."""
+    found: dict[Node, Polynomial] = {}
+    for item in order:
+        operands = [found[arg] for arg in item.args if arg in found]
+        if len(operands) == len(item.args) and not item.is_complex:
+            p = _of_node(item, operands, chart)
+            if p and p.degree <= MAX_DEGREE and p.operations <= MAX_OPERATIONS:
+                found[item] = p
+    return found
+
+
+def phi(chart: Chart) -> Polynomial:
+    """Return φ."""
+    return _without_y(_product(Y, Y), chart)
 
 
 def derivative(p: Polynomial, order: int) -> Polynomial:
@@ -159,24 +210,3 @@ def derivative(p: Polynomial, order: int) -> Polynomial:
         return c[order:] or [Fraction(0)]
 
     return Polynomial(expand, max(p.degree - order, 0), 0, p.operations + 1)
-
-
-def combined(ufunc: np.ufunc, operands: Sequence[Operand], chart: Chart) -> Polynomial | None:
-    """Return a ufunc of polynomials and finite numbers, or None if that is no short polynomial."""
-    first, last = operands[0], operands[-1]
-    p = first if isinstance(first, Polynomial) else number(first)
-    q = last if isinstance(last, Polynomial) else number(last)
-    result: Polynomial | None = None
-    if ufunc is np.multiply or ufunc is np.square:
-        result = _product(p, q)
-    elif ufunc is np.add or ufunc is np.subtract:
-        result = _sum(p, q, 1 if ufunc is np.add else -1, chart)
-    elif ufunc is np.negative or ufunc is np.positive:
-        result = _product(p, number(1.0 if ufunc is np.positive else -1.0))
-    elif ufunc is np.divide:
-        inverse = _power(q, -1)
-        result = inverse and (inverse if first == 1.0 else _product(p, inverse))
-    elif ufunc is np.power and isinstance(last, float) and last.is_integer():
-        result = _power(p, int(last))
-    is_short = result and result.degree <= MAX_DEGREE and result.operations <= MAX_OPERATIONS
-    return result if is_short else None

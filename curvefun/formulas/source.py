@@ -1,11 +1,12 @@
 """A function as something to sample, with what is known of where it needs panels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import Array, cached_property
+from curvefun.curves.grids import Grid
 from curvefun.curves.panels import Panels
 from curvefun.curves.status import COMPLETE, Status
 
@@ -23,7 +24,8 @@ UNDERFLOW = 2.0**-1022
 class Samples(NamedTuple):
     """Values with a row for each sheet, their noise and a sample of their error.
 
-    Where a value has overflowed, its noise is the least that its modulus may be.
+    The *noise* is the rounding of this evaluation alone. The *error* is a random function of the
+    size of all the errors that were made in building it; see `panels.piecewise`.
     """
 
     values: Array
@@ -51,3 +53,28 @@ class Source(NamedTuple):
     #: On an unbounded domain, the distance from the outer anchors within which it has its
     #: features, or 0 if that is not known.
     length: float = 0.0
+
+
+class Leaf:
+    """A function with no formula, as part of one. Its `Source` is made when it is first needed."""
+
+    #: The values of x at which it breaks, if it is the outer function of a composition.
+    levels: Sequence[float] = ()
+    #: The length of a global series that resolves it, or 0 if it is none.
+    terms = 0
+
+    def __init__(self, source: Callable[[], Source], is_complex: bool) -> None:
+        self._source, self.is_complex = source, is_complex
+
+    @cached_property
+    def source(self) -> Source:
+        """The function, at any points."""
+        return self._source()
+
+    def errors(self) -> tuple[float, float]:
+        """Return its estimated error over its size, and how much of that it was known to have."""
+        return 0.0, 0.0
+
+    def on_grid(self, grid: Grid, sheets: int) -> Samples:
+        """Return its samples on a grid, which may have worked out what they need."""
+        return self.source.sample(grid.anchor, grid.offset, sheets)

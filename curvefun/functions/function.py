@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import MAX_TERMS, as_number, count
-from curvefun._arithmetic import Arithmetic, Number
+from curvefun._arithmetic import Number, Ordered
 from curvefun._callables import vectorized
 from curvefun._common import Array, Immutable
 from curvefun._errors import held_warnings
@@ -28,16 +28,17 @@ from curvefun.curves.curve import (
 from curvefun.curves.points import PointArray, Points
 from curvefun.functions import arguments, plots, storage
 from curvefun.functions.antiderivative import MAX_ORDER, Antiderivative
+from curvefun.functions.numpy_outer import outer_of
 from curvefun.polynomials.weights import Weight
-from curvefun.representations import calculus, conversion, elementwise, norms, panels
-from curvefun.representations.held import Held, of_series
-from curvefun.representations.npz import Fields, File
-from curvefun.representations.representation import (
+from curvefun.representations import calculus, conversion, elementwise, norms, transforms
+from curvefun.representations.basis import (
     DEFAULT_BASIS,
     BasisSpec,
-    Operand,
     basis_spec,
 )
+from curvefun.representations.description import describe
+from curvefun.representations.held import Held, Operand, of_series
+from curvefun.representations.npz import Fields, File
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series
 
@@ -51,7 +52,7 @@ _assign = object.__setattr__
 FUNCTION_CLASSES: dict[type, Any] = {}
 
 
-class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutable):
+class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
     """A function f = a(x) + y·b(x) on a curve, resolved to machine precision.
 
     It is held as two series where those are short and accurate, and otherwise as short series on
@@ -297,7 +298,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
     @property
     def sheets(self) -> tuple[int, ...]:
         """``(1, -1)``, or ``(1,)`` if only the upper sheet is known."""
-        return self._representation.status.signs
+        return self._representation.inherited.signs
 
     @property
     def resolved(self) -> bool:
@@ -372,24 +373,24 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
     @property
     def even(self) -> "CurveFunction":
         """The function a(x) in f = a + y·b, if f is known on every sheet."""
-        self._representation.status.require_parts()
-        return self._like(self._representation.even())
+        self._representation.inherited.require_parts()
+        return self._like(transforms.of_parity(self._representation, odd=False))
 
     @property
     def odd(self) -> "CurveFunction":
         """The function b(x) in f = a + y·b, if f is known on every sheet."""
-        self._representation.status.require_parts()
-        return self._like(self._representation.odd())
+        self._representation.inherited.require_parts()
+        return self._like(transforms.of_parity(self._representation, odd=True))
 
     @property
     def real(self) -> "CurveFunction":
         """The real part."""
-        return self._like(self._representation.map_coefficients(np.real))
+        return self._like(elementwise.part(self._representation, np.real))
 
     @property
     def imag(self) -> "CurveFunction":
         """The imaginary part."""
-        return self._like(self._representation.map_coefficients(np.imag))
+        return self._like(elementwise.part(self._representation, np.imag))
 
     @overload
     def __call__(self, x: float, y: float | None = None, *, sheet: int | None = None) -> float: ...
@@ -440,12 +441,8 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
                 raise TypeError("a composition f(g) takes no y; choose f's sheet with sheet=")
             g = x if isinstance(x, CurveFunction) else x._over_first_loop()
             sign = points.one_sign(1 if sheet is None else sheet)
-            return g._like(
-                elementwise.substitute(
-                    chart, self._representation, sign, g._chart, g._representation
-                )
-            )
-        self._representation.status.require_loops(x)
+            return g._like(elementwise.substitute(self._representation, sign, g._representation))
+        self._representation.inherited.require_loops(x)
         return self._at(points.parse_points(chart, x, y, sheet))
 
     def _at(self, located: PointArray) -> Any:
@@ -467,8 +464,16 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
             return NotImplemented
         mine = self._representation.for_arithmetic()
         operands = (operand, mine) if reflected else (mine, operand)
-        results = mine.apply_ufunc(ufunc, operands)
-        return self._like((results or elementwise.apply_ufunc(self._chart, ufunc, operands))[0])
+        return self._like(elementwise.apply_ufunc(self._chart, ufunc, operands)[0])
+
+    def __bool__(self) -> bool:
+        if self._representation.is_condition:
+            raise TypeError(
+                "a comparison of functions is a function, which is neither true nor false. Choose "
+                "by it with np.where(f > g, a, b), and join two as (f > a) & (f < b); for a plain "
+                "answer compare f.min() or f.max()"
+            )
+        return True
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.signature:
@@ -484,6 +489,15 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         results = tuple(map(self._like, elementwise.apply_ufunc(self._chart, ufunc, operands)))
         return results if ufunc.nout > 1 else results[0]
 
+    def _numpy_function(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        if function is np.where and len(args) == 3 and args[0] is self:
+            f, g = map(self._operand, args[1:])
+            if f is not None and g is not None:
+                return self._like(elementwise.where(self._chart, self._representation, f, g))
+        if args and args[0] is self and (outer := outer_of(function, args[1:], options)):
+            return self._like(elementwise.apply_outer(self._representation, outer))
+        return super()._numpy_function(function, args, options)
+
     def _is_complex(self) -> bool:
         return self._representation.is_complex
 
@@ -497,9 +511,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         if not callable(g):
             raise TypeError(f"g must be callable, not {type(g).__name__}")
         options = arguments.options(sheet, tol, None, MIN_SAMPLES, MAX_LENGTH)
-        return self._like(
-            elementwise.compose(self._chart, vectorized(g), self._representation, options)
-        )
+        return self._like(elementwise.compose(self._representation, vectorized(g), options))
 
     def diff(self, k: int = 1) -> "CurveFunction":
         """Return the k-th derivative in x along the curve, for k up to 100.
@@ -512,9 +524,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         AccuracyWarning
             If under half the digits survive.
         """
-        return self._like(
-            elementwise.derivative(self._chart, self._representation, count(k, "k", 0, MAX_ORDER))
-        )
+        return self._like(elementwise.derivative(self._representation, count(k, "k", 0, MAX_ORDER)))
 
     @overload
     def integrate(
@@ -548,7 +558,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
             If the integral diverges, or a limit is outside the domain.
         """
         chart, f = self._chart, self._representation
-        f.status.require_loops(a, b)
+        f.inherited.require_loops(a, b)
         first, second, sign = arguments.limits(chart, a, b, sheet)
         if sign is None:
             integral = calculus.antiderivative(chart, f, float(first.x[0]))
@@ -585,7 +595,7 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         DomainError
             If the integral diverges at ``start``.
         """
-        self._representation.status.require_loops(start)
+        self._representation.inherited.require_loops(start)
         x, point = arguments.start(self._chart, start)
         integral = Antiderivative._of(self, x)
         return integral if point is None else integral - integral._integral(point)[0]
@@ -726,8 +736,9 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
 
         A function with no global series shows the Chebyshev coefficients of all its panels.
         """
-        if (on_panels := panels.own_coefficients(self._representation)) is not None:
-            return plots.plot_panel_coefficients(self._curve, on_panels, ax, style)
+        f = self._representation
+        if (pieces := f.used().pieces) and f.has_no_series:
+            return plots.plot_panel_coefficients(self._curve, pieces.c, ax, style)
         return plots.plot_coefficients(self._curve, self.coefficients, ax, style)
 
     def _notes(self) -> list[str]:
@@ -736,13 +747,14 @@ class CurveFunction(Arithmetic[Number | Antiderivative], NumpyFunction, Immutabl
         return notes + ["accurate in the weighted norm only"] * (f.own_weight is not None)
 
     def __repr__(self) -> str:
-        notes = self._representation.describe() + self._notes()
+        notes = describe(self._representation) + self._notes()
         return f"<CurveFunction on the {self._curve._describe()}: {', '.join(notes)}>"
 
     def _repr_html_(self) -> str:
         f = self._representation
+        f.used()
         with held_warnings(), np.errstate(all="ignore"):
-            form = f.describe() if f.size <= MAX_LENGTH else [f"{f.size:,} terms"]
+            form = describe(f) if f.size <= MAX_LENGTH else [f"{f.size:,} terms"]
         rows = self._curve._summary() | {"held as": ", ".join(form)}
         if notes := self._notes():
             rows["notes"] = ", ".join(notes)

@@ -28,10 +28,10 @@ from curvefun.polynomials.weights import (
     Weight,
     family_of,
 )
-from curvefun.representations import conversion
+from curvefun.representations import fields as function_fields
+from curvefun.representations.basis import BasisSpec, basis_spec
 from curvefun.representations.held import Held
 from curvefun.representations.npz import Archive, Fields, File, write_arrays
-from curvefun.representations.representation import BasisSpec, basis_spec
 
 FORMAT = "curvefun"
 VERSION = 2
@@ -57,7 +57,7 @@ def to_fields(chart: Chart, f: Held, spec: BasisSpec) -> dict[str, Any]:
     """Return all the fields of a function but those of its curve."""
     upper_only, resolved, tol = f.status[:3]
     status = {"upper_only": bool(upper_only), "resolved": bool(resolved), "tol": float(tol)}
-    return status | _basis_fields(spec) | conversion.to_fields(f, chart)
+    return status | _basis_fields(spec) | function_fields.to_fields(f)
 
 
 def from_fields(fields: Fields, chart: Chart, version: int = VERSION) -> tuple[Held, BasisSpec]:
@@ -69,7 +69,7 @@ def from_fields(fields: Fields, chart: Chart, version: int = VERSION) -> tuple[H
         fields.require(status.upper_only, "it has a lower sheet, which an interval has not")
         status = status.combine(SINGLE_SHEET)
     spec = _read_basis(fields, chart)
-    return conversion.from_fields(fields, spec.space(chart), status, version), spec
+    return function_fields.from_fields(fields, spec.space(chart), status, version), spec
 
 
 def _read_version(archive: Archive) -> int:

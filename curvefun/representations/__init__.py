@@ -1,4 +1,4 @@
-"""The ways in which a function is held, behind one interface, and their fields in files.
+"""The record behind a function: how it is made, built and stored.
 
-Read `representation`, and then `conversion`. Higher layers may import any module here.
+Read `held`, and then `building`. Higher layers may import any module here.
 """

@@ -18,12 +18,11 @@ from curvefun.calculus.real_roots import Zeros
 from curvefun.calculus.roots import Candidates
 from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
-from curvefun.curves.status import COMPLETE, UPPER_ONLY
+from curvefun.curves.status import UPPER_ONLY
 from curvefun.formulas import polynomial
 from curvefun.formulas.source import UNDERFLOW, Samples, Source
 from curvefun.panels import derivative, refinement, sources
 from curvefun.panels.piecewise import Piecewise, evaluate
-from curvefun.representations.deferred import DeferredRepresentation
 from curvefun.representations.held import Held, accurate_series, of_panels
 from curvefun.series import accuracy
 from curvefun.series.series import Series
@@ -41,7 +40,7 @@ def pieces_of(chart: Chart, f: Held) -> Piecewise:
 
 def relative_error(f: Held) -> float:
     """Return the estimated error of a function, over its size."""
-    if f.polynomial or isinstance(f, DeferredRepresentation):
+    if f.polynomial or f.form.refusal:
         return EPS
     held = f.for_calculus()
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)
@@ -167,7 +166,7 @@ def slope_of_y(chart: Chart) -> Source:
         noise = np.tile((4 * EPS * y + UNDERFLOW) * np.abs(terms).sum(axis=0), (sheets, 1))
         return Samples(values, noise, np.zeros(values.shape))
 
-    return sources.of_polynomial(chart, polynomial.Y, COMPLETE)._replace(sample=sample)
+    return sources.of_y(chart)._replace(sample=sample)
 
 
 def by_measure(chart: Chart, integrand: Source, measure: str) -> Piecewise:

@@ -9,10 +9,7 @@ from curvefun.curves.panels import ORDER
 from curvefun.curves.status import Status
 from curvefun.formulas.source import Source
 from curvefun.panels import refinement
-from curvefun.panels.piecewise import Piecewise
-from curvefun.representations.chebyshev import ChebyshevRepresentation
-from curvefun.representations.held import Held
-from curvefun.representations.panels import PanelRepresentation
+from curvefun.representations.held import Held, of_panels, of_series
 from curvefun.series.series import Series
 
 # Tuned values
@@ -27,7 +24,6 @@ def choose(
     source: Callable[[], Source],
     options: Options,
     is_sound: Callable[[Series], bool],
-    report: Callable[[Piecewise], None] | None = None,
 ) -> Held:
     """Return the series from ``attempt`` if it ``is_sound``, and else the source on panels."""
     series = None
@@ -36,7 +32,7 @@ def choose(
             series = attempt(options.with_fallback())
         if series.status.resolved and is_sound(series):
             held.release()
-            return ChebyshevRepresentation(series)
+            return of_series(series)
     found = source()
     if options.sheet == 1:
         found = found._replace(status=found.status.combine(Status(upper_only=True)))
@@ -45,9 +41,9 @@ def choose(
     pieces = refinement.construct(chart, found, options.tol, most)
     if series and series.status.resolved and not pieces.c.any():
         held.release()
-        return ChebyshevRepresentation(series)
+        return of_series(series)
     if attempt and not pieces.status.resolved:  # a long series may still serve, or tell the cause
-        return ChebyshevRepresentation(attempt(options))
+        return of_series(attempt(options))
     terms = int(pieces.lengths[0].sum())
     if (
         attempt
@@ -61,9 +57,7 @@ def choose(
             long = attempt(options._replace(has_fallback=True, min_samples=samples))
         if long.status.resolved and long.terms < terms and is_sound(long):
             held.release()
-            return ChebyshevRepresentation(long)
+            return of_series(long)
     refinement.warned_if_unresolved(pieces, found)
-    if report and pieces.status.resolved:
-        report(pieces)
     is_known = series and series.status.resolved and not chart.is_bounded and series.size
-    return PanelRepresentation(chart, pieces, series if is_known else None)
+    return of_panels(pieces, series if is_known else None)

@@ -1,66 +1,73 @@
-"""Which representation a new function gets, and how each is found in a file.
+"""How a new function is held: from the coordinates, a callable, a number or coefficients.
 
-A Laguerre weight gives a `LaguerreRepresentation`. Otherwise it is a `ChebyshevRepresentation`
-where one series is short and accurate, and else a `PanelRepresentation`; `choose` has
-that rule. Coefficients that a caller gives are kept beside a series, as `GivenCoefficients`.
+A Laguerre weight gives a Laguerre series. Otherwise `choice` decides between one series and panels.
 """
 
 from typing import Any
 
-import numpy as np
-
-from curvefun._arguments import MAX_TERMS, as_number
+from curvefun._arguments import as_number
 from curvefun._common import Array
-from curvefun.approximation import composition
 from curvefun.approximation.adaptive import MAX_LENGTH, Options, construct
 from curvefun.approximation.sampling import callable_sampler
+from curvefun.curves import line
 from curvefun.curves.chart import Chart
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.expansions import coefficients, laguerre_operations
-from curvefun.expansions.laguerre_series import LaguerreSeries
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.formulas import polynomial
-from curvefun.panels import global_form
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node
 from curvefun.polynomials.weights import Laguerre
-from curvefun.representations import chebyshev, elementwise, given, laguerre, panels
-from curvefun.representations.chebyshev import ChebyshevRepresentation
-from curvefun.representations.choice import choose
+from curvefun.representations import elementwise, laguerre
+from curvefun.representations.basis import BasisSpec
 from curvefun.representations.construction import of_callable
-from curvefun.representations.deferred import DeferredRepresentation
-from curvefun.representations.given import GivenCoefficients
-from curvefun.representations.laguerre import LaguerreRepresentation
-from curvefun.representations.npz import Fields
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import BasisSpec, Representation
+from curvefun.representations.given import Given
+from curvefun.representations.held import (
+    Held,
+    Operation,
+    of_laguerre,
+    of_series,
+    with_formula,
+    with_given,
+)
 from curvefun.series import poles
+from curvefun.series.arithmetic import require_finite
 from curvefun.series.poles import Pole
 from curvefun.series.series import Series, constant, coordinates
 
 
-def coordinates_of(chart: Chart) -> list[Representation]:
+def coordinates_of(chart: Chart) -> list[Held]:
     """Return x and y, exactly."""
     series = (None, None) if chart.is_line else coordinates(chart)
-    pairs = zip((polynomial.X, polynomial.Y), series, strict=True)
-    return [elementwise.of_polynomial(chart, formula, f) for formula, f in pairs]
+    y = ex.ONE if chart.is_single_sheet else ex.Y
+    return [_exact(chart, *pair) for pair in zip((ex.X, y), series, strict=True)]
 
 
-def build(
-    f: Any, chart: Chart, spec: BasisSpec, options: Options, breakpoints: Array
-) -> Representation:
+def _exact(chart: Chart, expression: Node, series: Series | None) -> Held:
+    """Return x, y or a number. On an unbounded domain its series may not hold every scale."""
+    if series and (chart.is_bounded or series.is_monomial):
+        return with_formula(of_series(series), expression)
+    return elementwise.step(chart, Operation(lambda: expression, lambda: series), ())
+
+
+def build(f: Any, chart: Chart, spec: BasisSpec, options: Options, breakpoints: Array) -> Held:
     """Return the representation of a callable or a number."""
     if not isinstance(spec.weight, Laguerre):
+        if not callable(f) and options.n is None:
+            series = None if chart.is_line else _series_of(f, chart, options)
+            require_finite(_number(f))
+            exact = _exact(chart, ex.constant(_number(f)), series)
+            exact.inherited = exact.inherited.combine(Status(upper_only=options.sheet == 1))
+            return exact
         if chart.is_line and not callable(f):
-            f = (lambda number: lambda x: number)(_number(f))
+            raise line.unsupported("a fixed length n")
         if callable(f) and (options.n is None or chart.is_line):
             return of_callable(f, chart, options, breakpoints)
-        return ChebyshevRepresentation(_series_of(f, chart, options))
+        return of_series(_series_of(f, chart, options))
     space = spec.space(chart)
     if callable(f):
-        return LaguerreRepresentation(
-            laguerre_operations.from_callable(space, callable_sampler(f), options)
-        )
+        return of_laguerre(laguerre_operations.from_callable(space, callable_sampler(f), options))
     number = laguerre_operations.converted(space, _series_of(f, chart, Options()), options)
-    return LaguerreRepresentation(number.inheriting(Status(upper_only=options.sheet == 1)))
+    return of_laguerre(number.inheriting(Status(upper_only=options.sheet == 1)))
 
 
 def _number(f: Any) -> complex:
@@ -83,67 +90,40 @@ def _series_of(f: Any, chart: Chart, options: Options) -> Series:
     return constant(chart, number).inheriting(Status(upper_only=options.sheet == 1))
 
 
-def rebuild(f: Representation, chart: Chart, spec: BasisSpec, options: Options) -> Representation:
+def rebuild(f: Held, chart: Chart, spec: BasisSpec, options: Options) -> Held:
     """Return a function on a chart of the same φ, in this basis and as the options ask."""
     as_it_is = options.n is None and options.tol is None and options.sheet != 1
-    if (
-        isinstance(f, GivenCoefficients)
-        and as_it_is
-        and max(f.a.size, f.b.size) <= options.max_length
-    ):
+    if f.given and as_it_is and max(f.given.a.size, f.given.b.size) <= options.max_length:
         space = spec.space(chart)
-        if space.chart.key == f.space.chart.key and space[1:] == f.space[1:]:
+        if space.chart.key == f.chart.key and space[1:] == f.given.space[1:]:
             return f
     f = f.for_arithmetic()
-    if not isinstance(spec.weight, Laguerre):
-        if isinstance(f, LaguerreRepresentation) or _chart_of(f).key != chart.key:
-            f = elementwise.restrict(f, chart)
-        f.status.require_sheet(-1 if options.sheet == "both" else 1)
-        if isinstance(f, DeferredRepresentation) and as_it_is:
+    is_weighted = isinstance(spec.weight, Laguerre)
+    if f.laguerre and is_weighted and f.chart.key != chart.key:
+        raise laguerre.unsupported("a move to another half-line")
+    if f.chart.key != chart.key or (f.laguerre and not is_weighted):
+        f = elementwise.restrict(f, chart)
+    f.inherited.require_sheet(-1 if options.sheet == "both" else 1)
+    upper_only = Status(upper_only=options.sheet == 1)
+    if is_weighted:
+        is_short = f.laguerre and f.laguerre.length <= options.max_length
+        if as_it_is and is_short and f.own_weight == spec.weight:
             return f
-        if isinstance(f, PanelRepresentation):
-            return _rebuilt_from_panels(f, options)
-        series = _resampled(f.as_series(), chart, options)
-        return f if series is f.as_series() else ChebyshevRepresentation(series)
-    held: Series | LaguerreSeries
-    if isinstance(f, LaguerreRepresentation):
-        if f.series.space.chart.key != chart.key:
-            raise laguerre.unsupported("a move to another half-line")
-        f.status.require_sheet(-1 if options.sheet == "both" else 1)
-        if as_it_is and f.own_weight == spec.weight and f.series.length <= options.max_length:
+        series = (f.laguerre or f.as_series()).inheriting(upper_only)
+        return of_laguerre(laguerre_operations.converted(spec.space(chart), series, options))
+    if as_it_is and options.max_length >= MAX_LENGTH and f.operation:
+        return f
+    if options.n is None and options.tol is None and not f.form.refusal:
+        built = f.for_calculus()
+        if isinstance(built, Series) and built.terms <= options.max_length:
+            return f if as_it_is else of_series(built.inheriting(upper_only))
+        if as_it_is and f.is_on_panels and options.max_length >= MAX_LENGTH:
             return f
-        held = f.series.inheriting(Status(upper_only=options.sheet == 1))
-    else:
-        held = _resampled(f.as_series(), chart, Options(options.sheet, max_length=MAX_TERMS))
-    return LaguerreRepresentation(laguerre_operations.converted(spec.space(chart), held, options))
-
-
-def _chart_of(f: Representation) -> Chart:
-    if isinstance(f, (PanelRepresentation, DeferredRepresentation)):
-        return f.chart
-    return f.as_series().chart
-
-
-def _rebuilt_from_panels(f: PanelRepresentation, options: Options) -> Representation:
-    """Return a function on panels as the options ask: for a fixed length, as one series."""
-    chart = f.chart
-    if options.n is not None:
-        return ChebyshevRepresentation(global_form.to_series(f.pieces, options))
-    if options.tol is None and options.sheet != 1 and options.max_length >= MAX_LENGTH:
-        return f
-    return choose(chart, None, f.as_source, options, bool)
-
-
-def _resampled(f: Series, chart: Chart, options: Options) -> Series:
-    """Return a series on a chart of the same φ, built again if the options ask for that."""
-    f.status.require_sheet(-1 if options.sheet == "both" else 1)
-    if chart.key != f.chart.key:
-        f = composition.restrict(f, chart)
-    f = f.inheriting(Status(upper_only=options.sheet == 1))
-    if options.n is None and options.tol is None and f.terms <= options.max_length:
-        return f
-    sheet = 1 if f.status.upper_only else "both"
-    return composition.compose(np.positive, [f], options._replace(sheet=sheet), "the function")
+    return elementwise.compose(
+        f,
+        None,
+        options._replace(sheet=options.sheet or (None if f.inherited.upper_only else "both")),
+    )
 
 
 def from_numerators(
@@ -152,48 +132,23 @@ def from_numerators(
     found: list[Pole],
     status: Status,
     errors: list[Array] | None = None,
-) -> Representation:
+) -> Held:
     """Return a/P + y·b/Q for the native series a and b of a space; see `poles.from_numerators`."""
     if space.laguerre:
         series = laguerre_operations.from_numerators(space, numerators[0], numerators[1], found)
-        return LaguerreRepresentation(series.inheriting(status))
-    return ChebyshevRepresentation(
+        return of_laguerre(series.inheriting(status))
+    return of_series(
         poles.from_numerators(space.chart, numerators, found, errors).inheriting(status)
     )
 
 
 def from_coefficients(
     space: ExpansionSpace, a: Array, b: Array, found: list[Pole], status: Status = COMPLETE
-) -> Representation:
+) -> Held:
     """Return Σ aₖpₖ/P + y·Σ bₖqₖ/Q, keeping the arrays of coefficients."""
     numerators, errors, loss = coefficients.to_native(space, a, b, found)
     converted = from_numerators(space, numerators, found, status, errors)
-    f = GivenCoefficients(space, a, b, tuple(found), converted, loss)
-    if not f.evaluates_directly:
-        f.for_arithmetic()  # its values rest on the conversion, so any loss is reported now
-    return f
-
-
-def to_fields(f: Representation, chart: Chart) -> dict[str, Any]:
-    """Return the fields of every representation, which are blank where they do not apply."""
-    fields: dict[str, Any] = {}
-    for module in (chebyshev, laguerre, given, panels):
-        fields |= module.blank_fields(chart)
-    return fields | f.fields()
-
-
-def from_fields(
-    fields: Fields, space: ExpansionSpace, status: Status, version: int
-) -> Representation:
-    """Undo `to_fields`."""
-    uniform = chebyshev.read(fields, space.chart, status, version)
-    weighted = laguerre.read(fields, space, status)
-    fields.require(
-        not (weighted and uniform.series.size), "it has a Chebyshev and a Laguerre series"
-    )
-    if version >= 2 and (on_panels := panels.read(fields, uniform)):
-        fields.require(not weighted, "it has panels and a Laguerre series")
-        return on_panels
-    fields.require(not space.chart.is_line, "it is on the whole line, but has no panels")
-    f: Representation = weighted or uniform
-    return given.read(fields, space, f) or f
+    given = Given(space, a, b, tuple(found), converted, loss)
+    if not given.evaluates_directly:
+        given.for_arithmetic()  # its values rest on the conversion, so any loss is reported now
+    return with_given(given)

@@ -1,206 +1,339 @@
-"""Ufuncs and compositions, and the choice between a global series and panels for the result.
+"""Operations on functions. Each records a step, which is built when it is used; see `held`."""
 
-Global operands give a global series if it is short and accurate. That is tried first, unless the
-result is known to break at some roots, or to have a pole just outside the domain. Otherwise, and
-for operands on panels, the result is sampled on panels.
-"""
-
-import contextlib
 import functools
 import math
+import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from curvefun._common import Array
-from curvefun._errors import DomainError, held_warnings
-from curvefun.approximation import composition, ufuncs
-from curvefun.approximation.adaptive import MAX_LENGTH, MIN_SAMPLES, Options
-from curvefun.approximation.sampling import NotFiniteError
+from curvefun._errors import DomainError
+from curvefun.approximation import adaptive, composition, ufuncs
+from curvefun.approximation.adaptive import Options
+from curvefun.approximation.sampling import first_grid
 from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.curves.chart import Chart
-from curvefun.curves.points import PointArray
-from curvefun.curves.status import COMPLETE, Status
-from curvefun.formulas import polynomial
-from curvefun.formulas.source import Source
-from curvefun.panels import global_form, sources
-from curvefun.panels.piecewise import Piecewise
-from curvefun.representations import calculus, deferred, panels
-from curvefun.representations.chebyshev import ChebyshevRepresentation, polynomial_of
-from curvefun.representations.choice import choose
-from curvefun.representations.deferred import DeferredRepresentation
-from curvefun.representations.panels import PanelRepresentation
-from curvefun.representations.representation import Operand, Representation
+from curvefun.curves.status import Status
+from curvefun.expansions import laguerre_series
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node
+from curvefun.formulas.formula import Formula
+from curvefun.formulas.source import Leaf, Samples, Source
+from curvefun.panels import global_form
+from curvefun.representations import building, calculus, choice, laguerre, transforms
+from curvefun.representations.held import (
+    Held,
+    Operand,
+    Operation,
+    of_laguerre,
+    of_panels,
+)
 from curvefun.series import accuracy
+from curvefun.series.arithmetic import require_finite
 from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY, Series
 
-#: Ufuncs that break where one operand, by its index, is zero.
-_BREAK_AT_ZERO = {np.absolute: 0, np.fabs: 0, np.sign: 0, np.heaviside: 0, np.copysign: 1}
-#: Those that break where their two operands are equal.
-_BREAK_WHERE_EQUAL = (np.maximum, np.minimum, np.fmax, np.fmin)
-#: Those that break where the operand, less this number, is whole.
-_BREAK_AT_INTEGERS = {np.floor: 0.0, np.ceil: 0.0, np.trunc: 0.0, np.modf: 0.0, np.rint: 0.5}
-#: Those that are singular where one operand is zero, though the result may be smooth.
-_SINGULAR_AT_ZERO = {
-    np.divide: 1, np.reciprocal: 0, np.power: 0, np.float_power: 0, np.sqrt: 0, np.cbrt: 0,
-    np.log: 0, np.log2: 0, np.log10: 0,
-}  # fmt: skip
-#: Those whose error is judged against the operands' size, as with floats.
-_SUMS = (np.add, np.subtract)
-
 # Limits
-#: The most integers whose crossings are found as roots. More are found from the samples.
-MAX_LEVELS = 1024
+#: The most steps in a formula. Past that, what has been built becomes a leaf.
+MAX_STEPS = 256
+#: A formula that overflows, or could be built only with a warning, is kept up to this many.
+MAX_UNBUILT_STEPS = 4096
+#: The highest derivative that is taken of a formula. Each order about triples its length.
+MAX_FORMULA_ORDER = 4
 
-# Tuned values
-#: A polynomial's root within this share of the domain beyond an end is too near for a global series
-#: of its reciprocal to be short. See test_third_kind.
-_NEAR_ROOT = 1e-4
-#: Below this size an operand has no feature that its function could hide between the samples. See
-#: test_narrow_bumps_by_composition.
-_LARGE_OPERAND = 30.0
-#: The growth of an error in one operation that is reported, once the error is large. It is not
-#: critical.
-_REPORTED_GROWTH = 300.0
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
+#: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
+_CONNECTIVES: dict[np.ufunc, np.ufunc] = {
+    np.bitwise_and: np.logical_and,
+    np.bitwise_or: np.logical_or,
+    np.bitwise_xor: np.logical_xor,
+    np.invert: np.logical_not,
+}
+_CONNECTIVES |= {ufunc: ufunc for ufunc in _CONNECTIVES.values()}
+_RING = {ufunc: Operation(ufunc, on_series) for ufunc, on_series in ufuncs.RING.items()}
+_QUOTIENT = Operation(np.divide, ufuncs.divide)
+_QUOTIENT_WITH_POLES = _QUOTIENT._replace(makes_poles=True)
 
 
-def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> list[Representation]:
+def step(chart: Chart, operation: Operation, operands: Sequence[Operand]) -> Held:
+    """Return the result of an operation, which is not yet built."""
+    status, steps = None, 1
+    is_pure, is_differentiable = operation.is_pure, operation.is_differentiable
+    for g in operands:
+        if isinstance(g, Held):
+            status = g.inherited if status in (None, g.inherited) else g.inherited.combine(status)
+            steps += g.steps
+            is_pure &= g.is_pure
+            is_differentiable &= g.is_differentiable
+    f = Held(chart, status or Status())
+    f.operation, f.operands, f.build, f.steps = operation, tuple(operands), building.build, steps
+    f.is_pure, f.is_differentiable = is_pure, is_differentiable
+    if steps > MAX_STEPS:  # steps that are shared have been counted more than once
+        f.steps = sum(1 for _ in f.in_order(lambda g: not g.steps))
+        if f.steps > MAX_STEPS:
+            longest = max(g.steps for g in operands if isinstance(g, Held))
+            cut = [
+                _cut(g) if isinstance(g, Held) and 2 * g.steps > longest else g for g in operands
+            ]
+            return step(chart, operation, cut)
+    return f
+
+
+def _cut(f: Held) -> Held:
+    """Return what stands for a long formula in further steps: what was built, if that serves."""
+    if f.stand_in is None:
+        try:
+            _, _, doubts, refusal = f.form
+        except ValueError:  # it may be a branch of np.where
+            doubts, refusal = (), "undefined"
+        if refusal or (doubts and len(ex.in_order(f.expression)) <= MAX_UNBUILT_STEPS):
+            root = f.expression
+            kept = Operation(lambda: root, None, False, f.is_differentiable, f.is_pure)
+            f.stand_in = _inheriting(step(f.chart, kept, ()), f.inherited)
+        elif f.has_small_stretch:
+            f.stand_in = of_panels(building.on_panels(f.formula))
+        else:
+            f.stand_in = Held(f.chart, f.status, f.form._replace(doubts=()))
+        f.stand_in.is_condition = f.is_condition
+    return f.stand_in
+
+
+def _inheriting(f: Held, status: Status) -> Held:
+    f.inherited = f.inherited.combine(status)
+    return f
+
+
+def _require_numbers(ufunc: np.ufunc, numbers: Sequence[complex | None]) -> None:
+    """Raise unless a ufunc gives numbers from functions, which are None, and these numbers."""
+    if ufunc is np.divide and numbers[1] == 0:
+        raise ZeroDivisionError("division of a function by zero")
+    if ufunc in ufuncs.RING or ufunc is np.divide:
+        for number in numbers:
+            require_finite(number or 0.0)
+    elif ufunc in ufuncs.POWERS and not np.isfinite(numbers[1] or 0.0):
+        raise ValueError(f"an exponent must be finite, not {numbers[1]!r}")
+    elif ufunc not in (*_COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
+        raise TypeError(
+            f"{ufunc.__name__} of a function is not a function; use <, <=, > or >= for a step, "
+            "or .roots() to find where it changes"
+        )
+
+
+def _with_orders(ufunc: np.ufunc, operands: Sequence[Operand]) -> Sequence[Any]:
+    """Return the operands, with integers for the orders of a ufunc that refuses floats there."""
+    if ufunc.nin == 1 or any(set(loop[: ufunc.nin]) <= set("dD") for loop in ufunc.types):
+        return operands
+    return [
+        int(f)
+        if isinstance(f, float) and f.is_integer() and any(t[i] in "ilq" for t in ufunc.types)
+        else f
+        for i, f in enumerate(operands)
+    ]
+
+
+def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> list[Held]:
     """Return the outputs of an elementwise ufunc of functions and numbers."""
-    functions = [f for f in operands if not isinstance(f, (float, complex))]
-    for f in functions:
-        if (results := f.apply_ufunc(ufunc, operands)) is not None:
-            return results
-    ufuncs.require_numerical(
-        ufunc, [f if isinstance(f, (float, complex)) else None for f in operands]
-    )
-    if (exact := polynomial_of(ufunc, operands, chart)) is not None:
-        return [_polynomial(chart, exact, ufunc, operands)]
-    return [_output(chart, ufunc, operands, functions, k) for k in range(ufunc.nout)]
+    first, last = operands[0], operands[-1]
+    for f in operands:
+        if isinstance(f, Held) and f.laguerre:
+            if ufunc is np.divide and isinstance(last, Held) and not last.laguerre:
+                ufunc, operands = np.multiply, (first, _quotient(chart, 1.0, last))
+            series = [g.laguerre or g.as_series() if isinstance(g, Held) else g for g in operands]
+            return [of_laguerre(laguerre.apply_ufunc(ufunc, series))]
+    if ufunc in _RING and isinstance(first, Held) and isinstance(last, Held):
+        return [step(chart, _RING[ufunc], operands)]
+    _require_numbers(ufunc, [None if isinstance(f, Held) else f for f in operands])
+    if ufunc in _RING:
+        return [step(chart, _RING[ufunc], operands)]
+    if ufunc is np.reciprocal or ufunc is np.divide:
+        return [_quotient(chart, first if ufunc is np.divide else 1.0, last)]
+    if ufunc in ufuncs.POWERS and isinstance(last, float) and last.is_integer():
+        assert isinstance(first, Held)
+        power = Operation(np.power, ufuncs.power, last < 0 and _may_be_monomial(first))
+        return [step(chart, power, operands)]
+    if ufunc in _CONNECTIVES:
+        for f in operands:
+            _require_condition(f, "each side of &, | and ~")
+        ufunc = _CONNECTIVES[ufunc]
+    elif ufunc in _COMPARISONS and any(
+        isinstance(f, complex) or (isinstance(f, Held) and f.is_complex) for f in operands
+    ):
+        raise TypeError("a complex function has no order; compare f.real, f.imag or abs(f)")
+    is_differentiable = bool(ex.rule_of(ufunc).partials)
+    results = []
+    for output in range(ufunc.nout):
+        write = functools.partial(ex.apply, ufunc, output=output if ufunc.nout > 1 else None)
+        f = step(
+            chart, Operation(write, None, False, is_differentiable), _with_orders(ufunc, operands)
+        )
+        f.is_condition = ufunc in _COMPARISONS or ufunc in _CONNECTIVES
+        f.expression  # noqa: B018 (a ufunc refuses the types of its operands now)
+        results.append(f)
+    return results
 
 
-def _polynomial(
-    chart: Chart, p: polynomial.Polynomial, ufunc: np.ufunc, operands: Sequence[Operand]
-) -> Representation:
-    """Return a short polynomial, as a global series where that is accurate."""
-    known: list[Any] = [f if isinstance(f, (float, complex)) else f.known_series for f in operands]
-    statuses = (f.status for f in operands if not isinstance(f, (float, complex)))
-    series = None
-    if all(f is not None for f in known):
-        with held_warnings() as held:
-            series = ufuncs.apply_ufunc(ufunc, known)
-        if held and chart.is_bounded:
-            series = None
-    return of_polynomial(chart, p, series, COMPLETE.combine(*statuses))
+def _may_be_monomial(f: Held) -> bool:
+    """Say whether a divisor is a number times a singular factor, as powers of y are."""
+    if not f.operation:
+        return bool(f.form.series and f.form.series.is_monomial)
+    return f.is_pure and bool(p := f.polynomial) and not (p and p.degree)
 
 
-def of_polynomial(
-    chart: Chart, p: polynomial.Polynomial, series: Series | None, status: Status = COMPLETE
-) -> Representation:
-    """Return a short polynomial whose global series, if it has one, is ``series``."""
-    if series and (chart.is_bounded or global_form.is_locally_accurate(series)):
-        return ChebyshevRepresentation(series, p)
-    return PanelRepresentation(chart, (p, status), series)
+def _quotient(chart: Chart, f: Operand, g: Operand) -> Held:
+    if not isinstance(g, Held):
+        return step(chart, _QUOTIENT, (f, g))
+    if not g.operation and (series := g.form.series) and not (series.size or g.is_on_panels):
+        raise ZeroDivisionError("division by the zero function")
+    if _may_be_monomial(g):
+        return step(chart, _QUOTIENT if chart.is_single_sheet else _QUOTIENT_WITH_POLES, (f, g))
+    return step(chart, Operation(np.divide), (f, g))
 
 
-def _output(
-    chart: Chart,
-    ufunc: np.ufunc,
-    operands: Sequence[Operand],
-    functions: list[Representation],
-    output: int,
-) -> Representation:
-    numbers = [f if isinstance(f, (float, complex)) else None for f in operands]
-    function, name = ufuncs.on_values(ufunc, numbers, output), ufuncs.name_of(ufunc)
-    anchors, is_broken = _breakpoints(chart, ufunc, operands)
-    singular = operands[_SINGULAR_AT_ZERO[ufunc]] if ufunc in _SINGULAR_AT_ZERO else 0.0
-    if ufunc in ufuncs.POWERS and isinstance(k := operands[1], float):
-        singular = 0.0 if k >= 0 and k.is_integer() else singular
-    if not isinstance(singular, (float, complex)) and singular.polynomial:
-        is_broken |= singular.polynomial.distance_of_roots(chart) < _NEAR_ROOT * chart.scale
-
-    def attempt(options: Options) -> Series:
-        series = [f if isinstance(f, (float, complex)) else _series_of(f) for f in operands]
-        return ufuncs.apply_ufunc(ufunc, series, options, output)
-
-    def more_anchors() -> Array:
-        if isinstance(singular, (float, complex, DeferredRepresentation)):
-            return anchors
-        if singular.polynomial:
-            return np.append(anchors, singular.polynomial.near_zeros(chart))
-        return np.append(anchors, calculus.zeros_of(singular)[0])
-
-    is_exact = (
-        ufunc in ufuncs.RING
-        or ufunc is np.divide
-        or (ufunc in ufuncs.POWERS and numbers[0] is None)
-    )
-    return _composed(
-        chart, function, functions, name, Options(), None if is_broken else attempt, more_anchors,
-        may_hide=not (is_exact or is_broken), is_sum=ufunc in _SUMS,
-    )  # fmt: skip
+def _require_condition(f: Operand, role: str) -> None:
+    if not (f.is_condition if isinstance(f, Held) else f in (0, 1)):
+        raise TypeError(
+            f"{role} must be a comparison of functions; put each in parentheses, as in "
+            "(x > 0) & (x < 1)"
+        )
 
 
-def compose(
-    chart: Chart,
-    function: Callable[[Array], Array],
-    f: Representation,
-    options: Options,
-    levels: Sequence[float] = (),
-) -> Representation:
-    """Return ``function(f)``, for a function on vectors that breaks at these ``levels``."""
+def where(chart: Chart, condition: Held, f: Operand, g: Operand) -> Held:
+    """Return f where a condition holds, and g elsewhere."""
+    _require_condition(condition, "the first argument of np.where")
+    for h in (f, g):
+        if isinstance(h, Held) and h.laguerre:
+            raise laguerre.unsupported("np.where")
+    return step(chart, Operation(functools.partial(ex.apply, np.where)), (condition, f, g))
+
+
+def part(f: Held, linear: Callable[[Any], Any]) -> Held:
+    """Return ``np.real`` or ``np.imag`` of a function."""
     f = f.for_arithmetic()
-    f.status.require_sheet(-1 if options.sheet == "both" else 1)
-    anchors = _crossings(chart, f, levels)
-
-    def attempt(options: Options) -> Series:
-        return composition.compose(function, [_series_of(f)], options, "g(f)")
-
-    global_attempt = None if anchors.size else attempt
-    return _composed(chart, function, [f], "g(f)", options, global_attempt, lambda: anchors, True)
+    if f.laguerre:
+        return of_laguerre(laguerre_series.mapped(f.laguerre, linear))
+    write = functools.partial(ex.apply, linear)
+    return step(f.chart, Operation(write, lambda g: ufuncs.map_linear(g, linear)), (f,))
 
 
-def substitute(
-    outer: Chart, f: Representation, sign: int, chart: Chart, g: Representation
-) -> Representation:
+def _uniform(f: Held, name: str) -> Held:
+    """Return an operand that is accurate everywhere, or raise."""
+    if f.laguerre:
+        raise laguerre.unsupported(name)
+    return f.for_arithmetic()
+
+
+def apply_outer(f: Held, outer: ex.Outer) -> Held:
+    """Return one of NumPy's functions of f. Nothing may change it later."""
+    operation = Operation(lambda g: ex.node(outer, (g,)), is_differentiable=False)
+    return step(f.chart, operation, (_uniform(f, outer.name),))
+
+
+def compose(f: Held, function: Callable[[Array], Array] | None, options: Options) -> Held:
+    """Return ``function(f)``, or f itself, as the options ask. The function is not kept."""
+    f = _uniform(f, "this operation")
+    f.inherited.require_sheet(-1 if options.sheet == "both" else 1)
+    root = f.expression
+    if function:
+        root = ex.node(ex.Outer(function, "g(f)", False), (root,))
+    status = f.inherited.combine(Status(upper_only=options.sheet == 1))
+    terms = max(
+        (item.detail.terms for item in ex.in_order(root) if item.op == ex.SAMPLED), default=0
+    )
+    formula = Formula(f.chart, root, status, first_grid(options.min_samples, terms))
+    form = building.approximated(formula, options)
+    if form.refusal:
+        raise ValueError(form.refusal)
+    built = form.pieces or form.series
+    assert built is not None
+    return Held(f.chart, built.status, form)
+
+
+def substitute(f: Held, sign: int, g: Held) -> Held:
     """Return f(g), for one sheet of f and a real g whose values lie in f's domain."""
-    f.status.require_sheet(sign)
+    f.inherited.require_sheet(sign)
+    outer, g = f.chart, _uniform(g, "a composition")
     if g.is_complex:
         raise TypeError(
             "a composition f(g) needs a real g, since f has no values off the real line"
         )
-    low, high = calculus.range_of(g)
-    finite = [abs(v) for v in (low, high) if math.isfinite(v)]
-    slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
-    if low < outer.lo - slack or high > outer.hi + slack:
-        raise DomainError(
-            f"the inner function runs from {low!r} to {high!r}, beyond the outer one's domain "
-            f"[{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds these values"
-        )
-
-    def function(values: Array) -> Array:
-        with held_warnings():  # f is also called next to its singularities, to find them
-            return f.evaluate(
-                PointArray(np.clip(values, outer.lo, outer.hi), np.empty(0), sign, ())
+    if math.isfinite(outer.lo) or math.isfinite(outer.hi):
+        low, high = calculus.range_of(g)
+        finite = [abs(v) for v in (low, high) if math.isfinite(v)]
+        slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
+        if low < outer.lo - slack or high > outer.hi + slack:
+            raise DomainError(
+                f"the inner function runs from {low!r} to {high!r}, beyond the outer one's domain "
+                f"[{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds these values"
             )
+    order = ex.in_order(f.expression) if f.is_pure else []
+    if order and not any(item.op in (ex.ORDINATE, ex.PHI, ex.POLYNOMIAL) for item in order):
+        write = functools.partial(ex.substituted, f.expression)
+        operation, status = Operation(write, None, False, f.is_differentiable), f.inherited
+    else:
+        leaf, status = _outer_leaf(f, sign), f.status
+        write = functools.partial(lambda inner: ex.node(ex.SAMPLED, (inner,), leaf))
+        operation = Operation(write, is_differentiable=False, is_pure=False)
+    status = status._replace(upper_only=False, single_sheet=False)
+    return _inheriting(step(g.chart, operation, (g,)), status)
 
-    anchors = np.empty(0) if f.own_weight else f.as_source().anchors
-    options = Options(min_samples=max(MIN_SAMPLES, min(2 * f.size, MAX_LENGTH)))
-    result = compose(
-        chart, function, g, options, anchors[(low <= anchors) & (anchors <= high)].tolist()
+
+def _outer_leaf(f: Held, sign: int) -> Leaf:
+    """Return one sheet of a function, to be sampled at the values of another."""
+    inner = laguerre.as_source(f.laguerre) if f.laguerre else f.as_source()
+
+    def sample(x: Array, offset: Array, sheets: int) -> Samples:
+        found = inner.sample(np.clip(x, f.chart.lo, f.chart.hi), offset, 1 + (sign < 0))
+        return Samples._make(a[-1:] for a in found)
+
+    leaf = Leaf(lambda: Source(sample), f.is_complex)
+    leaf.levels, leaf.terms = (
+        np.unique(inner.anchors).tolist(),
+        min(f.size, adaptive.MAX_LENGTH // 2),
     )
-    status = f.status._replace(upper_only=False, single_sheet=False)
-    if isinstance(result, PanelRepresentation):
-        return PanelRepresentation(
-            chart, replace(result.pieces, status=result.status.combine(status))
+    return leaf
+
+
+def derivative(f: Held, k: int) -> Held:
+    """Return the k-th derivative: of its formula, if it has one whose derivative is known."""
+    f = f.for_arithmetic()
+    if not (
+        f.is_differentiable and 0 < k <= MAX_FORMULA_ORDER and f.steps * 3**k <= MAX_UNBUILT_STEPS
+    ):
+        return transforms.derivative(f, k) if k else f
+
+    def write(root: Node) -> Node:
+        for _ in range(k):
+            root = ex.derivative(root)
+        return root
+
+    on_series = functools.partial(accuracy.checked_derivative, k=k)
+    g = step(f.chart, Operation(write, on_series, makes_poles=True), (f,))
+    g.steps = min(g.steps * 3**k, MAX_STEPS)
+    return g
+
+
+def restrict(f: Held, chart: Chart) -> Held:
+    """Return f on a chart of the same φ over a part of its domain."""
+    f, old = f.for_arithmetic(), f.chart
+    if chart.lo < old.lo or chart.hi > old.hi:
+        raise DomainError(
+            f"the domain [{chart.lo!r}, {chart.hi!r}] is not within the function's, "
+            f"[{old.lo!r}, {old.hi!r}]"
         )
-    return ChebyshevRepresentation(result.as_series().inheriting(status))
+    if not (f.operation or f.is_pure):
+        return transforms.restricted(f, chart)
+
+    def on_series(series: Series) -> Series | None:
+        # A long part of a half-line has all the function's features within a sliver of one end.
+        return composition.restrict(series, chart) if old.is_bounded or series.is_monomial else None
+
+    g = step(chart, Operation(operator.pos, on_series), (f,))
+    g.is_condition = f.is_condition
+    return g
 
 
-def integral_as_function(
-    integral: CurveIntegral, f: Representation, sheet: int | str | None
-) -> Representation:
+def integral_as_function(integral: CurveIntegral, f: Held, sheet: int | str | None) -> Held:
     """Return the antiderivative of f as a function, by default on the sheets where it is one."""
     chart, held = integral.chart, f.for_calculus()
     f.status.require_sheet(-1 if sheet == "both" else 1)
@@ -213,174 +346,6 @@ def integral_as_function(
             chart.is_bounded or series.status.upper_only or global_form.is_locally_accurate(series)
         )
 
-    return choose(
+    return choice.choose(
         chart, attempt, lambda: calculus.integral_as_source(integral), Options(sheet), is_sound
     )
-
-
-def _composed(
-    chart: Chart,
-    function: Callable[..., Array],
-    operands: list[Representation],
-    name: str,
-    options: Options,
-    attempt: Callable[[Options], Series] | None,
-    anchors: Callable[[], Array],
-    may_hide: bool,
-    is_sum: bool = False,
-) -> Representation:
-    """Return a function of functions. With ``may_hide`` it may have features that they have not."""
-    series = [f for f in operands if isinstance(f, ChebyshevRepresentation)]
-    if attempt and len(series) == len(operands) and not all(f.status.resolved for f in series):
-        return ChebyshevRepresentation(attempt(options))
-    landmarks = (
-        _landmarks(chart, function, operands[0]) if may_hide and len(operands) == 1 else np.empty(0)
-    )
-
-    def plain_source() -> Source:
-        return sources.composed(function, [f.as_source() for f in operands], name)
-
-    def is_sound(f: Series) -> bool:
-        if landmarks.size and not global_form.agrees(f, plain_source(), landmarks, 0 * landmarks):
-            return False
-        if options.tol and not global_form.meets_tolerance(f, plain_source(), options.tol):
-            return False
-        # What an operand has lost at some scale, panels cannot bring back.
-        if chart.is_bounded or options.tol or not all(g.is_locally_accurate for g in series):
-            return True
-        return global_form.is_locally_accurate(f, plain_source() if may_hide else None)
-
-    def report(f: Piecewise) -> None:
-        error = f.relative_error
-        if is_sum or error <= accuracy.reported_error(f.status):
-            return
-        inherited = max(map(calculus.relative_error, operands))
-        if (
-            inherited <= accuracy.reported_error(f.status) / 8
-            or error > _REPORTED_GROWTH * inherited
-        ):
-            accuracy.warn_of_loss(error)
-
-    def source() -> Source:
-        return sources.with_anchors(plain_source(), np.append(anchors(), landmarks))
-
-    global_attempt = attempt if len(series) == len(operands) else None
-    try:
-        return choose(chart, global_attempt, source, options, is_sound, report)
-    except NotFiniteError as error:
-        operations = 1 + sum(
-            f.operations for f in operands if isinstance(f, DeferredRepresentation)
-        )
-        if operations > deferred.MAX_OPERATIONS or options != Options():
-            raise
-        if not _is_overflow(function, operands, *error.points):
-            raise
-        grown = None
-        if attempt and not chart.is_bounded and all(f.known_series for f in operands):
-            # A global series holds a high power of x in its exponents, where samples overflow.
-            with contextlib.suppress(NotFiniteError), held_warnings() as held:
-                grown = attempt(options)
-            grown = None if held else grown
-        return DeferredRepresentation(chart, source(), operations, grown, str(error))
-
-
-def _series_of(f: Representation) -> Series:
-    """Return an operand's global series. That of a formula is judged when its result is used."""
-    return (isinstance(f, DeferredRepresentation) and f.known_series) or f.as_series()
-
-
-def _is_overflow(
-    function: Callable[..., Array], operands: list[Representation], x: Array, offset: Array
-) -> bool:
-    """Say whether a function overflows at these points, and is not undefined or singular."""
-    sheets = min(len(f.status.signs) for f in operands)
-    with np.errstate(all="ignore"):
-        arguments = [f.as_source().sample(x, offset, sheets).values.ravel() for f in operands]
-        values = function(*arguments)
-    overflows = np.isinf(values) & np.all(np.array(arguments) != 0, axis=0)
-    overflows |= ~np.isfinite(arguments).all(axis=0)
-    return bool((np.isfinite(values) | overflows).all() and overflows.any())
-
-
-def _crossings(chart: Chart, f: Representation, levels: Sequence[float]) -> Array:
-    """Return the x at which f takes any of these values."""
-    shifted = (apply_ufunc(chart, np.add, (f, -level))[0] if level else f for level in levels)
-    return np.concatenate([np.empty(0), *(calculus.zeros_of(g)[0] for g in shifted)])
-
-
-def _breakpoints(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> tuple[Array, bool]:
-    """Return where a ufunc may break, and whether it is known to."""
-    f: Operand = operands[_BREAK_AT_ZERO.get(ufunc, 0)]
-    if ufunc in _BREAK_WHERE_EQUAL:
-        f = apply_ufunc(chart, np.subtract, operands)[0]
-    if isinstance(f, (float, complex, DeferredRepresentation)) or not f.status.resolved:
-        return np.empty(0), False
-    if ufunc in _BREAK_AT_ZERO or ufunc in _BREAK_WHERE_EQUAL:
-        return calculus.zeros_of(f)
-    if ufunc in _BREAK_AT_INTEGERS and not f.is_complex:
-        low, high = (value - _BREAK_AT_INTEGERS[ufunc] for value in calculus.range_of(f))
-        if high - low <= MAX_LEVELS:
-            levels = np.arange(math.ceil(low), math.floor(high) + 1) + _BREAK_AT_INTEGERS[ufunc]
-            found = _crossings(chart, f, levels.tolist())
-            return found, bool(((chart.lo < found) & (found < chart.hi)).any())
-    return np.empty(0), False
-
-
-def _landmarks(chart: Chart, function: Callable[[Array], Array], f: Representation) -> Array:
-    """Return the ends, roots and stationary points of a large f, if ``function`` levels off.
-
-    Then function(f) may be flat at every sample but those next to these points, as exp(−10⁸x²) is.
-    """
-    size = 0.0 if isinstance(f, DeferredRepresentation) else calculus.rough_size(f)
-    if size < _LARGE_OPERAND or f.is_complex or not f.status.resolved:
-        return np.empty(0)
-    try:
-        with np.errstate(all="ignore"):
-            far = function(min(size, 1e100) * np.array([-1.0, -0.5, 0.5, 1.0, 0.0]))
-            steps = abs(np.diff(far[:4])[::2])
-            is_level = (steps <= 1e-13 * np.fmax.reduce(abs(far[[4]]), initial=1e-300)).any()
-    except (ArithmeticError, ValueError):  # the function is not defined so far from f's values
-        return np.empty(0)
-    if not is_level:
-        return np.empty(0)
-    found = np.append(calculus.zeros_of(f)[0], calculus.stationary_points(f))
-    ends = [x for x in (chart.lo, chart.hi) if math.isfinite(x)]
-    return np.append(found[(chart.lo < found) & (found < chart.hi)], ends)
-
-
-def derivative(chart: Chart, f: Representation, k: int) -> Representation:
-    """Return the k-th derivative, on panels where a half-line's series would lose a scale."""
-    f = f.for_arithmetic()
-    if chart.is_bounded or not (isinstance(f, ChebyshevRepresentation) and f.is_locally_accurate):
-        return f.derivative(k)
-    with held_warnings() as held:
-        result = f.derivative(k)
-    if not held and global_form.is_locally_accurate(result.as_series()):
-        return result
-    held_as = (f.polynomial, f.status) if f.polynomial else calculus.pieces_of(chart, f)
-    result, series = PanelRepresentation(chart, held_as).derivative(k), result.as_series()
-    assert isinstance(result, PanelRepresentation)
-    result.known_series = series
-    return result
-
-
-def restrict(f: Representation, chart: Chart) -> Representation:
-    """Return f on a part of its domain, on panels where a half-line's series would lose a scale."""
-    f = f.for_arithmetic()
-    if not isinstance(f, ChebyshevRepresentation):
-        return f.restrict(chart)
-    is_exact = f.polynomial or not (f.series.chart.is_bounded or not f.is_locally_accurate)
-    with held_warnings() as held:
-        result = f.restrict(chart)
-    series = result.as_series()
-    if chart.is_bounded:
-        is_sound = accuracy.relative_error(series, np.inf) < global_form.LOCAL_ERROR
-    else:
-        is_sound = global_form.is_locally_accurate(series)
-    # A long part of a half-line has all the function's features within a sliver of one end.
-    old = f.series.chart
-    is_whole = old.is_bounded or global_form.agrees_at_every_scale(series, f.as_source(), old)
-    if not is_whole or (is_exact and not (is_sound and series.status.resolved)):
-        return panels.restricted(f, chart)
-    held.release()
-    return result

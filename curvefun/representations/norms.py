@@ -17,7 +17,6 @@ from curvefun.curves.chart import Chart
 from curvefun.curves.status import UPPER_ONLY
 from curvefun.expansions import inner_products
 from curvefun.expansions.space import ExpansionSpace
-from curvefun.formulas import polynomial
 from curvefun.formulas.source import Samples, Source
 from curvefun.panels import mesh, refinement, sources
 from curvefun.panels.piecewise import Piecewise
@@ -108,7 +107,7 @@ def _parts(space: ExpansionSpace, f: Held) -> list[Source]:
     if space.basis == "bracket":
         # On panels of its own the odd part has its zeros at the ends exactly.
         odd = of_panels(refinement.sampled(chart, odd)).as_source()
-        y = sources.of_polynomial(chart, polynomial.Y, source.status)
+        y = sources.of_y(chart)
         odd = sources.composed(np.divide, [odd, y], "the odd part")
     return [even, odd]
 
@@ -153,7 +152,7 @@ def projection(space: ExpansionSpace, f: Held, sizes: tuple[int, int]) -> list[A
     for parity, part in enumerate(_parts(space, f)):
         factors = [_weight(space, terms + 1), part]
         if parity and space.basis == "angle":
-            factors.append(sources.of_polynomial(chart, polynomial.Y, part.status))
+            factors.append(sources.of_y(chart))
         source = _upper(sources.composed(lambda *a: np.prod(a, axis=0), factors, "the integrand"))
         pieces = refinement.construct(chart, source._replace(is_merged=False))
         x, offset, values = integration.rule(pieces, 0)

@@ -16,9 +16,11 @@ from curvefun.series.series import Part, Series
 from curvefun.series.size import peak, poles_of, size_of, weight_of
 
 MAGNIFIED = (
-    "the operation magnifies the rounding of an operand, which is relative to that operand's "
-    "largest value. Build the result from one callable, or on a smaller domain"
+    "the operation magnifies the rounding of an operand that has no formula, which is relative to "
+    "that operand's largest value. Type the whole formula in the coordinates, or as one callable, "
+    "or use a smaller domain"
 )
+CANCELLED = "terms of the formula cancel, and their rounding is magnified"
 
 # Derived tolerances
 HALF_THE_DIGITS = math.sqrt(EPS)
@@ -29,6 +31,8 @@ _REPORTED_ERROR = 1e-10
 #: The growth of an error, from an operand or a ``tol``, that is reported. No test is sensitive to
 #: it.
 REPORTED_GROWTH = 1e4
+#: A warning names this many times the estimate. See test_a_warning_does_not_understate.
+_FIGURE_SAFETY = 10.0
 #: Two forms of one function agree within this many errors. See
 #: test_a_flat_zero_is_not_moved_by_dividing_it_out.
 _FORMS_AGREE = 8.0
@@ -108,7 +112,13 @@ def report_loss(result: Series, excused: float, cause: str = MAGNIFIED) -> bool:
 
 def warn_of_loss(error: float, cause: str = MAGNIFIED) -> None:
     """Say that a result has only this relative accuracy."""
-    warn(f"the result is accurate only to about {min(error, 1):.0e}: {cause}", AccuracyWarning)
+    warn(f"the result {accurate_to(error)}: {cause}", AccuracyWarning)
+
+
+def accurate_to(error: float) -> str:
+    """Return words for an estimated relative error, whose figure is not below the true one."""
+    figure = _FIGURE_SAFETY * error
+    return f"is accurate only to about {figure:.0e}" if figure < 1 else "may have no correct digits"
 
 
 def without_doubtful_poles(f: Series) -> Series:

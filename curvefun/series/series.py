@@ -97,10 +97,6 @@ class Series:
     largest: float | None = field(default=None, repr=False)
     #: The same formula run on floats, if it is the result of a chain; see `shadow`.
     shadow: Array | None = field(default=None, repr=False)
-    #: The same product with its zeros at the ends exact, if this one had to be sampled. Its
-    #: numerators have outgrown it, but it is the better form beside those zeros, and against a
-    #: pole.
-    factored: "Series | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.chart.is_single_sheet and not self.status.single_sheet:

@@ -50,10 +50,10 @@ _ENDPOINT_RATIO = 64.0
 #: An estimate is this many times the largest error seen. See test_random_chains.
 _SAFETY = 3.0
 #: An error is reported if it is this many times what floats lose. See test_random_chains.
-_BEYOND_FLOATS = 300.0
+BEYOND_FLOATS = 300.0
 #: Nor is it if it is within this many times the error that an operand came with, as a derivative
 #: does. See test_an_inherited_error_is_not_reported.
-_GIVEN_RATIO = 16.0
+GIVEN_RATIO = 16.0
 
 
 def checked(
@@ -77,7 +77,7 @@ def checked(
             return result
     if not result.status.resolved or not (result.size or may_vanish):
         return result
-    size, grid, sheets = size_of(result), _points(result.chart), len(result.signs)
+    size, grid, sheets = size_of(result), points(result.chart), len(result.signs)
     with np.errstate(all="ignore"):
         runs = function(*(_runs(f, grid)[:, :sheets].ravel() for f in operands))
         runs = np.array(runs).reshape(3, sheets, -1)
@@ -85,7 +85,7 @@ def checked(
         runs = np.where(np.isfinite(runs).all(axis=0), runs, values)
         clean, absolute, relative = runs
         if not result.size:
-            if _largest(clean) > _BEYOND_FLOATS * _largest(relative - clean):
+            if _largest(clean) > BEYOND_FLOATS * _largest(relative - clean):
                 accuracy.warn_of_loss(1.0)
             return result
         # Where a run is further off than the estimate allows, it is the floats that have failed.
@@ -103,10 +103,10 @@ def checked(
         runs = values + np.array([offset, gap, offset + drift])
     result = _with_error_at_most(result, error + EPS * size)
     given = max([0.0, *(accuracy.relative_error(f) for f in operands if f.shadow is None)])
-    is_inherited = _GIVEN_RATIO * given > max(
+    is_inherited = GIVEN_RATIO * given > max(
         accuracy.reported_error(result.status), accuracy.relative_error(result)
     )
-    if is_inherited or accuracy.report_loss(result, _BEYOND_FLOATS * floats_lose / (size or 1.0)):
+    if is_inherited or accuracy.report_loss(result, BEYOND_FLOATS * floats_lose / (size or 1.0)):
         return result  # with no shadow its error counts as given, and is not reported again
     return replace(result, shadow=runs)
 
@@ -125,7 +125,7 @@ def is_at_rounding_level(f: Series) -> bool:
 
 
 @cached_on_chart
-def _points(chart: Chart) -> Grid:
+def points(chart: Chart) -> Grid:
     """Return points at which t is exact, so that numerators and singular factors agree."""
     u = np.sin(np.pi / (4 * _NODES) * np.arange(1, 2 * _NODES, 2)) ** 2
     u = np.sort(np.concatenate((1 - (1 - u), _END_DISTANCES, 1 - _END_DISTANCES)))

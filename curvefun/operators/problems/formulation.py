@@ -12,7 +12,6 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import DomainError
-from curvefun.approximation import composition
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.points import no_lower_sheet
 from curvefun.operators.problems import linearization
@@ -24,6 +23,8 @@ from curvefun.operators.symbolic.expressions import Expression, Linear
 from curvefun.operators.symbolic.traversal import forms_in, substitute
 from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials import chebyshev
+from curvefun.representations import elementwise
+from curvefun.representations.held import of_series
 from curvefun.series import arithmetic
 from curvefun.series.accuracy import SHEET_IMBALANCE
 from curvefun.series.endpoints import deflate
@@ -229,6 +230,10 @@ def restore(f: Series, exponents: DoubledExponents) -> Series:
         expanded = exact.with_parts(
             arithmetic.lowered(chart, exact.even, chart.zero_exponents), exact.odd
         )
-        quotient = composition.divide(f.with_parts(zero_part(chart.zero_exponents), odd), expanded)
+        operands = [
+            of_series(f.with_parts(zero_part(chart.zero_exponents), odd)),
+            of_series(expanded),
+        ]
+        quotient = elementwise.apply_ufunc(chart, np.divide, operands)[0].as_series()
         odd = arithmetic.multiply(exact, quotient).odd
     return f.with_parts(f.even, odd)

@@ -26,7 +26,7 @@ class Sampling:
     def forms(self, f: Series) -> list[Series]:
         """Return a series, and any form of it with relative accuracy at its zeros at the ends."""
         if id(f) not in self._known:
-            other = f.factored or deflate_endpoint_zeros(f)
+            other = deflate_endpoint_zeros(f)
             self._known[id(f)] = f, [f] if other is f else [f, other]
         forms: list[Series] = self._known[id(f)][1]
         return forms

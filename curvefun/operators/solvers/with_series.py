@@ -58,6 +58,12 @@ def in_series(statement: Statement, settings: Settings) -> Statement | None:
         return None
     if not (settings.n or all(f.held.known_series for f in on_panels)):
         return None
+    if (
+        settings.method == "auto"
+        and not settings.n
+        and any(f.held.has_small_stretch for f in on_panels)
+    ):
+        return None
     return statement.mapped(with_global_series) if on_panels else statement
 
 

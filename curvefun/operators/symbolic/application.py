@@ -30,10 +30,11 @@ def applied(
     """Return an expression with functions in place of its unknowns, in the basis of the first."""
     held = [f._representation.for_arithmetic() for f in functions]
     is_plain = not any(isinstance(e, (Known, Wrapper)) for e in nodes_in([equation], Expression))
-    if not (is_plain and all(f.is_one_series for f in held)):
+    if not (is_plain and all(f.is_one_series and not f.has_small_stretch for f in held)):
         return _by_arithmetic(equation, functions, parameters)
     result = substitute(equation, [known(f.curve, f._series()) for f in functions], parameters)
-    assert isinstance(result, Linear)
+    if not isinstance(result, Linear):
+        return _by_arithmetic(equation, functions, parameters)
     return functions[0]._with_series(
         result.form.inhomogeneous.inheriting(*(f.status for f in held))
     )

@@ -25,9 +25,7 @@ from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import AffineExpression
 from curvefun.panels.derivative import breaks, jumps
 from curvefun.representations.calculus import pieces_of
-from curvefun.representations.chebyshev import ChebyshevRepresentation
 from curvefun.representations.held import Held
-from curvefun.representations.panels import PanelRepresentation
 from curvefun.series.arithmetic import scale
 from curvefun.series.series import Series, constant
 
@@ -190,7 +188,7 @@ class Known(Expression):
 
     def __init__(self, function: CurveFunction, held: Held) -> None:
         self.curve, self.function, self.held = function.curve, function, held
-        is_sampled = isinstance(held, PanelRepresentation) and not held.polynomial
+        is_sampled = (held.is_on_panels or held.has_small_stretch) and not held.polynomial
         self.pieces = pieces_of(function._chart, held) if is_sampled else None
         self.jumps = bool(self.pieces and (jumps(self.pieces) & breaks(self.pieces)).any())
 
@@ -319,9 +317,9 @@ def known(curve: HyperellipticCurve, f: Series) -> Linear:
     return Linear(curve, AffineExpression({}, f))
 
 
-def _nearly_vanishes(f: ChebyshevRepresentation) -> bool:
+def _nearly_vanishes(f: Held) -> bool:
     """Say whether a polynomial has a root beside the domain, where its series has few digits."""
-    chart, formula = f.series.chart, f.polynomial
+    chart, formula = f.chart, f.polynomial
     if formula is None or not formula.degree:
         return False
     pairs = [r.imag for r in formula.factors[1] if r.imag and chart.lo <= r.real <= chart.hi]
@@ -331,11 +329,11 @@ def _nearly_vanishes(f: ChebyshevRepresentation) -> bool:
 
 
 def of_function(f: CurveFunction) -> Expression:
-    """Return a function as an expression."""
+    """Return a function as an expression: by its series, if that has its digits everywhere."""
     held = f._representation.for_arithmetic()
-    if isinstance(held, ChebyshevRepresentation) and held.polynomial and _nearly_vanishes(held):
-        held = PanelRepresentation(f._chart, (held.polynomial, held.status), held.series)
-    is_series = isinstance(held, ChebyshevRepresentation) or held.own_weight
+    is_series = held.own_weight or (
+        held.is_one_series and not (held.has_small_stretch or _nearly_vanishes(held))
+    )
     return known(f.curve, f._series()) if is_series else Known(f, held)
 
 
@@ -348,6 +346,8 @@ def _is_zero(item: Any) -> bool:
 def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
     """Return a ufunc of expressions, functions and numbers."""
     curve = next(item.curve for item in inputs if isinstance(item, Expression))
+    if ufunc is np.divide and isinstance(inputs[1], CurveFunction):
+        ufunc, inputs = np.multiply, (inputs[0], 1 / inputs[1])
     arguments: list[Any] = []
     for item in inputs:
         if isinstance(item, (Expression, CurveFunction)):
@@ -364,6 +364,11 @@ def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
         operands = [item.form if isinstance(item, Linear) else item for item in arguments]
         if (form := _linear(ufunc, operands, expressions[0].chart)) is not None:
             return Linear(curve, form)
+        if not any(item.degree for item in expressions):
+            result = ufunc(*(_as_operand(item) for item in arguments))
+            return _as_expression(curve, result)
+        if ufunc is np.divide and isinstance(inputs[1], Linear) and not inputs[1].degree:
+            return apply(np.divide, inputs[0], _as_operand(inputs[1]))
     if ufunc.__name__ not in PARTIALS:
         _untraceable(f"{ufunc.__name__}, whose derivative is not known")(ufunc)
     first, last = arguments[0], arguments[-1]
@@ -380,6 +385,19 @@ def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
     return Tree(ufunc, arguments)
 
 
+def _as_operand(item: Any) -> Any:
+    """Return a number, or an expression that does not depend on the unknowns, as what it is."""
+    return as_operand(item.curve, item.form.inhomogeneous) if isinstance(item, Linear) else item
+
+
+def _as_expression(curve: HyperellipticCurve, f: Any) -> Expression:
+    return (
+        of_function(f)
+        if isinstance(f, CurveFunction)
+        else known(curve, constant(chart_of(curve), f))
+    )
+
+
 def _linear(ufunc: np.ufunc, operands: list[Any], chart: Chart) -> AffineExpression | None:
     """Return the result as an affine expression, or None if it is not one."""
     varying = [isinstance(item, AffineExpression) and bool(item.terms) for item in operands]
@@ -387,8 +405,8 @@ def _linear(ufunc: np.ufunc, operands: list[Any], chart: Chart) -> AffineExpress
         item.inhomogeneous if isinstance(item, AffineExpression) else item for item in operands
     ]
     if not any(varying):
-        ufuncs.require_numerical(ufunc, [None if isinstance(f, Series) else f for f in fixed])
-        return AffineExpression({}, ufuncs.apply_ufunc(ufunc, fixed))
+        exact = ufuncs.RING.get(ufunc)
+        return AffineExpression({}, exact(*fixed)) if exact else None
     first: AffineExpression = operands[varying.index(True)]
     if ufunc in (np.add, np.subtract):
         left, right = (
@@ -405,8 +423,8 @@ def _linear(ufunc: np.ufunc, operands: list[Any], chart: Chart) -> AffineExpress
     other = fixed[varying.index(False)]
     if ufunc is np.multiply:
         return _scaled(first, other)
-    if ufunc is np.divide and varying[0]:
-        return _scaled(first, ufuncs.divide(1.0, other) if isinstance(other, Series) else 1 / other)
+    if ufunc is np.divide and varying[0] and not isinstance(other, Series):
+        return _scaled(first, 1 / other)
     return first if ufunc is np.power and varying[0] and other == 1 else None
 
 

@@ -13,7 +13,7 @@ from curvefun.functions.function import CurveFunction
 from curvefun.operators.quadrature import kernel_quadrature
 from curvefun.operators.symbolic.expressions import Expression, Integral
 from curvefun.panels import derivative
-from curvefun.representations import calculus, panels
+from curvefun.representations import calculus, transforms
 from curvefun.series.shadow import hashed_noise
 
 # Limits
@@ -115,4 +115,4 @@ def transformed(kernel: Callable[..., Any], u: CurveFunction, up_to_x: bool) -> 
         (),
         _MAGNITUDE,
     )
-    return u._like(panels.shortest_form(chart, source))
+    return u._like(transforms.shortest_form(chart, source))

@@ -1,0 +1,402 @@
+"""The features that a formula names: its kinks, jumps, singular points, and narrow peaks or steps.
+
+A narrow peak may leave no trace in samples of the whole formula, but it shows in what makes it: an
+argument that dips towards zero, or crosses a level. `ufuncs` names these quantities. One that is a
+line in x is read directly. Any other is followed on a grid, which is refined at each feature as it
+is found. Steps are taken from the inside out, so the grid already resolves each quantity's parts.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.curves.panels import Panels
+from curvefun.formulas import expressions as ex
+from curvefun.formulas.expressions import Node
+from curvefun.formulas.program import Line, Program, Sites
+from curvefun.formulas.rounding import Value
+from curvefun.formulas.ufuncs import Kind, Watch
+from curvefun.polynomials import chebyshev
+
+# Limits
+#: The most points that are added to follow one oscillation, and the most crossings of one quantity.
+#: What lies beyond these is found from the samples, as for a callable.
+MAX_POINTS = 2**17
+MAX_CROSSINGS = 2**15
+#: Towards infinity an oscillation is followed while an octave holds at most so many radians.
+MAX_PHASE = 2**10
+#: An unbounded domain is surveyed at every octave of distance up to this many, either way.
+MAX_OCTAVES = 140
+
+# Derived tolerances
+#: A value has a sign if it is this many times its error.
+_SIGNAL = 4.0
+
+# Tuned values
+#: A quantity that varies by less than this, in steps or as a ratio, makes no feature that could
+#: hide between samples. See test_narrow_bumps_by_composition.
+_QUIET = 30.0
+#: A feature is narrow below this share of the domain, which is some three times the spacing of the
+#: first samples. See the same test.
+_NARROW = 2.0**-5
+
+#: The shares at which a bracket is sampled in each round.
+_ZOOM = np.arange(1, 32) / 32
+_NONE = np.empty(0)
+
+
+class Features(NamedTuple):
+    """Points of the closed domain."""
+
+    #: Kinks and jumps; and the zeros of divisors and the like, where it may yet be smooth.
+    breaks: Array = _NONE
+    singular: Array = _NONE
+    #: Where some step changes by its own size within a narrow width, and whether that is because
+    #: a singularity is as near.
+    centres: Array = _NONE
+    widths: Array = _NONE
+    is_singular: Array = np.empty(0, bool)
+    #: On an unbounded domain, the largest width of all, or 0.
+    length: float = 0.0
+
+    def test_points(self, lo: float, hi: float) -> tuple[Array, Array]:
+        """Return points (anchor, offset) at which a series that has missed a feature shows it."""
+        reach = hi - lo if math.isfinite(hi - lo) else self.length or 1.0
+        steps = np.outer(self.widths, [0.03, 0.37, 1.1, 3.3, 10.0]).ravel()
+        steps = np.append(steps, np.tile(reach * 2.0 ** -np.arange(8, 48, 8), self.singular.size))
+        x = np.tile(np.append(self.centres, self.singular).repeat(5), 2)
+        offset = np.append(steps, -steps)
+        inside = ((x - lo) + offset > 0) & ((x - hi) + offset < 0)
+        return x[inside], offset[inside]
+
+    def layout(self, lo: float, hi: float) -> tuple[Array, tuple[Panels, ...]]:
+        """Return anchors, and panels as narrow as each feature. Features that overlap share one."""
+        anchors = sorted({*self.breaks.tolist(), *self.singular.tolist(), lo, hi})
+        rows = []
+        for width, centre in sorted(zip(self.widths.tolist(), self.centres.tolist(), strict=True)):
+            place = min(max(bisect.bisect(anchors, centre), 1), len(anchors) - 1)
+            nearest = min(anchors[place - 1 : place + 1], key=lambda x: abs(x - centre))
+            if abs(nearest - centre) > 2 * width:
+                anchors.insert(place, nearest := centre)
+            rows += [(nearest, way * 4 * width, 1, 0.5, way / 2) for way in (1, -1)]
+        return np.array(anchors), (Panels.of_rows(np.array(rows)),) if rows else ()
+
+
+def _factors(item: Node) -> Iterator[Node]:
+    """Yield the nodes whose zeros are those of a product, less y."""
+    pending, seen = [item], set()
+    while pending:
+        item = pending.pop()
+        if item in seen or item is ex.Y or item.op == ex.CONSTANT:
+            continue
+        seen.add(item)
+        if item.op is np.multiply:
+            pending += item.args
+        elif item.op in (np.divide, np.sqrt, np.cbrt, np.absolute, np.power):
+            pending.append(item.args[0])
+        elif item.op not in (np.exp, np.cosh):
+            yield item
+
+
+def watches_of(program: Program) -> list[Watch]:
+    """Return what is to be watched in a formula, from the inside out."""
+    found: dict[tuple[Kind, Node, int], Watch] = {}
+    for item in program.steps(program.root):
+        for watch in item.watches():
+            is_split = watch.kind is Kind.SINGULAR
+            for u in _factors(watch.quantity) if is_split else [watch.quantity]:
+                if u.op != ex.CONSTANT:
+                    found[watch.kind, u, id(watch.levels)] = watch._replace(quantity=u)
+    return list(found.values())
+
+
+def _is_quiet(watch: Watch, value: Value) -> bool:
+    """Say whether samples of a quantity show that it makes no feature."""
+    values = value.values
+    if watch.kind is Kind.RAPID:
+        return bool(values.max() - values.min() < _QUIET * watch.step and watch.step == 1)
+    if watch.kind is Kind.BREAK:
+        return False
+    moduli = abs(values)
+    keeps_its_sign = values.dtype.kind == "c" or (values.min(axis=1) * values.max(axis=1) > 0).all()
+    return bool(keeps_its_sign and _QUIET * moduli.min() > moduli.max())
+
+
+class _Survey:
+    """The search in one formula."""
+
+    def __init__(self, program: Program, sheets: int, watches: list[Watch]) -> None:
+        self.program, self.chart, self.sheets = program, program.chart, sheets
+        self.waves = [watch.quantity for watch in watches if watch.kind is Kind.WAVE]
+        self.breaks, self.singular = [_NONE], [_NONE]
+        #: Rows of (centre, width, whether a singularity makes it).
+        self.peaks: list[tuple[float, float, bool]] = []
+        self.length = 0.0
+        self._x: Array | None = None
+
+    @property
+    def x(self) -> Array:
+        """The grid: sorted floats of the closed domain."""
+        if self._x is None:
+            self._x = _NONE
+            self.add(self._first_points())
+        return self._x
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether nothing has been found so far that a grid of Chebyshev nodes could miss."""
+        widest = 2 * _NARROW * self.chart.scale
+        is_empty = self._x is None and len(self.breaks) + len(self.singular) == 2
+        return is_empty and all(width >= widest for _, width, _ in self.peaks)
+
+    def _first_points(self) -> Array:
+        chart, program = self.chart, self.program
+        lines = [*filter(None, map(program.line, program.steps(program.root)))]
+        points = [np.array([chart.lo, chart.hi, 0.0, *(line.root for line in lines)])]
+        if chart.is_bounded:
+            points.append(chart.centre + chart.scale * chebyshev.nodes(128))
+        else:
+            distances = 2.0 ** np.arange(-MAX_OCTAVES, MAX_OCTAVES)
+            points += [chart.centre + distances, chart.centre - distances]
+        for leaf in program.leaves:
+            for mesh in () if leaf.args else leaf.detail.source.meshes:
+                x, offset, _ = mesh.nodes()
+                points.append(x + offset)
+        return np.concatenate([*points, *self.breaks, *self.singular])
+
+    def add(self, points: Array) -> None:
+        """Add points to the grid."""
+        inside = np.isfinite(points) & (self.chart.lo <= points) & (points <= self.chart.hi)
+        self._x = np.unique(np.append(self.x, points[inside]))
+
+    def at(self, u: Node, x: Array, with_errors: bool = False) -> Value:
+        """Return a quantity at some floats, with a row for each sheet on which it differs."""
+        sheets = 1 if u.parity == 1 else self.sheets
+        return self.program.at(Sites(x, np.zeros(x.size), sheets), u, with_errors)
+
+    def follow_waves(self, u: Node) -> None:
+        """Give the grid two points to a radian of each oscillation in a quantity."""
+        inner = set(self.program.steps(u))
+        for phase in [phase for phase in self.waves if phase in inner and phase is not u]:
+            self.waves.remove(phase)
+            x = self.x
+            counts = np.nan_to_num(2 * abs(np.diff(self.at(phase, x).values)).max(axis=0))
+            if not self.chart.is_bounded:
+                counts[counts > 2 * MAX_PHASE] = 0
+            counts = np.minimum(counts, MAX_POINTS)
+            counts = (counts * min(1.0, MAX_POINTS / max(counts.sum(), 1.0))).astype(np.intp)
+            cell, k = _enumerated(counts)
+            self.add(x[cell] + np.diff(x)[cell] * ((k + 1) / (counts[cell] + 1)))
+
+    def note(self, centre: float, width: float, is_singular: bool = False) -> None:
+        """Record a peak or a step."""
+        if 0 < width < math.inf:
+            self.peaks.append((centre, width, is_singular))
+            self.length = max(self.length, width)
+
+    def read(self, watch: Watch, line: Line) -> None:
+        """Record the features that a line makes."""
+        lo, hi = self.chart.lo, self.chart.hi
+        nearest, width = min(max(line.root, lo), hi), watch.step / abs(line.slope)
+        if watch.kind is Kind.BREAK:
+            levels = watch.levels
+            if levels is None:
+                ends = sorted(line.slope * (end - line.root) for end in (lo, hi))
+                first = math.ceil(ends[0]) if math.isfinite(ends[0]) else None
+                most = MAX_CROSSINGS if self.chart.is_bounded else MAX_PHASE
+                if first is None:
+                    first = math.floor(ends[1]) - most if math.isfinite(ends[1]) else -most // 2
+                levels = first + np.arange(min(ends[1] - first, most) + 1)
+                self.length = max(self.length, width)
+            x = line.root + (line.low_word + levels / line.slope)
+            self.breaks.append(x[(lo <= x) & (x <= hi)])
+        elif watch.kind is Kind.SINGULAR:
+            if self.at(watch.quantity, np.array([nearest])).values[0, 0] == 0 or lo < nearest < hi:
+                self.singular.append(np.array([nearest]))
+            else:
+                self.note(nearest, abs((line.root - nearest) + line.low_word), True)
+        elif watch.kind is Kind.RAPID:
+            self.note(nearest, width)
+        else:
+            self.length = max(self.length, width)
+
+    def spread(self, count: int) -> None:
+        """Let the grid resolve the peaks that lines have made, from this one on."""
+        for centre, width, _ in self.peaks[count:]:
+            self.add(centre + width * np.outer((1, -1), 2.0 ** np.arange(-2, 12, 0.5)).ravel())
+
+    def dips(self, watch: Watch) -> None:
+        """Refine the grid at each dip of |u|, and record those in which a step changes fast."""
+        u, is_relative = watch.quantity, watch.kind is not Kind.RAPID
+        while True:
+            x, found = self.x, self.at(u, self.x, with_errors=True)
+            if _is_quiet(watch, found):
+                return
+            values, errors = _from_levels(found.values, watch), _SIGNAL * found.doubt
+            moduli = np.nan_to_num(abs(values), nan=np.inf, posinf=np.inf)
+            padded = np.pad(moduli, ((0, 0), (1, 1)), mode="edge")
+            left, right = padded[:, :-2], padded[:, 2:]
+            is_dip = (
+                (moduli <= left) & (moduli <= right) & (np.maximum(left, right) > moduli + errors)
+            )
+            is_dip[:, 0] &= math.isfinite(self.chart.lo)
+            is_dip[:, -1] &= math.isfinite(self.chart.hi)
+            if values.dtype.kind != "c":
+                turns = np.pad(np.diff(np.sign(values)) != 0, ((0, 0), (1, 1)))
+                crosses = turns[:, :-1] | turns[:, 1:]
+                is_lower = (turns[:, :-1] & (moduli <= left)) | (turns[:, 1:] & (moduli <= right))
+                is_dip = is_dip & ~crosses if is_relative else is_dip | is_lower
+            if is_relative:
+                is_dip &= moduli > errors
+            step = moduli if is_relative else np.full(moduli.shape, watch.step)
+            is_coarse = np.maximum(left, right) - moduli > step + errors
+            (index,) = np.nonzero((is_dip & is_coarse).any(axis=0))
+            cells = np.unique(np.clip(np.append(index - 1, index), 0, x.size - 2))[:MAX_PHASE]
+            self.add((x[cells, None] + np.diff(x)[cells, None] * _ZOOM[1::2]).ravel())
+            if self.x.size == x.size:
+                break
+        if watch.kind is Kind.BREAK:
+            return
+        for row, i in np.argwhere(is_dip).tolist():
+            # The width is where the quantity has changed by a step, on the nearer side.
+            beyond = np.flatnonzero(abs(values[row] - values[row, i]) > step[row, i])
+            self.note(float(x[i]), float(abs(x[beyond] - x[i]).min(initial=np.inf)), is_relative)
+
+    def crossings(self, watch: Watch) -> Array:
+        """Return the floats at which a quantity takes one of some levels, within its error."""
+        u, x = watch.quantity, self.x
+        found = self.at(u, x, with_errors=True)
+        points = [_NONE]
+        for row, (values, errors) in enumerate(zip(found.values, found.doubt, strict=True)):
+            gaps = abs(_from_levels(values, watch))
+            is_clear = gaps > _SIGNAL * errors
+            is_on_level = ~is_clear & np.isfinite(gaps)
+            chosen = _one_of_each_run(is_on_level, gaps, x)
+            # The last point towards infinity is no end, and a tail that has decayed is no zero.
+            unbounded = [i for end, i in enumerate((0, x.size - 1)) if self.chart.is_infinite(end)]
+            points.append(x[[i for i in chosen if i not in unbounded]])
+            if values.dtype.kind == "c":
+                continue
+            levels = watch.levels
+            index = np.floor(values) if levels is None else np.searchsorted(levels, values) - 1.0
+            # A level that a point of the grid is on has been counted.
+            on = np.round(values) if levels is None else _nearest(levels, values)
+            below, above = np.where(is_on_level, on - 1, index), np.where(is_on_level, on, index)
+            first = np.minimum(above[:-1], above[1:]) + 1
+            counts = np.maximum(below[:-1], below[1:]) + 1 - first
+            counts = np.where(np.isfinite(values[:-1] + values[1:]), np.maximum(counts, 0), 0)
+            counts[(counts > MAX_CROSSINGS) | (np.cumsum(counts) > MAX_CROSSINGS)] = 0
+            cell, k = _enumerated(counts.astype(np.intp))
+            level = first[cell] + k
+            level = level if levels is None else levels[level.astype(np.intp)]
+            points.append(self._zoomed(u, row, x[cell], x[cell + 1], level))
+        return np.unique(np.concatenate(points))
+
+    def _zoomed(self, u: Node, row: int, low: Array, high: Array, level: Array) -> Array:
+        """Return the float in each bracket at which a quantity is nearest to crossing its level."""
+        best, active = low.copy(), np.arange(low.size)
+        while active.size:
+            x = np.column_stack((low, low[:, None] + (high - low)[:, None] * _ZOOM, high))
+            gaps = self.at(u, x.ravel()).values[row].reshape(x.shape) - level[active, None]
+            after = np.maximum((np.sign(gaps) != np.sign(gaps[:, :1])).argmax(axis=1), 1)
+            every = np.arange(active.size)
+            low, high = x[every, after - 1], x[every, after]
+            best[active] = np.where(
+                abs(gaps[every, after - 1]) < abs(gaps[every, after]), low, high
+            )
+            is_open = (np.nextafter(low, high) < high) & (gaps[every, after] != 0)
+            low, high, active = low[is_open], high[is_open], active[is_open]
+        return best
+
+    def search(self, watch: Watch) -> None:
+        """Record the features that a quantity makes."""
+        self.follow_waves(watch.quantity)
+        self.dips(watch)
+        if watch.kind is not Kind.RAPID:
+            found = self.crossings(watch)
+            (self.breaks if watch.kind is Kind.BREAK else self.singular).append(found)
+            self.add(found)
+
+    def features(self) -> Features:
+        """Return what was found, less the wide peaks, and all where the formula has underflowed."""
+        chart, program = self.chart, self.program
+        breaks, singular = (np.unique(np.concatenate(x)) for x in (self.breaks, self.singular))
+        widest = 2 * _NARROW * chart.scale if chart.is_bounded else math.inf
+        peaks = np.array([peak for peak in set(self.peaks) if peak[1] < widest]).reshape(-1, 3)
+        if not chart.is_bounded and breaks.size + singular.size + len(peaks) > 2**4:
+            x = np.unique(np.concatenate((breaks, singular, peaks[:, 0])))
+            between = (x[1:] + x[:-1]) / 2
+            is_void = (self.at(program.root, between).values == 0).all(axis=0)
+            is_void = np.concatenate(([True], is_void, [True]))
+            is_void = (
+                is_void[1:] & is_void[:-1] & (self.at(program.root, x).values == 0).all(axis=0)
+            )
+            # Only a tail is left out, and its first point is kept.
+            tails = (
+                np.logical_and.accumulate(is_void) | np.logical_and.accumulate(is_void[::-1])[::-1]
+            )
+            unused = x[tails] if not tails.all() else _NONE
+            breaks, singular = np.setdiff1d(breaks, unused), np.setdiff1d(singular, unused)
+            peaks = peaks[~np.isin(peaks[:, 0], unused)]
+        return Features(breaks, singular, peaks[:, 0], peaks[:, 1], peaks[:, 2] > 0, self.length)
+
+
+def _enumerated(counts: Array) -> tuple[Array, Array]:
+    """Return each index as often as its count, and the numbers 0, 1, … of its repetitions."""
+    owner = np.arange(counts.size).repeat(counts)
+    return owner, np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]
+
+
+def _nearest(levels: Array, values: Array) -> Array:
+    index: Array = np.searchsorted((levels[1:] + levels[:-1]) / 2, values.real)
+    return index
+
+
+def _from_levels(values: Array, watch: Watch) -> Array:
+    """Return values less the nearest level."""
+    levels = watch.levels
+    gaps: Array = values - (
+        np.round(values) if levels is None else levels[_nearest(levels, values)]
+    )
+    return gaps
+
+
+def _one_of_each_run(is_on_level: Array, gaps: Array, x: Array) -> list[int]:
+    """Return a point in each run on a level: an end of the domain, or 0, or else the nearest."""
+    edges = np.flatnonzero(np.diff(is_on_level, prepend=False, append=False)).reshape(-1, 2)
+    chosen = []
+    for start, stop in edges.tolist():
+        if start == 0 or stop == x.size:
+            chosen += [start] * (start == 0) + [stop - 1] * (stop == x.size)
+        elif x[start] <= 0 <= x[stop - 1]:
+            chosen.append(int(np.searchsorted(x, 0.0)))
+        else:
+            (least,) = np.nonzero(gaps[start:stop] == gaps[start:stop].min())
+            chosen.append(start + int(least[least.size // 2]))
+    return chosen
+
+
+def features_of(
+    program: Program, sheets: int, first: tuple[Mapping[Node, Value], Sites] | None = None
+) -> Features:
+    """Return the features of a formula. A ``first`` run on a grid may show that there are none."""
+    watches = watches_of(program)
+    survey, spread = _Survey(program, sheets, watches), 0
+    with np.errstate(all="ignore"):
+        for watch in watches:
+            u = watch.quantity
+            if line := program.line(u):
+                survey.read(watch, line)
+            elif watch.kind is not Kind.WAVE:
+                is_seen = first and u in first[0] and survey.is_plain
+                if not (
+                    first and is_seen and _is_quiet(watch, program.floats(first[0], u, first[1]))
+                ):
+                    survey.spread(spread)
+                    survey.search(watch)
+                    spread = len(survey.peaks)
+        return survey.features()

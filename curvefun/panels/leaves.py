@@ -1,0 +1,67 @@
+"""A global series, and a function on panels, as the leaves of formulas."""
+
+import numpy as np
+
+from curvefun._common import EPS, Array, cached_property
+from curvefun.curves.chart import singular_factor
+from curvefun.curves.grids import Grid
+from curvefun.formulas.source import Leaf, Samples
+from curvefun.panels import global_form, sources
+from curvefun.panels.piecewise import Piecewise
+from curvefun.series import accuracy, evaluation
+from curvefun.series.endpoints import deflate_endpoint_zeros
+from curvefun.series.series import Series
+from curvefun.series.shadow import hashed_noise
+
+# Limits
+#: The doubled exponent up to which a zero at an end is taken for exact. A multiple zero cannot be
+#: told from a small value that the rounding hides, as that of 1 + x⁸ on (0, 100).
+MAX_EXACT_ZERO = 2
+
+
+class SeriesLeaf(Leaf):
+    """A global series."""
+
+    def __init__(self, f: Series) -> None:
+        super().__init__(
+            lambda: sources.of_series(f, self.has_noisy_tail, MAX_EXACT_ZERO), f.is_complex
+        )
+        self.series, self.terms = f, f.terms
+
+    @cached_property
+    def has_noisy_tail(self) -> bool:
+        """Whether it has lost some scale of a half-line, as a solver's result may have."""
+        return not (self.series.chart.is_bounded or global_form.is_locally_accurate(self.series))
+
+    @cached_property
+    def _forms(self) -> list[Series]:
+        return [self.series, deflate_endpoint_zeros(self.series, MAX_EXACT_ZERO)]
+
+    def errors(self) -> tuple[float, float]:
+        error = accuracy.relative_error(self.series)
+        return error, error * (self.series.shadow is None)
+
+    def on_grid(self, grid: Grid, sheets: int) -> Samples:
+        f = self.series
+        if grid.chart is not f.chart or self.has_noisy_tail:
+            return super().on_grid(grid, sheets)
+
+        def values_of(g: Series) -> Array:
+            return evaluation.on_grid(g, grid, sheets)
+
+        values, error = accuracy.most_accurate(self._forms, grid.factors, values_of)
+        envelope = f.allowance * singular_factor(grid.factors, f.common_exponents)
+        noise = np.minimum(error, envelope) + EPS * abs(values)
+        return Samples(values, noise, hashed_noise(values) * error / 2)
+
+
+class PanelLeaf(Leaf):
+    """A function on panels."""
+
+    def __init__(self, f: Piecewise) -> None:
+        super().__init__(lambda: sources.of_piecewise(f), f.is_complex)
+        self.pieces = f
+
+    def errors(self) -> tuple[float, float]:
+        error = self.pieces.relative_error
+        return error, error * (error > accuracy.reported_error(self.pieces.status) / 8)

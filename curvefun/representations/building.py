@@ -1,0 +1,363 @@
+"""From a step to a series or panels. The first of these that is accurate is taken:
+
+1. algebra on the coefficients of its operands, which keeps poles exact;
+2. a short global series, from samples of its formula;
+3. panels, from samples of its formula, with anchors at the features that the formula names;
+4. a long global series, or else the formula alone if that overflows.
+
+Samples come from the formula and never from what was built of its steps: the series of 1 + x⁸ on
+(0, 100) has no digits near 0, and does not know it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun._errors import Doubts, held_warnings
+from curvefun.approximation import adaptive, composition
+from curvefun.approximation.adaptive import DEFAULTS, MAX_LENGTH, MIN_SAMPLES, Options
+from curvefun.approximation.sampling import NotFiniteError, Sampler, first_grid, refuse
+from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.formulas import expressions as ex
+from curvefun.formulas import rounding
+from curvefun.formulas.formula import Formula
+from curvefun.formulas.program import Sites, name_of
+from curvefun.formulas.rounding import Value
+from curvefun.panels import global_form, refinement
+from curvefun.panels.leaves import SeriesLeaf
+from curvefun.panels.piecewise import Piecewise
+from curvefun.representations.choice import choose
+from curvefun.representations.held import Form, Held
+from curvefun.series import accuracy, evaluation, shadow
+from curvefun.series.series import SILENT_CHANGE, Series
+from curvefun.series.size import size_of
+
+# Tuned values
+#: A singularity within this share of the domain is too near for a global series to be short. See
+#: test_third_kind.
+_NEAR_POLE = 1e-4
+#: A series by algebra may be off by this many times the rounding of the formula's own samples. See
+#: test_cancellation_costs_no_more_than_with_floats.
+_ALGEBRA_MISFIT = 64.0
+
+_NOTHING = Form()
+
+
+def build(f: Held) -> Form:
+    """Return a step as a series or on panels."""
+    series, _, doubts, _ = form = _by_algebra(f)
+    if series and _is_accurate(series, f, doubts):
+        return form
+    if scaled := _multiple_of_panels(f):
+        return scaled
+    return approximated(f.formula, DEFAULTS, form)
+
+
+def _at_hand(f: Held) -> Form | None:
+    """Return a global series that costs nothing more, or `_NOTHING`; None if that is not known."""
+    if f.is_built:
+        return f.form if f.is_one_series else f.by_algebra or _NOTHING
+    return f.by_algebra
+
+
+def _by_algebra(f: Held) -> Form:
+    """Return the series from those of the operands, which are built only for the sake of poles."""
+
+    def is_done(g: Held) -> bool:
+        return _at_hand(g) is not None or not (g.operation and g.operation.on_series)
+
+    steps = list(f.in_order(is_done))
+    operands = {h: _at_hand(h) for g in steps for h in g.operands if isinstance(h, Held)}
+    unbuilt = [g for g, form in operands.items() if form is None and is_done(g)]
+    if unbuilt:
+        is_singular = any(g.operation and g.operation.makes_poles for g in steps) or any(
+            form and form.series and min(form.series.common_exponents) < 0
+            for form in operands.values()
+        )
+        if not (is_singular and f.chart.is_bounded):
+            return _NOTHING
+        for g in unbuilt:
+            g.by_algebra = _short_series(g)
+    for g in steps:
+        g.by_algebra = _one_step(g)
+    return f.by_algebra or _NOTHING
+
+
+def _one_step(f: Held) -> Form:
+    assert f.operation and f.operation.on_series
+    doubts: Doubts = ()
+    arguments: list[Series | complex] = []
+    for g in f.operands:
+        if isinstance(g, Held):
+            form = _at_hand(g)
+            if not (form and form.series):
+                return _NOTHING
+            arguments.append(form.series)
+            doubts += form.doubts
+        else:
+            arguments.append(g)
+    try:
+        with held_warnings() as held:
+            series = f.operation.on_series(*arguments)
+    except (OverflowError, ZeroDivisionError):
+        return _NOTHING
+    return Form(series, None, tuple(dict.fromkeys((*doubts, *held))) if held or doubts else ())
+
+
+def _short_series(f: Held) -> Form:
+    """Return a formula as a short series, if it is one."""
+    formula = f.formula
+    if not _may_be_series(formula):
+        return _NOTHING
+    try:
+        with held_warnings() as held:
+            series = _sampled_series(formula, DEFAULTS.with_fallback())
+    except NotFiniteError:
+        return _NOTHING
+    is_good = series.status.resolved and not held and _is_sound(series, formula, DEFAULTS)
+    return Form(series) if is_good else _NOTHING
+
+
+def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
+    """Say whether a series by algebra is as good as one from samples would be."""
+    if not series.status.resolved:
+        return True
+    if not series.chart.is_bounded:
+        if not doubts and series.size and global_form.is_locally_accurate(series):
+            return True
+        # What an operand has lost at some scale, panels cannot bring back.
+        leaves = f.formula.leaves
+        if any(isinstance(leaf, SeriesLeaf) and leaf.has_noisy_tail for leaf in leaves):
+            return True
+        return not series.size and _matches(series, f.formula)
+    if not doubts and series.size and shadow.is_at_rounding_level(series):
+        return True
+    return not doubts and _matches(series, f.formula)
+
+
+def _matches(series: Series, formula: Formula) -> bool:
+    """Say whether a series is within the rounding of its formula, on a grid and at each feature."""
+    chart, sheets = series.chart, len(series.signs)
+    grid = chebyshev_grid(chart, first_grid(MIN_SAMPLES, series.terms // 4), False)
+    with np.errstate(all="ignore"):
+        values, noise, error = (a[:, : grid.n] for a in formula.on_grid(grid, sheets))
+        misses = abs(evaluation.on_grid(series, grid, sheets)[:, : grid.n] - values)
+        size = np.maximum(abs(values), size_of(series) if series.size else 0.0)
+        is_near = misses <= _ALGEBRA_MISFIT * (EPS * size + noise + abs(error))
+    return bool(is_near.all()) and _has_every_feature(series, formula)
+
+
+def _multiple_of_panels(f: Held) -> Form | None:
+    """Return a multiple of a function that has only panels, which needs no samples."""
+    if not (f.operation and f.operation.write is np.multiply):
+        return None
+    g, number = f.operands if isinstance(f.operands[0], Held) else f.operands[::-1]
+    if isinstance(number, Held) or not (isinstance(g, Held) and g.is_built and number):
+        return None
+    _, pieces, doubts, _ = g.form
+    if not pieces or not 0 < abs(number) * float(pieces.sizes.max()) < math.inf:
+        return None
+    c, error, noise = pieces.c * number, pieces.error * number, pieces.noise * abs(number)
+    return Form(None, replace(pieces, c=c, error=error, noise=noise), doubts)
+
+
+def _may_be_series(formula: Formula) -> bool:
+    """Say whether nothing that is known of a formula rules out a short series."""
+    chart, features = formula.chart, formula.features
+    is_outer = [bool(item.args) for item in formula.program.leaves]
+    return not (
+        chart.is_line
+        or formula.is_broken
+        or (features.widths[features.is_singular] < _NEAR_POLE * chart.scale).any()
+        or not all(
+            leaf.terms or outer for leaf, outer in zip(formula.leaves, is_outer, strict=True)
+        )
+    )
+
+
+def _sampled_series(formula: Formula, options: Options) -> Series:
+    def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
+        return formula.on_grid(grid, sheets)[:2]
+
+    terms = max((leaf.terms for leaf in formula.leaves), default=0)
+    if options.max_length == MAX_LENGTH and formula.status.resolved:
+        options = options._replace(max_length=max(MAX_LENGTH, 2 * terms))
+    options = options._replace(
+        sheet=1 if formula.status.upper_only else options.sheet,
+        min_samples=first_grid(options.min_samples, min(terms, options.max_length)),
+    )
+    sampler = Sampler(sample, rounded=False, name=formula.name)
+    series = adaptive.construct(formula.chart, sampler, options).inheriting(formula.status)
+    inner = [item for item in formula.program.leaves if not item.args]
+    operands = [item.detail.series for item in inner if isinstance(item.detail, SeriesLeaf)]
+    series = composition.with_errors_times(series, composition.withheld(operands))
+    if (
+        not operands
+        or any(f.chart is not formula.chart for f in operands)
+        or len(operands) < len(inner)
+    ):
+        return series
+
+    def on_runs(*runs: Array) -> Array:
+        grid = shadow.points(formula.chart)
+        copies = runs[0].size // (grid.n * len(series.signs))
+        rows = [run.reshape(copies, -1) for run in runs]
+        sites, program = Sites.of_grid(grid, len(series.signs)), formula.program
+        found = (
+            program.run(sites, None, False, dict(zip(inner, map(Value, own), strict=True)))
+            for own in zip(*rows, strict=True)
+        )
+        return np.concatenate([program.floats(run, program.root, sites).values for run in found])
+
+    with held_warnings():  # the shadow caps the estimate, and `_report` judges it
+        return shadow.checked(series, on_runs, operands, sampled=True)
+
+
+def _has_every_feature(series: Series, formula: Formula) -> bool:
+    features, chart = formula.features, formula.chart
+    if not (features.centres.size or features.singular.size):
+        return True
+    x, offset = features.test_points(chart.lo, chart.hi)
+    return not x.size or global_form.agrees(series, formula.source, x, offset)
+
+
+def _is_sound(series: Series, formula: Formula, options: Options) -> bool:
+    """Say whether a series that has converged holds the formula."""
+    if not _has_every_feature(series, formula):
+        return False
+    if options.tol:
+        return global_form.meets_tolerance(series, formula.source, options.tol)
+    # What an operand has lost at some scale, panels cannot bring back.
+    is_noisy = any(isinstance(f, SeriesLeaf) and f.has_noisy_tail for f in formula.leaves)
+    return (
+        series.chart.is_bounded
+        or is_noisy
+        or global_form.is_locally_accurate(series, formula.source)
+    )
+
+
+def approximated(formula: Formula, options: Options, by_algebra: Form = _NOTHING) -> Form:
+    """Return a formula as a series or on panels, with the warnings that it is due."""
+    chart = formula.chart
+
+    def attempt(options: Options) -> Series:
+        # Unless both sheets were asked for, the smaller must not lose digits to the larger.
+        with held_warnings() as held:
+            series = _sampled_series(formula, options)
+        imbalance[:] = held if series.status.resolved else []
+        if not imbalance:
+            held.release()
+        return series
+
+    def is_sound(series: Series) -> bool:
+        return not imbalance and _is_sound(series, formula, options)
+
+    imbalance: list[object] = []
+    is_tried = _may_be_series(formula) and not (by_algebra.series and not chart.is_bounded)
+    if options.n is not None or (is_tried and not formula.status.resolved):
+        return Form(_sampled_series(formula, options))
+    try:
+        found = choose(
+            chart, attempt if is_tried else None, lambda: formula.source, options, is_sound
+        )
+    except NotFiniteError as error:
+        return _not_finite(formula, options, error, by_algebra)
+    series, pieces, *_ = found.form
+    if pieces:
+        pieces = _with_own_rounding(pieces, formula)
+        series = series or (None if by_algebra.doubts or chart.is_bounded else by_algebra.series)
+    built = pieces or series
+    assert built is not None
+    _report(formula, built)
+    return Form(series, pieces)
+
+
+def on_panels(formula: Formula) -> Piecewise:
+    """Return a formula on panels, which are each accurate to their own size."""
+    return _with_own_rounding(refinement.sampled(formula.chart, formula.source), formula)
+
+
+def _not_finite(
+    formula: Formula, options: Options, error: NotFiniteError, by_algebra: Form
+) -> Form:
+    """Return the form of a formula that overflows, and raise if it is undefined instead."""
+    x, offset = error.points
+    values = formula.sample(x, offset, formula.sheets).values
+    if options == DEFAULTS and not np.isnan(values).any():
+        # A global series holds a high power of x in its exponents, where samples overflow.
+        is_held = not (by_algebra.doubts or formula.chart.is_bounded)
+        return Form(by_algebra.series if is_held else None, refusal=str(error))
+    culprit = formula.program.culprit(x, offset, formula.sheets)
+    try:
+        refuse(name_of(culprit), formula.chart, x, offset, values)
+    except NotFiniteError as named:
+        raise named from None
+
+
+def _middles(f: Piecewise) -> Sites:
+    mesh = f.mesh
+    return Sites(*mesh.points(np.arange(mesh.size), np.zeros(mesh.size)), len(f.signs))
+
+
+def _with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
+    """Count as an error any rounding of the formula that is large, and that no fit would show.
+
+    Terms that cancel to the last bit leave an exact zero, as cosh x − sinh x does far out.
+    """
+    if not any(item.op in ex.ARITHMETIC[:2] for item in formula.program.order):
+        return f
+    with np.errstate(all="ignore"):
+        noise = formula.program.sample(_middles(f)).noise / 0.5**f.exponents
+        unseen = np.where(noise > np.maximum(SILENT_CHANGE * f.scales, f.error_sizes), noise, 0.0)
+    if not unseen.any():
+        return f
+    error = f.error.copy()
+    error[..., 0] += 2 * unseen
+    return replace(f, error=error)
+
+
+def _report(formula: Formula, f: Series | Piecewise) -> None:
+    """Warn if a result has lost digits that its operands had.
+
+    A difference that cancels is accurate to the size of its terms, as it is with floats, and so is
+    no loss: unless a formula in x and y then divides it, and so has digits that floats miss.
+    """
+    if not f.status.resolved:
+        return
+    program, allowed = formula.program, accuracy.reported_error(f.status)
+    if isinstance(f, Piecewise):
+        error, sites, scales = f.relative_error, _middles(f), f.scales
+    else:
+        error = accuracy.relative_error(f) if f.size else math.inf
+        if error <= allowed:
+            return
+        sites = Sites.of_grid(shadow.points(f.chart), len(f.signs))
+        scales = np.full((1, 1), size_of(f) if f.size else 0.0)
+    given = [leaf.errors()[1] for leaf in formula.leaves]
+    if error <= max(allowed, shadow.GIVEN_RATIO * max(given, default=0.0)):
+        return
+    with np.errstate(all="ignore"):
+        found = program.run(sites)
+        like_floats = {
+            item: rounding.rounded(
+                found[item]._replace(changes=None), k, 2 + 2 * item.detail.errors()[0] / EPS
+            )
+            for k, item in enumerate(program.leaves)
+        }
+        whole, floats = (
+            program.floats(run, program.root, sites)
+            for run in (found, program.run(sites, given=like_floats))
+        )
+        if whole.changes is None or floats.changes is None:
+            return
+        doubt, floats_lose = (np.nan_to_num(a.doubt, posinf=0.0) for a in (whole, floats))
+        is_lost = doubt > allowed / 8 * np.maximum(scales, np.nan_to_num(abs(whole.values)))
+    divides = any(item.op is np.divide and item.args[1].number is None for item in program.order)
+    is_beyond_floats = doubt > shadow.BEYOND_FLOATS * floats_lose
+    if not is_lost.any() and error == math.inf:
+        return
+    if is_lost.any() and not (is_lost & is_beyond_floats).any() and (given or not divides):
+        return
+    accuracy.warn_of_loss(error, accuracy.MAGNIFIED if given else accuracy.CANCELLED)
