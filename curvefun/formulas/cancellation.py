@@ -103,10 +103,14 @@ def _sides(program: Program, features: Features) -> list[_Side]:
     ]
     points = np.union1d(features.singular, roots).tolist()
     bounds = np.union1d(points, [chart.lo, chart.hi]).tolist()
+    is_free = not any(item.op in (ex.SAMPLED, ex.ORDINATE) for item in program.order)
     length, sides = features.length or chart.scale, []
     for left, right in pairwise(bounds):
         reach = min(right - left, 64 * max(length, abs(left) if right == math.inf else 0.0))
         reach = (right - left) / 2 if math.isfinite(right - left) else reach
+        # A formula in x alone goes on beyond a domain that is too small to show its digits.
+        if is_free and len(bounds) <= 3:
+            reach = max(reach, features.length)
         sides += [_Side(x, way * reach, 1) for x, way in ((left, 1), (right, -1)) if x in points]
     places = np.concatenate((features.breaks, features.singular, features.centres, [chart.centre]))
     for end, way in ((0, -1), (1, 1)):
@@ -208,10 +212,10 @@ def mend(program: Program, features: Features, sheets: int) -> None:
             return
         # A sum is mended whole. A multiple zero of a function with no formula may be a small value
         # that its rounding hides, as 1 + x⁸ has on (0, 100), and must not be made into a pole.
-        in_sums = {arg for item in steps if item.op in ex.ARITHMETIC[:2] for arg in item.args}
+        in_sums = {arg for item in steps if item.op in ex.SUMS for arg in item.args}
         divisors = {watch.quantity for watch in watches_of(program) if watch.kind is Kind.SINGULAR}
         for place, item in enumerate(steps):
-            is_term = item in in_sums and item.op in ex.ARITHMETIC[:2] and item not in divisors
+            is_term = item in in_sums and item.op in ex.SUMS and item not in divisors
             if item.op == ex.CONSTANT or is_term:
                 continue
             value, patch = on_ladders(found, item), _Patch(program, place)

@@ -32,7 +32,8 @@ COFACTOR, FROM_END, BULGE, POWER_SUM = "h", "x − end", "bulge", "power sum"
 #: leaf that has an argument is taken at that argument's values, in place of x.
 SAMPLED, POLYNOMIAL = "sampled", "polynomial"
 
-ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide)
+SUMS = (np.add, np.subtract)
+ARITHMETIC = (*SUMS, np.multiply, np.divide)
 #: The real-linear maps, which are not analytic.
 PARTS = (np.real, np.imag, np.conjugate)
 

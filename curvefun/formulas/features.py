@@ -60,8 +60,10 @@ class Features(NamedTuple):
     centres: Array = _NONE
     widths: Array = _NONE
     is_singular: Array = np.empty(0, bool)
-    #: On an unbounded domain, the largest width of all, or 0.
+    #: The largest width of all, or 0.
     length: float = 0.0
+    #: Whether no step oscillates, or changes as an exponential does.
+    is_algebraic: bool = True
 
     def test_points(self, lo: float, hi: float) -> tuple[Array, Array]:
         """Return points (anchor, offset) at which a series that has missed a feature shows it."""
@@ -399,4 +401,5 @@ def features_of(
                     survey.spread(spread)
                     survey.search(watch)
                     spread = len(survey.peaks)
-        return survey.features()
+        is_algebraic = all(watch.kind in (Kind.BREAK, Kind.SINGULAR) for watch in watches)
+        return survey.features()._replace(is_algebraic=is_algebraic)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from curvefun._common import Array, cached_property
+from curvefun._common import Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid, chebyshev_grid
 from curvefun.curves.panels import Panels, cover
@@ -53,7 +53,7 @@ class Formula:
         """Return its samples at the points ``x + offset``."""
         return self.program.sample(Sites(x, offset, sheets))
 
-    @cached_property
+    @property
     def source(self) -> Source:
         """The formula as panels sample it."""
         chart, program = self.chart, self.program

@@ -30,8 +30,6 @@ MAX_BLOCK = 2**21
 #: A polynomial is taken from its factors where it is this much smaller than one of its terms.
 _CANCELLATION = 16.0
 
-_SUMS = (np.add, np.subtract)
-
 
 class Sites(NamedTuple):
     """The points ``x + offset`` on so many sheets, and the grid that they are, if any."""
@@ -74,7 +72,8 @@ class Program:
         self._steps: dict[Node, list[Node]] = {}
         self._places: dict[Node, int] = {}
         self._polynomials: dict[Node, Polynomial | None] = {}
-        self._is_wide = False
+        #: Whether some step has left the range of floats.
+        self.is_wide = False
 
     def polynomial(self, item: Node) -> Polynomial | None:
         """Return a node as a short polynomial, if it is one."""
@@ -105,7 +104,7 @@ class Program:
             slope = lines[0].slope * c if item.op is np.multiply else lines[0].slope / c
             is_in_range = 1 / MAX_MAGNITUDE < abs(slope) < MAX_MAGNITUDE
             return lines[0]._replace(slope=slope) if is_in_range else None
-        if item.op in _SUMS and any(lines) and (p := self.polynomial(item)) and p.degree == 1:
+        if item.op in ex.SUMS and any(lines) and (p := self.polynomial(item)) and p.degree == 1:
             leading, roots = p.factors
             return Line(float(leading), roots[0].real, roots[0].low_word) if roots else None
         return None
@@ -135,12 +134,12 @@ class Program:
             for item in steps:
                 if item not in known and (not item.args or self._lines[item]):
                     known[item] = self._leaf(item, sites, with_errors)
-        if not self._is_wide:
+        if not self.is_wide:
             try:
                 with np.errstate(all="ignore", over="raise", under="raise"):
                     return self._run(steps, sites, with_errors, known, False)
             except FloatingPointError:
-                self._is_wide = True
+                self.is_wide = True
         with np.errstate(all="ignore"):
             return self._run(steps, sites, with_errors, known, True)
 
@@ -160,7 +159,7 @@ class Program:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
                 if with_errors and not ex.rule_of(item.op).is_step:
                     value = rounding.rounded(value, self._places[item])
-                if item.op in _SUMS and (p := self.polynomial(item)):
+                if item.op in ex.SUMS and (p := self.polynomial(item)):
                     value = self._factored(p, item, value, found[item.args[0]], sites)
             found[item] = self.patches[item](value, sites) if item in self.patches else value
         return found

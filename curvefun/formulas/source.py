@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import Array, cached_property
+from curvefun._common import Array
 from curvefun.curves.grids import Grid
 from curvefun.curves.panels import Panels
 from curvefun.curves.status import COMPLETE, Status
@@ -56,20 +56,16 @@ class Source(NamedTuple):
 
 
 class Leaf:
-    """A function with no formula, as part of one. Its `Source` is made when it is first needed."""
+    """A function with no formula, as part of one."""
 
     #: The values of x at which it breaks, if it is the outer function of a composition.
     levels: Sequence[float] = ()
     #: The length of a global series that resolves it, or 0 if it is none.
     terms = 0
 
-    def __init__(self, source: Callable[[], Source], is_complex: bool) -> None:
-        self._source, self.is_complex = source, is_complex
-
-    @cached_property
-    def source(self) -> Source:
-        """The function, at any points."""
-        return self._source()
+    #: The function, at any points.
+    source: Source
+    is_complex: bool
 
     def errors(self) -> tuple[float, float]:
         """Return its estimated error over its size, and how much of that it was known to have."""

@@ -761,11 +761,24 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
         return notation.table("CurveFunction", rows)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (
-            self._curve,
-            storage.to_fields(self._chart, self._representation, self._spec),
-        )
+        f = self._representation
+        formula = elementwise.to_pickle(f)
+        is_unbuilt = formula and f.form.refusal
+        fields = None if is_unbuilt else storage.to_fields(self._chart, f, self._spec)
+        return _restore, (self._curve, fields, formula, self._spec)
+
+    def __copy__(self) -> "CurveFunction":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "CurveFunction":
+        return self
 
 
-def _restore(curve: HyperellipticCurve, fields: dict[str, Any]) -> CurveFunction:
-    return CurveFunction._wrap(curve, *storage.from_fields(Fields(fields), chart_of(curve)))
+def _restore(
+    curve: HyperellipticCurve, fields: dict[str, Any] | None, formula: Any, spec: BasisSpec
+) -> CurveFunction:
+    chart = chart_of(curve)
+    built = storage.from_fields(Fields(fields), chart)[0] if fields else None
+    f = elementwise.from_pickle(chart, formula, built) if formula else built
+    assert f is not None
+    return CurveFunction._wrap(curve, f, spec)

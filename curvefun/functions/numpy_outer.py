@@ -1,5 +1,6 @@
 """NumPy's elementwise functions that are no ufuncs, as steps of a formula."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def _interp(
     if not (np.isfinite(knots).all() and (np.diff(knots) >= 0).all()):
         raise ValueError("xp of np.interp must be finite and increasing; sort the data by xp")
     return Outer(
-        lambda x: np.interp(x, knots, values, left, right),
+        functools.partial(np.interp, xp=knots, fp=values, left=left, right=right),
         "the result of interp",
         values.dtype.kind == "c",
         tuple(np.unique(knots).tolist()),

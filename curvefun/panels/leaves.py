@@ -5,7 +5,7 @@ import numpy as np
 from curvefun._common import EPS, Array, cached_property
 from curvefun.curves.chart import singular_factor
 from curvefun.curves.grids import Grid
-from curvefun.formulas.source import Leaf, Samples
+from curvefun.formulas.source import Leaf, Samples, Source
 from curvefun.panels import global_form, sources
 from curvefun.panels.piecewise import Piecewise
 from curvefun.series import accuracy, evaluation
@@ -23,10 +23,12 @@ class SeriesLeaf(Leaf):
     """A global series."""
 
     def __init__(self, f: Series) -> None:
-        super().__init__(
-            lambda: sources.of_series(f, self.has_noisy_tail, MAX_EXACT_ZERO), f.is_complex
-        )
-        self.series, self.terms = f, f.terms
+        self.series, self.terms, self.is_complex = f, f.terms, f.is_complex
+
+    @cached_property
+    def source(self) -> Source:  # type: ignore[override]
+        """The series, at any points."""
+        return sources.of_series(self.series, self.has_noisy_tail, MAX_EXACT_ZERO)
 
     @cached_property
     def has_noisy_tail(self) -> bool:
@@ -59,8 +61,12 @@ class PanelLeaf(Leaf):
     """A function on panels."""
 
     def __init__(self, f: Piecewise) -> None:
-        super().__init__(lambda: sources.of_piecewise(f), f.is_complex)
-        self.pieces = f
+        self.pieces, self.is_complex = f, f.is_complex
+
+    @cached_property
+    def source(self) -> Source:  # type: ignore[override]
+        """The panels, at any points."""
+        return sources.of_piecewise(self.pieces)
 
     def errors(self) -> tuple[float, float]:
         error = self.pieces.relative_error

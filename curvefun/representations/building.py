@@ -9,17 +9,19 @@ Samples come from the formula and never from what was built of its steps: the se
 (0, 100) has no digits near 0, and does not know it.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun._errors import Doubts, held_warnings
+from curvefun._errors import AccuracyWarning, Doubts, held_warnings
 from curvefun.approximation import adaptive, composition
 from curvefun.approximation.adaptive import DEFAULTS, MAX_LENGTH, MIN_SAMPLES, Options
 from curvefun.approximation.sampling import NotFiniteError, Sampler, first_grid, refuse
 from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.curves.status import UNRESOLVED
 from curvefun.formulas import expressions as ex
 from curvefun.formulas import rounding
 from curvefun.formulas.formula import Formula
@@ -28,7 +30,7 @@ from curvefun.formulas.rounding import Value
 from curvefun.panels import global_form, refinement
 from curvefun.panels.leaves import SeriesLeaf
 from curvefun.panels.piecewise import Piecewise
-from curvefun.representations.choice import choose
+from curvefun.representations.choice import beyond_a_short_series
 from curvefun.representations.held import Form, Held
 from curvefun.series import accuracy, evaluation, shadow
 from curvefun.series.series import SILENT_CHANGE, Series
@@ -47,42 +49,32 @@ _NOTHING = Form()
 
 def build(f: Held) -> Form:
     """Return a step as a series or on panels."""
+    if not _is_algebraic(f):
+        return approximated(f.formula, DEFAULTS, f)
     series, _, doubts, _ = form = _by_algebra(f)
     if series and _is_accurate(series, f, doubts):
         return form
-    if scaled := _multiple_of_panels(f):
-        return scaled
-    return approximated(f.formula, DEFAULTS, form)
+    return _multiple_of_panels(f) or approximated(f.formula, DEFAULTS, None, form)
 
 
-def _at_hand(f: Held) -> Form | None:
-    """Return a global series that costs nothing more, or `_NOTHING`; None if that is not known."""
-    if f.is_built:
-        return f.form if f.is_one_series else f.by_algebra or _NOTHING
-    return f.by_algebra
+def _is_algebraic(f: Held) -> bool:
+    return f.operation is not None and f.operation.on_series is not None
 
 
 def _by_algebra(f: Held) -> Form:
-    """Return the series from those of the operands, which are built only for the sake of poles."""
+    """Return the series from those of the operands, or nothing if one of them has no short series.
 
-    def is_done(g: Held) -> bool:
-        return _at_hand(g) is not None or not (g.operation and g.operation.on_series)
-
-    steps = list(f.in_order(is_done))
-    operands = {h: _at_hand(h) for g in steps for h in g.operands if isinstance(h, Held)}
-    unbuilt = [g for g, form in operands.items() if form is None and is_done(g)]
-    if unbuilt:
-        is_singular = any(g.operation and g.operation.makes_poles for g in steps) or any(
-            form and form.series and min(form.series.common_exponents) < 0
-            for form in operands.values()
-        )
-        if not (is_singular and f.chart.is_bounded):
-            return _NOTHING
-        for g in unbuilt:
-            g.by_algebra = _short_series(g)
-    for g in steps:
-        g.by_algebra = _one_step(g)
-    return f.by_algebra or _NOTHING
+    Which of them have been used already makes no difference, so that results repeat to the bit.
+    """
+    if f.first_series is None:
+        is_flat = all(not isinstance(g, Held) or g.first_series for g in f.operands)
+        for g in (
+            (f,) if is_flat else f.in_order(lambda g: g.first_series is not None, _is_algebraic)
+        ):
+            g.first_series = _one_step(g) if _is_algebraic(g) else _operand_series(g)
+            if not g.first_series.series:
+                return _NOTHING
+    return f.first_series or _NOTHING
 
 
 def _one_step(f: Held) -> Form:
@@ -91,7 +83,7 @@ def _one_step(f: Held) -> Form:
     arguments: list[Series | complex] = []
     for g in f.operands:
         if isinstance(g, Held):
-            form = _at_hand(g)
+            form = g.first_series
             if not (form and form.series):
                 return _NOTHING
             arguments.append(form.series)
@@ -106,18 +98,25 @@ def _one_step(f: Held) -> Form:
     return Form(series, None, tuple(dict.fromkeys((*doubts, *held))) if held or doubts else ())
 
 
-def _short_series(f: Held) -> Form:
+def _operand_series(f: Held) -> Form:
     """Return a formula as a short series, if it is one."""
     formula = f.formula
-    if not _may_be_series(formula):
+    if _may_be_series(formula):
+        with contextlib.suppress(NotFiniteError):
+            return _short_series(formula, DEFAULTS)
+    return _NOTHING
+
+
+def _short_series(formula: Formula, options: Options) -> Form:
+    """Return a series that is short and accurate, or nothing.
+
+    Unless both sheets were asked for, the smaller must not have lost digits to the larger.
+    """
+    with held_warnings() as held:
+        series = _sampled_series(formula, options.with_fallback())
+    if held or not (series.status.resolved and _is_sound(series, formula, options)):
         return _NOTHING
-    try:
-        with held_warnings() as held:
-            series = _sampled_series(formula, DEFAULTS.with_fallback())
-    except NotFiniteError:
-        return _NOTHING
-    is_good = series.status.resolved and not held and _is_sound(series, formula, DEFAULTS)
-    return Form(series) if is_good else _NOTHING
+    return Form(series, None, _loss(formula, series))
 
 
 def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
@@ -154,7 +153,7 @@ def _multiple_of_panels(f: Held) -> Form | None:
     if not (f.operation and f.operation.write is np.multiply):
         return None
     g, number = f.operands if isinstance(f.operands[0], Held) else f.operands[::-1]
-    if isinstance(number, Held) or not (isinstance(g, Held) and g.is_built and number):
+    if isinstance(number, Held) or not (isinstance(g, Held) and number) or g.operation:
         return None
     _, pieces, doubts, _ = g.form
     if not pieces or not 0 < abs(number) * float(pieces.sizes.max()) < math.inf:
@@ -169,6 +168,7 @@ def _may_be_series(formula: Formula) -> bool:
     is_outer = [bool(item.args) for item in formula.program.leaves]
     return not (
         chart.is_line
+        or not (chart.is_bounded or features.is_algebraic)
         or formula.is_broken
         or (features.widths[features.is_singular] < _NEAR_POLE * chart.scale).any()
         or not all(
@@ -211,7 +211,7 @@ def _sampled_series(formula: Formula, options: Options) -> Series:
         )
         return np.concatenate([program.floats(run, program.root, sites).values for run in found])
 
-    with held_warnings():  # the shadow caps the estimate, and `_report` judges it
+    with held_warnings():  # the shadow caps the estimate, and `_loss` judges it
         return shadow.checked(series, on_runs, operands, sampled=True)
 
 
@@ -238,40 +238,52 @@ def _is_sound(series: Series, formula: Formula, options: Options) -> bool:
     )
 
 
-def approximated(formula: Formula, options: Options, by_algebra: Form = _NOTHING) -> Form:
-    """Return a formula as a series or on panels, with the warnings that it is due."""
+def approximated(
+    formula: Formula, options: Options, owner: Held | None = None, by_algebra: Form = _NOTHING
+) -> Form:
+    """Return a formula as a series or on panels, with the warnings that it is due.
+
+    Its ``owner`` shares the short series with any algebra in which it is an operand.
+    """
     chart = formula.chart
+    is_tried = _may_be_series(formula) and not (by_algebra.series and not chart.is_bounded)
+    if options.n is not None:
+        return Form(_sampled_series(formula, options))
+    if is_tried and not formula.status.resolved:
+        with held_warnings():  # an operand has said so
+            return Form(_sampled_series(formula, options))
 
     def attempt(options: Options) -> Series:
-        # Unless both sheets were asked for, the smaller must not lose digits to the larger.
         with held_warnings() as held:
             series = _sampled_series(formula, options)
-        imbalance[:] = held if series.status.resolved else []
-        if not imbalance:
-            held.release()
+        if held and series.status.resolved and options.has_fallback:
+            return series.inheriting(UNRESOLVED)
+        held.release()
         return series
 
     def is_sound(series: Series) -> bool:
-        return not imbalance and _is_sound(series, formula, options)
+        return _is_sound(series, formula, options)
 
-    imbalance: list[object] = []
-    is_tried = _may_be_series(formula) and not (by_algebra.series and not chart.is_bounded)
-    if options.n is not None or (is_tried and not formula.status.resolved):
-        return Form(_sampled_series(formula, options))
     try:
-        found = choose(
-            chart, attempt if is_tried else None, lambda: formula.source, options, is_sound
+        short = owner and owner.first_series
+        if not short:
+            short = _short_series(formula, options) if is_tried else _NOTHING
+            if owner:
+                owner.first_series = short
+        if short.series:
+            return short
+        found = beyond_a_short_series(
+            chart, attempt if is_tried else None, formula.source, options, is_sound
         )
     except NotFiniteError as error:
         return _not_finite(formula, options, error, by_algebra)
     series, pieces, *_ = found.form
     if pieces:
         pieces = _with_own_rounding(pieces, formula)
-        series = series or (None if by_algebra.doubts or chart.is_bounded else by_algebra.series)
+        series = None if by_algebra.doubts or chart.is_bounded else by_algebra.series
     built = pieces or series
     assert built is not None
-    _report(formula, built)
-    return Form(series, pieces)
+    return Form(series, pieces, _loss(formula, built))
 
 
 def on_panels(formula: Formula) -> Piecewise:
@@ -285,11 +297,17 @@ def _not_finite(
     """Return the form of a formula that overflows, and raise if it is undefined instead."""
     x, offset = error.points
     values = formula.sample(x, offset, formula.sheets).values
+    culprit = formula.program.culprit(x, offset, formula.sheets)
+    if culprit.op is np.divide:
+        divisor = formula.program.at(Sites(x, offset, formula.sheets), culprit.args[1])
+        if not (divisor.values.any() or formula.program.is_wide):
+            raise ZeroDivisionError(
+                f"division by a function that is zero all about x = {float((x + offset)[0])!r}"
+            )
     if options == DEFAULTS and not np.isnan(values).any():
         # A global series holds a high power of x in its exponents, where samples overflow.
         is_held = not (by_algebra.doubts or formula.chart.is_bounded)
         return Form(by_algebra.series if is_held else None, refusal=str(error))
-    culprit = formula.program.culprit(x, offset, formula.sheets)
     try:
         refuse(name_of(culprit), formula.chart, x, offset, values)
     except NotFiniteError as named:
@@ -306,7 +324,7 @@ def _with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
 
     Terms that cancel to the last bit leave an exact zero, as cosh x − sinh x does far out.
     """
-    if not any(item.op in ex.ARITHMETIC[:2] for item in formula.program.order):
+    if not any(item.op in ex.SUMS for item in formula.program.order):
         return f
     with np.errstate(all="ignore"):
         noise = formula.program.sample(_middles(f)).noise / 0.5**f.exponents
@@ -318,26 +336,26 @@ def _with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
     return replace(f, error=error)
 
 
-def _report(formula: Formula, f: Series | Piecewise) -> None:
-    """Warn if a result has lost digits that its operands had.
+def _loss(formula: Formula, f: Series | Piecewise) -> Doubts:
+    """Return a warning if a result has lost digits that its operands had.
 
     A difference that cancels is accurate to the size of its terms, as it is with floats, and so is
     no loss: unless a formula in x and y then divides it, and so has digits that floats miss.
     """
     if not f.status.resolved:
-        return
+        return ()
     program, allowed = formula.program, accuracy.reported_error(f.status)
     if isinstance(f, Piecewise):
         error, sites, scales = f.relative_error, _middles(f), f.scales
     else:
         error = accuracy.relative_error(f) if f.size else math.inf
         if error <= allowed:
-            return
+            return ()
         sites = Sites.of_grid(shadow.points(f.chart), len(f.signs))
         scales = np.full((1, 1), size_of(f) if f.size else 0.0)
     given = [leaf.errors()[1] for leaf in formula.leaves]
     if error <= max(allowed, shadow.GIVEN_RATIO * max(given, default=0.0)):
-        return
+        return ()
     with np.errstate(all="ignore"):
         found = program.run(sites)
         like_floats = {
@@ -351,13 +369,18 @@ def _report(formula: Formula, f: Series | Piecewise) -> None:
             for run in (found, program.run(sites, given=like_floats))
         )
         if whole.changes is None or floats.changes is None:
-            return
+            return ()
         doubt, floats_lose = (np.nan_to_num(a.doubt, posinf=0.0) for a in (whole, floats))
         is_lost = doubt > allowed / 8 * np.maximum(scales, np.nan_to_num(abs(whole.values)))
-    divides = any(item.op is np.divide and item.args[1].number is None for item in program.order)
+    divisors = {item.args[1] for item in program.order if item.op is np.divide}
+    # Every derivative on a curve is a sum of terms over y.
+    divides = any(
+        u.number is None for u in divisors - {ex.Y if program.root.op in ex.SUMS else None}
+    )
     is_beyond_floats = doubt > shadow.BEYOND_FLOATS * floats_lose
     if not is_lost.any() and error == math.inf:
-        return
+        return ()
     if is_lost.any() and not (is_lost & is_beyond_floats).any() and (given or not divides):
-        return
-    accuracy.warn_of_loss(error, accuracy.MAGNIFIED if given else accuracy.CANCELLED)
+        return ()
+    cause = accuracy.MAGNIFIED if given else accuracy.CANCELLED
+    return ((f"the result {accuracy.accurate_to(error)}: {cause}", AccuracyWarning),)

@@ -25,7 +25,7 @@ def choose(
     options: Options,
     is_sound: Callable[[Series], bool],
 ) -> Held:
-    """Return the series from ``attempt`` if it ``is_sound``, and else the source on panels."""
+    """Return the short series from ``attempt`` if it ``is_sound``, and else the source on panels."""
     series = None
     if attempt:
         with held_warnings() as held:
@@ -33,15 +33,28 @@ def choose(
         if series.status.resolved and is_sound(series):
             held.release()
             return of_series(series)
-    found = source()
-    if options.sheet == 1:
-        found = found._replace(status=found.status.combine(Status(upper_only=True)))
-    most = max(refinement.MAX_PANELS, options.max_length // 4)
-    most = options.max_length // ORDER if options.max_length < MAX_LENGTH else most
-    pieces = refinement.construct(chart, found, options.tol, most)
-    if series and series.status.resolved and not pieces.c.any():
+    f = beyond_a_short_series(chart, attempt, source(), options, is_sound)
+    if not (series and series.status.resolved and (pieces := f.form.pieces)):
+        return f
+    if not pieces.c.any():
         held.release()
         return of_series(series)
+    return f if chart.is_bounded or not series.size else of_panels(pieces, series)
+
+
+def beyond_a_short_series(
+    chart: Chart,
+    attempt: Callable[[Options], Series] | None,
+    source: Source,
+    options: Options,
+    is_sound: Callable[[Series], bool],
+) -> Held:
+    """Return a source on panels, or as a long series if they fail or take far more terms."""
+    if options.sheet == 1:
+        source = source._replace(status=source.status.combine(Status(upper_only=True)))
+    most = max(refinement.MAX_PANELS, options.max_length // 4)
+    most = options.max_length // ORDER if options.max_length < MAX_LENGTH else most
+    pieces = refinement.construct(chart, source, options.tol, most)
     if attempt and not pieces.status.resolved:  # a long series may still serve, or tell the cause
         return of_series(attempt(options))
     terms = int(pieces.lengths[0].sum())
@@ -58,6 +71,4 @@ def choose(
         if long.status.resolved and long.terms < terms and is_sound(long):
             held.release()
             return of_series(long)
-    refinement.warned_if_unresolved(pieces, found)
-    is_known = series and series.status.resolved and not chart.is_bounded and series.size
-    return of_panels(pieces, series if is_known else None)
+    return of_panels(refinement.warned_if_unresolved(pieces, source))

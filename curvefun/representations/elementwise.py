@@ -53,7 +53,6 @@ _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
 _CONNECTIVES |= {ufunc: ufunc for ufunc in _CONNECTIVES.values()}
 _RING = {ufunc: Operation(ufunc, on_series) for ufunc, on_series in ufuncs.RING.items()}
 _QUOTIENT = Operation(np.divide, ufuncs.divide)
-_QUOTIENT_WITH_POLES = _QUOTIENT._replace(makes_poles=True)
 
 
 def step(chart: Chart, operation: Operation, operands: Sequence[Operand]) -> Held:
@@ -88,15 +87,38 @@ def _cut(f: Held) -> Held:
         except ValueError:  # it may be a branch of np.where
             doubts, refusal = (), "undefined"
         if refusal or (doubts and len(ex.in_order(f.expression)) <= MAX_UNBUILT_STEPS):
-            root = f.expression
-            kept = Operation(lambda: root, None, False, f.is_differentiable, f.is_pure)
-            f.stand_in = _inheriting(step(f.chart, kept, ()), f.inherited)
+            f.stand_in = _whole(f.chart, f.expression, f.inherited, f.is_differentiable, f.is_pure)
         elif f.has_small_stretch:
             f.stand_in = of_panels(building.on_panels(f.formula))
         else:
             f.stand_in = Held(f.chart, f.status, f.form._replace(doubts=()))
         f.stand_in.is_condition = f.is_condition
     return f.stand_in
+
+
+def _whole(
+    chart: Chart, root: Node, status: Status, is_differentiable: bool, is_pure: bool
+) -> Held:
+    """Return a whole formula as one step."""
+    operation = Operation(lambda: root, None, is_differentiable, is_pure)
+    return _inheriting(step(chart, operation, ()), status)
+
+
+def to_pickle(f: Held) -> tuple[Any, ...] | None:
+    """Return a formula in x and y, which a pickle keeps beside what has been built."""
+    if not f.is_pure or any(item.op == ex.POLYNOMIAL for item in ex.in_order(f.expression)):
+        return None
+    return ex.to_list(f.expression), f.inherited, f.is_differentiable, f.is_condition
+
+
+def from_pickle(chart: Chart, formula: tuple[Any, ...], built: Held | None) -> Held:
+    """Undo `to_pickle`."""
+    entries, status, is_differentiable, is_condition = formula
+    f = _whole(chart, ex.from_list(entries), status, is_differentiable, True)
+    f.is_condition = is_condition
+    if built:
+        f.form, f.first_series, f.fine_pieces = built.form, built.first_series, built.fine_pieces
+    return f
 
 
 def _inheriting(f: Held, status: Status) -> Held:
@@ -150,8 +172,8 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
         return [_quotient(chart, first if ufunc is np.divide else 1.0, last)]
     if ufunc in ufuncs.POWERS and isinstance(last, float) and last.is_integer():
         assert isinstance(first, Held)
-        power = Operation(np.power, ufuncs.power, last < 0 and _may_be_monomial(first))
-        return [step(chart, power, operands)]
+        is_exact = last >= 0 or _may_be_monomial(first)
+        return [step(chart, Operation(np.power, ufuncs.power if is_exact else None), operands)]
     if ufunc in _CONNECTIVES:
         for f in operands:
             _require_condition(f, "each side of &, | and ~")
@@ -164,9 +186,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
     results = []
     for output in range(ufunc.nout):
         write = functools.partial(ex.apply, ufunc, output=output if ufunc.nout > 1 else None)
-        f = step(
-            chart, Operation(write, None, False, is_differentiable), _with_orders(ufunc, operands)
-        )
+        f = step(chart, Operation(write, None, is_differentiable), _with_orders(ufunc, operands))
         f.is_condition = ufunc in _COMPARISONS or ufunc in _CONNECTIVES
         f.expression  # noqa: B018 (a ufunc refuses the types of its operands now)
         results.append(f)
@@ -186,7 +206,7 @@ def _quotient(chart: Chart, f: Operand, g: Operand) -> Held:
     if not g.operation and (series := g.form.series) and not (series.size or g.is_on_panels):
         raise ZeroDivisionError("division by the zero function")
     if _may_be_monomial(g):
-        return step(chart, _QUOTIENT if chart.is_single_sheet else _QUOTIENT_WITH_POLES, (f, g))
+        return step(chart, _QUOTIENT, (f, g))
     return step(chart, Operation(np.divide), (f, g))
 
 
@@ -269,7 +289,7 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
     order = ex.in_order(f.expression) if f.is_pure else []
     if order and not any(item.op in (ex.ORDINATE, ex.PHI, ex.POLYNOMIAL) for item in order):
         write = functools.partial(ex.substituted, f.expression)
-        operation, status = Operation(write, None, False, f.is_differentiable), f.inherited
+        operation, status = Operation(write, None, f.is_differentiable), f.inherited
     else:
         leaf, status = _outer_leaf(f, sign), f.status
         write = functools.partial(lambda inner: ex.node(ex.SAMPLED, (inner,), leaf))
@@ -286,7 +306,8 @@ def _outer_leaf(f: Held, sign: int) -> Leaf:
         found = inner.sample(np.clip(x, f.chart.lo, f.chart.hi), offset, 1 + (sign < 0))
         return Samples._make(a[-1:] for a in found)
 
-    leaf = Leaf(lambda: Source(sample), f.is_complex)
+    leaf = Leaf()
+    leaf.source, leaf.is_complex = Source(sample), f.is_complex
     leaf.levels, leaf.terms = (
         np.unique(inner.anchors).tolist(),
         min(f.size, adaptive.MAX_LENGTH // 2),
@@ -308,7 +329,7 @@ def derivative(f: Held, k: int) -> Held:
         return root
 
     on_series = functools.partial(accuracy.checked_derivative, k=k)
-    g = step(f.chart, Operation(write, on_series, makes_poles=True), (f,))
+    g = step(f.chart, Operation(write, on_series), (f,))
     g.steps = min(g.steps * 3**k, MAX_STEPS)
     return g
 

@@ -44,7 +44,7 @@ def to_fields(f: Held) -> dict[str, Any]:
         | _series_fields(series or constant(chart, 0.0))
         | _laguerre_fields(chart, f.laguerre)
         | _given_fields(f.given)
-        | _panel_fields(pieces)
+        | _panel_fields(pieces or converted.fine_pieces)
     )
 
 
@@ -60,7 +60,13 @@ def from_fields(fields: Fields, space: ExpansionSpace, status: Status, version: 
     fields.require(not (weighted and series.size), "it has a Chebyshev and a Laguerre series")
     if version >= 2 and (pieces := _read_panels(fields, chart, status)):
         fields.require(not weighted, "it has panels and a Laguerre series")
-        f = held.of_panels(pieces, series if series.size else None)
+        if (
+            version >= 3 and chart.is_bounded and series.size
+        ):  # the panels serve for its small values
+            f = held.of_series(series)
+            f.fine_pieces = pieces
+        else:
+            f = held.of_panels(pieces, series if series.size else None)
     else:
         fields.require(not chart.is_line, "it is on the whole line, but has no panels")
         f = held.of_laguerre(weighted) if weighted else held.of_series(series)

@@ -17,7 +17,8 @@ from curvefun._errors import AccuracyWarning, Doubts, are_warnings_held, held_wa
 from curvefun.approximation.adaptive import MIN_SAMPLES, warn_unresolved
 from curvefun.approximation.sampling import first_grid
 from curvefun.curves import line
-from curvefun.curves.chart import Chart
+from curvefun.curves.chart import Chart, cached_on_chart
+from curvefun.curves.grids import Grid
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.expansions import laguerre_operations
@@ -30,7 +31,7 @@ from curvefun.formulas.expressions import Node
 from curvefun.formulas.formula import Formula
 from curvefun.formulas.polynomial import Polynomial
 from curvefun.formulas.source import Leaf, Source
-from curvefun.panels import derivative, global_form, piecewise, sources
+from curvefun.panels import derivative, global_form, piecewise, refinement, sources
 from curvefun.panels.leaves import PanelLeaf, SeriesLeaf
 from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials.weights import Laguerre
@@ -46,6 +47,12 @@ Operand: TypeAlias = "Held | float | complex"
 #: A series has lost a stretch of the function if it is below this share of its largest value at
 #: three in a row of so many equally spaced points. See test_a_steep_coefficient_keeps_its_digits.
 _SMALL_SHARE, _EVEN_POINTS = 2.0**-16, 64
+
+
+@cached_on_chart
+def _even_grid(chart: Chart) -> Grid:
+    u = (np.arange(_EVEN_POINTS) + 0.5) / _EVEN_POINTS
+    return Grid(chart, *chart.points(u, 1 - u), u.size, rounded=False)
 
 
 class Form(NamedTuple):
@@ -66,8 +73,6 @@ class Operation(NamedTuple):
 
     write: Callable[..., Node]
     on_series: Callable[..., Series | None] | None = None
-    #: Whether it may make exact poles, which are worth the building of its operands.
-    makes_poles: bool = False
     #: Whether its formula has a known derivative, and whether that is in x and y alone.
     is_differentiable: bool = True
     is_pure: bool = True
@@ -86,8 +91,8 @@ class Held:
     is_pure = is_differentiable = is_condition = False
     laguerre: LaguerreSeries | None = None
     given: "Given[Held] | None" = None
-    #: Its global series by algebra, whose accuracy has not been judged; see `building`.
-    by_algebra: Form | None = None
+    #: Its series as an operand of algebra, once that is known; see `building`.
+    first_series: Form | None = None
     #: What stands for it in further steps, once its formula is too long; see `elementwise`.
     stand_in: "Held | None" = None
     _is_announced = False
@@ -99,6 +104,7 @@ class Held:
         self.chart, self.inherited = chart, inherited
         if form:
             self.form = form
+            self.first_series = Form() if form.pieces or form.refusal else form
 
     @cached_property
     def form(self) -> Form:
@@ -106,11 +112,6 @@ class Held:
         with held_warnings() as held:
             form = self.build(self)
         return form._replace(doubts=tuple(dict.fromkeys((*form.doubts, *held)))) if held else form
-
-    @property
-    def is_built(self) -> bool:
-        """Whether `form` costs nothing."""
-        return "form" in self.__dict__
 
     def used(self) -> Form:
         """Return the form, with its warnings if they have not been given."""
@@ -121,8 +122,10 @@ class Held:
             self._is_announced = not are_warnings_held()
         return form
 
-    def in_order(self, is_done: Callable[["Held"], bool]) -> Iterator["Held"]:
-        """Yield the steps that are not done, each once and after its operands."""
+    def in_order(
+        self, is_done: Callable[["Held"], bool], is_opened: Callable[["Held"], bool] = bool
+    ) -> Iterator["Held"]:
+        """Yield the steps that are not done, each once, and if it is opened after its operands."""
         pending, seen = [(self, False)], set()
         while pending:
             f, is_ready = pending.pop()
@@ -131,7 +134,8 @@ class Held:
             elif f not in seen and not is_done(f):
                 seen.add(f)
                 pending.append((f, True))
-                pending += [(g, False) for g in f.operands if isinstance(g, Held)]
+                if is_opened(f):
+                    pending += [(g, False) for g in f.operands if isinstance(g, Held)]
 
     @cached_property
     def expression(self) -> Node:
@@ -147,7 +151,7 @@ class Held:
     def as_leaf(self) -> Leaf:
         """Return what has been built, as part of a formula."""
         series, pieces, *_ = self.form
-        if pieces:
+        if pieces := pieces or self.fine_pieces:
             return PanelLeaf(pieces)
         assert series is not None
         return SeriesLeaf(series)
@@ -221,11 +225,21 @@ class Held:
         series = self.form.series
         if not (series and self.operation and self.is_one_series and self.chart.is_bounded):
             return False
-        u = (np.arange(_EVEN_POINTS) + 0.5) / _EVEN_POINTS
-        points = self.chart.points(u, 1 - u)
-        moduli = np.max([abs(evaluation.evaluate(series, *points, s)) for s in series.signs], 0)
+        if series.terms <= 2:
+            return False
+        moduli = abs(evaluation.on_grid(series, _even_grid(self.chart), len(series.signs))).max(
+            axis=0
+        )
         is_small = moduli < _SMALL_SHARE * min(moduli.max(), series.size)
         return bool((is_small[:-2] & is_small[1:-1] & is_small[2:]).any())
+
+    @cached_property
+    def fine_pieces(self) -> Piecewise | None:
+        """Panels beside one series, for a formula in x and y that the series has lost a stretch of."""
+        if not (self.is_pure and self.has_small_stretch and self.status.resolved):
+            return None
+        pieces = refinement.construct(self.chart, self.formula.source)
+        return pieces if pieces.status.resolved else None
 
     def for_arithmetic(self) -> "Held":
         """Return the function as an operand: itself, unless its coefficients were given."""
@@ -234,6 +248,10 @@ class Held:
     def for_calculus(self) -> Series | Piecewise:
         """Return what integrals, roots and extrema work on, or raise."""
         return self.used().pieces or self.as_series()
+
+    def at_every_scale(self) -> Series | Piecewise:
+        """As `for_calculus`, for roots, extrema and partial integrals, where small values count."""
+        return self.fine_pieces or self.for_calculus()
 
     def as_series(self) -> Series:
         """Return the global Chebyshev series, or raise. One that has lost digits warns."""
@@ -305,7 +323,9 @@ class Held:
         series, pieces, doubts, refusal = self.form
         if pieces or doubts or refusal or self.given or not series:
             return None
-        return evaluation.value_inside(series, x)
+        value = evaluation.value_inside(series, x)
+        is_small = value is not None and abs(value) < _SMALL_SHARE * series.size
+        return None if is_small and self.fine_pieces else value
 
     def evaluate(self, points: PointArray) -> Array:
         """Return the values at checked points, flat."""
@@ -322,7 +342,15 @@ class Held:
         self.used()
         if isinstance(built, Piecewise):
             return piecewise.evaluate(built, points.x, points.offset, points.sign, checked=True)
-        return evaluation.evaluate(built, points.x, points.offset, points.sign, checked=True)
+        values = evaluation.evaluate(built, points.x, points.offset, points.sign, checked=True)
+        if self.__dict__.get("fine_pieces", self.is_pure and self.operation):
+            (small,) = np.nonzero(abs(values) < _SMALL_SHARE * built.size)
+            if small.size and (fine := self.fine_pieces):
+                x, offset, sign = points[:3]
+                offset = offset[small] if offset.size else offset
+                sign = sign if isinstance(sign, int) else sign[small]
+                values[small] = piecewise.evaluate(fine, x[small], offset, sign)
+        return values
 
     def _by_formula(self, points: PointArray) -> Array:
         """Return the values of a function that neither a series nor panels hold."""
