@@ -71,7 +71,7 @@ def test_the_type_of_the_values():
         (lambda f: np.where(f, 1, 0), "its values"),
         (lambda f: np.max(f, axis=1), "no axes"),
         (lambda f: np.average(f, weights=Y), "alone"),
-        (lambda f: np.argmax(f.antiderivative()), "to_function"),
+        (lambda f: np.median(f.antiderivative()), "its values"),
         (lambda f: np.linalg.eigvals(CurveOperator.derivative(f.curve)), r"L\.eigs"),
     ],
 )

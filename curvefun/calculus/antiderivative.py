@@ -7,7 +7,8 @@ round an oval.
 import copy
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,9 +36,29 @@ _INVERSION_COST = 660
 #: A function of the integral is sampled to this power of the depth of its panels. It is not
 #: critical.
 _USABLE_DEPTH = 0.85
-#: A period within this many times the estimated error of the integral is zero. See
+#: A period or a limit within this many times the estimated error of the integral is zero. See
 #: test_the_antiderivative_of_a_derivative.
 _ZERO_WITHIN_ERRORS = 16.0
+
+
+class _Tail(NamedTuple):
+    """The integral from an infinite end of one sheet, which serves beyond ``pivot``."""
+
+    sign: int
+    pivot: float
+    integral: SheetIntegral
+
+    def serves(self, points: PointArray) -> Array:
+        onward = (points.x + points.offsets() > self.pivot) == (self.integral.start > 0)
+        served: Array = onward & (points.sign == self.sign)
+        return served
+
+
+def _centres(sheet: SheetIntegral) -> Array:
+    """Return the middle of each panel."""
+    x, offset = sheet.panels.points(np.arange(sheet.panels.size), np.zeros(sheet.panels.size))
+    centres: Array = np.clip(x + offset, sheet.chart.lo, sheet.chart.hi)
+    return centres
 
 
 class CurveIntegral:
@@ -63,6 +84,7 @@ class CurveIntegral:
         self.lower_loop = 0
         #: The gain in one loop of an oval.
         self.period: complex | None = None
+        self._tails: list[_Tail] = []
         if status.upper_only:
             return
         upper, lower = self.sheets[1], self.sheets[-1]
@@ -100,10 +122,64 @@ class CurveIntegral:
         other.constant = self.constant + constant
         return other
 
+    def parted(self, shift: complex) -> "CurveIntegral":
+        """Return the integral whose sheets do not meet, the lower being ``shift`` at the start."""
+        other = copy.copy(self)
+        other.shift, other.joined, other.lower_loop = shift, False, 0
+        if self.has_loops:
+            other.period = math.inf
+        return other
+
+    def over_first_loop(self) -> "CurveIntegral":
+        """Return the same integral, with a status that denies later loops to what it makes."""
+        other = copy.copy(self)
+        other.status = self.status.combine(Status(lower_loop=self.lower_loop))
+        return other
+
+    def with_tails(self, from_end: Callable[[float], "CurveIntegral"]) -> "CurveIntegral":
+        """Return the same integral, decaying wherever its limit at infinity is zero.
+
+        A limit such as that of 1 − ∫e⁻ˣ is zero only to rounding, which would make its own integral
+        diverge. Beyond its largest value, F is then taken as the integral ``from_end``.
+        """
+        other = copy.copy(self)
+        other._tails = []
+        for index, end in enumerate((self.chart.lo, self.chart.hi)):
+            if math.isfinite(end) or any(sheet.open[index] for sheet in self.sheets.values()):
+                continue
+            for sign, sheet in self.sheets.items():
+                x = _centres(sheet)
+                on_the_way = (x > self.start) == (end > 0)
+                error = EPS * abs(sheet.c[on_the_way, 1:]).sum()
+                if abs(self.at(np.array([end]), sign)[0]) < _ZERO_WITHIN_ERRORS * error:
+                    pivot = x[on_the_way][abs(self.at(x[on_the_way], sign)).argmax()]
+                    other._tails.append(_Tail(sign, pivot, from_end(end).sheets[sign]))
+        return other
+
+    @property
+    def has_loops(self) -> bool:
+        """Whether it goes on round an oval, gaining a finite period."""
+        return self.period is not None and bool(np.isfinite(self.period))
+
+    def repeats(self, relative_error: float, modulus: complex = 0.0) -> bool:
+        """Say whether every loop has the same values, but for multiples of ``modulus``.
+
+        The period may miss by what this error of the integrand explains.
+        """
+        if self.period is None or not self.has_loops:
+            return not self.chart.is_oval
+        error = self._swing * max(EPS, min(relative_error, max(SILENT_CHANGE, self.status.tol)))
+        whole = modulus * np.rint((self.period / modulus).real) if modulus else 0.0
+        return bool(abs(self.period - whole) <= _ZERO_WITHIN_ERRORS * error)
+
+    def at(self, x: Array, sign: int) -> Array:
+        """Return the values at these abscissas of one sheet, in the first loop."""
+        return self(PointArray(x, np.zeros(x.size), sign, ()))
+
     @property
     def is_complex(self) -> bool:
         """Whether its values are complex."""
-        return self.sheets[1].c.dtype.kind == "c" or isinstance(self.constant, complex)
+        return self.sheets[1].c.dtype.kind == "c" or isinstance(self.constant + self.shift, complex)
 
     @property
     def magnitude(self) -> float:
@@ -119,10 +195,15 @@ class CurveIntegral:
 
     def rounding(self, points: PointArray) -> Array:
         """Return about the rounding error at points of one sheet, in the first loop."""
-        sign = int(points.sign)
-        return self.sheets[sign].rounding(points.x, points.offsets())
+        x, offset = points.x, points.offsets()
+        errors = self.sheets[int(points.sign)].rounding(x, offset)
+        for tail in self._tails:
+            served = tail.serves(points)
+            errors[served] = tail.integral.rounding(x[served], offset[served])
+        return errors
 
     def __call__(self, points: PointArray) -> Array:
+        self.status.require_loops(points)
         offset, sign = points.offsets(), np.broadcast_to(points.sign, points.x.shape)
         out = np.empty(points.x.size, self.sheets[1].c.dtype)
         for side in (1, -1):
@@ -130,12 +211,16 @@ class CurveIntegral:
                 self.status.require_sheet(side)
                 out[chosen] = self.sheets[side](points.x[chosen], offset[chosen])
         loop = np.where((sign < 0) & (points.loop == self.lower_loop), 0, points.loop)
-        if loop.any() and (self.period is None or not np.isfinite(self.period)):
+        if loop.any() and not self.has_loops:
             raise DomainError(
                 "the points lie whole loops away, but this antiderivative has no finite period; "
                 "call it with points.x and points.y to ignore the loops"
             )
-        return out + self._constants(sign, loop)
+        out = out + self._constants(sign, loop)
+        for tail in self._tails:
+            served = tail.serves(points)
+            out[served] = tail.integral(points.x[served], offset[served])
+        return out
 
     def _constants(self, sign: Array, loop: Array | int) -> Array:
         """Return what is added to the integral of each sheet, in each loop."""
@@ -170,7 +255,8 @@ class CurveIntegral:
                 "must keep one sign, as dx/y does, with dx < 0 on the lower sheet. Restrict f to "
                 "where it does, or build it with sheet=+1 to invert on the upper sheet alone"
             )
-        return (1, -1) if onward and (self.joined or 0 in self.sheets[1].ends) else (1,)
+        meet = self.joined or (0 in self.sheets[1].ends and not self.shift)
+        return (1, -1) if onward and meet else (1,)
 
     def inverse(self, given: Array) -> PointArray:
         """Return the points at which the integral takes the ``given`` values."""
@@ -182,7 +268,9 @@ class CurveIntegral:
             sign[chunk], loop[chunk] = self._invert(path, values[chunk], x[chunk], offset[chunk])
 
         in_chunks(work, values.size, _INVERSION_COST)
-        return PointArray(x, offset, sign, given.shape, loop)
+        found = PointArray(x, offset, sign, given.shape, loop)
+        self.status.require_loops(found)
+        return found
 
     def _invert(
         self, path: tuple[int, ...], values: Array, x: Array, offset: Array
@@ -231,8 +319,7 @@ class CurveIntegral:
 
     def require_single_valued(self, relative_error: float) -> None:
         """Raise if the integral has a period beyond what this error of its integrand explains."""
-        error = self._swing * max(EPS, min(relative_error, max(SILENT_CHANGE, self.status.tol)))
-        if self.period is not None and _ZERO_WITHIN_ERRORS * error < abs(self.period) < np.inf:
+        if self.has_loops and not self.repeats(relative_error):
             raise DomainError(
                 f"the antiderivative gains its period {self.period:.6g} in each loop, so it is not "
                 "a single-valued function; use to_function(sheet=+1), or call it as it is"
@@ -261,5 +348,18 @@ class CurveIntegral:
             fits = adaptive.fits_both_sheets(chart, sampler, options)
             options = options._replace(sheet=None if fits else 1)
         return adaptive.construct(chart, sampler, options).inheriting(
-            f.status._replace(upper_only=False)
+            self.status._replace(upper_only=False)
         )
+
+
+def common_start(integrals: Sequence[CurveIntegral]) -> float:
+    """Return a start for a sum of integrals: where they are least, so that no digit is lost.
+
+    Each is finite at its own start, but may be infinite at another's.
+    """
+    starts = [integral.start for integral in integrals]
+    if len(set(starts)) == 1:
+        return starts[0]
+    x = np.concatenate((starts, _centres(integrals[0].sheets[1])))
+    sizes = sum(abs(F.at(x, sign) - F.constant) for F in integrals for sign in F.sheets)
+    return float(x[np.nanargmin(sizes)])

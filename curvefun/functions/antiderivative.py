@@ -1,6 +1,8 @@
 """Indefinite integrals of functions on a curve."""
 
-from collections.abc import Callable
+import math
+import operator
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
@@ -9,8 +11,8 @@ from numpy.typing import ArrayLike
 from curvefun._arguments import as_number, count, real_array, sheet_option
 from curvefun._arithmetic import Number
 from curvefun._common import Array, Immutable
-from curvefun._numpy_functions import NumpyItem
-from curvefun.calculus.antiderivative import CurveIntegral
+from curvefun._numpy_functions import NumpyFunction
+from curvefun.calculus.antiderivative import CurveIntegral, common_start
 from curvefun.calculus.harmonics import MAX_HARMONIC
 from curvefun.curves import points
 from curvefun.curves.curve import HyperellipticCurve, require_same
@@ -30,8 +32,28 @@ if TYPE_CHECKING:
 #: The highest order of a derivative.
 MAX_ORDER = 100
 
+#: The ufuncs that are linear over the reals, when all their operands are antiderivatives.
+_LINEAR = (np.add, np.subtract, np.negative, np.conjugate)
+#: The ufuncs that are periodic, with their periods.
+_PERIODS: dict[np.ufunc, complex] = {
+    np.cos: math.tau,
+    np.sin: math.tau,
+    np.tan: math.pi,
+    np.exp: 1j * math.tau,
+}
 
-class _Affine(Protocol):
+
+class _Sum(Protocol):
+    """The type of an operator that takes F and a number, or two of them, to an antiderivative."""
+
+    @overload
+    def __call__(self, other: "CurveFunction", /) -> "CurveFunction": ...
+
+    @overload
+    def __call__(self, other: "Number | Antiderivative", /) -> "Antiderivative": ...
+
+
+class _Product(Protocol):
     """The type of an operator that takes F and a number to another antiderivative."""
 
     @overload
@@ -64,8 +86,8 @@ def _operators(ufunc: np.ufunc) -> tuple[Any, Any]:
 
 def _affine(ufunc: np.ufunc, numbers: list[complex | None]) -> tuple[complex, complex] | None:
     """Return (a, b) if a ufunc of F, which is None among ``numbers``, is a·F + b."""
-    if ufunc is np.negative or ufunc is np.positive:
-        return 1.0 if ufunc is np.positive else -1.0, 0.0
+    if ufunc is np.positive:
+        return 1.0, 0.0
     number = next((item for item in numbers if item is not None), None)
     if number is None:
         return None
@@ -77,15 +99,18 @@ def _affine(ufunc: np.ufunc, numbers: list[complex | None]) -> tuple[complex, co
     return (number, 0.0) if ufunc is np.multiply else None
 
 
-class Antiderivative(NumpyItem, Immutable):
+class Antiderivative(NumpyFunction, Immutable):
     """F = ∫f dx along a curve, as returned by `CurveFunction.antiderivative`.
 
     F is zero at ``start`` on the upper sheet. It is continuous through an arc's branch point and
     through an oval's right end, or its left end if the integral diverges at the right. Where the
     sheets do not meet, each starts from zero. F is ±inf at a divergent end.
 
-    ``F + c`` and ``c * F`` are antiderivatives again, which still count loops. Any other arithmetic
-    or ufunc gives a `CurveFunction`, from the values of F over its first loop.
+    ``F + c``, ``c * F``, ``F + G`` and ``F - G`` are antiderivatives again, which still count
+    loops. Any other arithmetic or ufunc gives a `CurveFunction`, from the values of F over its
+    first loop, and so do the methods that F shares with a function. If F has a period, such a
+    function refuses `Points` beyond the first loop, unless it is F's sine, cosine, tangent,
+    exponential or remainder, and repeats in each loop.
 
     Examples
     --------
@@ -99,19 +124,27 @@ class Antiderivative(NumpyItem, Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_integral", "_integrand")
+    __slots__ = ("_function", "_integral", "_integrand")
 
     _integrand: "CurveFunction"
     _integral: CurveIntegral
+    #: F over its first loop, once that has been needed.
+    _function: "CurveFunction | None"
 
     def __init__(self) -> None:
         raise TypeError("an Antiderivative comes from f.antiderivative()")
 
     @classmethod
     def _of(
-        cls, integrand: "CurveFunction", start: float, constant: complex = 0.0
+        cls,
+        integrand: "CurveFunction",
+        start: float,
+        constant: complex = 0.0,
+        shift: complex | None = None,
     ) -> "Antiderivative":
+        """Return the integral from ``start``; with a ``shift``, its sheets do not meet."""
         integral = calculus.antiderivative(integrand._chart, integrand._representation, start)
+        integral = integral if shift is None else integral.parted(shift)
         return cls._holding(integrand, integral.plus(constant) if constant else integral)
 
     @classmethod
@@ -119,12 +152,43 @@ class Antiderivative(NumpyItem, Immutable):
         self = object.__new__(cls)
         object.__setattr__(self, "_integrand", integrand)
         object.__setattr__(self, "_integral", integral)
+        object.__setattr__(self, "_function", None)
         return self
+
+    @classmethod
+    def _combination(
+        cls, linear: Callable[..., Any], terms: Sequence["Antiderivative"]
+    ) -> "Antiderivative":
+        """Return a real-linear function of antiderivatives, as the integral of that of theirs.
+
+        It agrees with them at one point, and so on the upper sheet. It then agrees on the lower if
+        they all reach that through the same end, and is otherwise matched there too.
+        """
+        integrand = linear(*(F._integrand for F in terms))
+        start = common_start([F._integral for F in terms])
+
+        def value(sign: int) -> Any:
+            return linear(*(F._integral.at(np.array([start]), sign) for F in terms)).item()
+
+        total = calculus.antiderivative(integrand._chart, integrand._representation, start)
+        constant = value(1)
+        is_continued = total.joined and all(
+            F._integral.joined and (F._integral.lower_loop == total.lower_loop or F._repeats())
+            for F in terms
+        )
+        if -1 in integrand.sheets and not is_continued:
+            total = total.parted(value(-1) - constant)
+        return cls._holding(integrand, total.plus(constant) if constant else total)
 
     @property
     def curve(self) -> HyperellipticCurve:
         """The curve that F lives on."""
         return self._integrand.curve
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The interval of x, which is the curve's."""
+        return self.curve.domain
 
     @property
     def sheets(self) -> tuple[int, ...]:
@@ -144,18 +208,37 @@ class Antiderivative(NumpyItem, Immutable):
         """
         return self._integral.period
 
+    @property
+    def real(self) -> "Antiderivative":
+        """The real part."""
+        return self._combination(operator.attrgetter("real"), [self])
+
+    @property
+    def imag(self) -> "Antiderivative":
+        """The imaginary part."""
+        return self._combination(operator.attrgetter("imag"), [self])
+
     @overload
     def __call__(self, x: float, y: float | None = None, *, sheet: int | None = None) -> float: ...
+
+    @overload
+    def __call__(
+        self, x: "CurveFunction | Antiderivative", *, sheet: int | None = None
+    ) -> "CurveFunction": ...
 
     @overload
     def __call__(
         self, x: ArrayLike | Points, y: ArrayLike | None = None, *, sheet: ArrayLike | None = None
     ) -> Array: ...
 
-    def __call__(
-        self, x: ArrayLike | Points, y: ArrayLike | None = None, *, sheet: ArrayLike | None = None
-    ) -> Any:
-        """Return F at points named as for a `CurveFunction`; `Points` count their whole loops."""
+    def __call__(self, x: Any, y: ArrayLike | None = None, *, sheet: Any = None) -> Any:
+        """Return F at points named as for a `CurveFunction`; `Points` count their whole loops.
+
+        For a real function g whose values lie in the domain, ``F(g)`` is the composition.
+        """
+        if isinstance(x, (Antiderivative, type(self._integrand))):
+            outer: Any = self._with_no_loops()  # the values of g are bare x, in the first loop
+            return outer(x, y, sheet=sheet)
         located = points.parse_points(self._integrand._chart, x, y, sheet)
         return self._integral(located).reshape(located.shape)[()]
 
@@ -193,8 +276,9 @@ class Antiderivative(NumpyItem, Immutable):
         )
 
     def diff(self, k: int = 1) -> "CurveFunction":
-        """Return the k-th derivative, for k ≥ 1; the first is the integrand."""
-        return self._integrand.diff(count(k, "k", 1, MAX_ORDER) - 1)
+        """Return the k-th derivative, for k up to 100; the first is the integrand."""
+        k = count(k, "k", 0, MAX_ORDER)
+        return self._integrand.diff(k - 1) if k else self._over_first_loop()
 
     def to_function(self, *, sheet: int | str | None = None) -> "CurveFunction":
         """Return F as a `CurveFunction`.
@@ -213,46 +297,74 @@ class Antiderivative(NumpyItem, Immutable):
         """
         sheet = sheet_option(sheet, (None, 1, "both"))
         f = self._integrand
-        return f._like(elementwise.integral_as_function(self._integral, f._representation, sheet))
+        integral = self._integral if self._repeats() else self._integral.over_first_loop()
+        integral = integral.with_tails(lambda end: self._of(f, end)._integral)
+        return f._like(elementwise.integral_as_function(integral, f._representation, sheet))
+
+    def _repeats(self, modulus: complex = 0.0) -> bool:
+        """Say whether F is the same in every loop, but for multiples of ``modulus``."""
+        integral, f = self._integral, self._integrand._representation
+        return integral.repeats(calculus.relative_error(f) if integral.has_loops else 0.0, modulus)
+
+    def _on_panels(self, integral: CurveIntegral) -> "CurveFunction":
+        pieces = refinement.sampled(integral.chart, calculus.integral_as_source(integral))
+        return self._integrand._like(of_panels(pieces))
 
     def _over_first_loop(self) -> "CurveFunction":
-        """Return F on panels, with a jump at the left end of an oval if it has a period."""
-        f = self._integrand
-        return f._like(
-            of_panels(refinement.sampled(f._chart, calculus.integral_as_source(self._integral)))
-        )
+        """Return F on all its sheets. With a period it jumps at an end, and so is on panels."""
+        function = self._function
+        if function is None:
+            if self._repeats() or -1 not in self.sheets:
+                function = self.to_function(sheet="both" if -1 in self.sheets else 1)
+            else:
+                function = self._on_panels(self._integral.over_first_loop())
+            object.__setattr__(self, "_function", function)
+        return function
+
+    def _with_no_loops(self) -> "CurveFunction":
+        """Return `_over_first_loop` for a result that does not depend on the loop."""
+        return self._over_first_loop() if self._repeats() else self._on_panels(self._integral)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
+        if ufunc in _LINEAR and all(isinstance(item, Antiderivative) for item in inputs):
+            return self._combination(ufunc, inputs)
         numbers = [as_number(item) for item in inputs]
-        if (affine := _affine(ufunc, numbers)) is None:
-            functions = [item._over_first_loop() if item is self else item for item in inputs]
-            return ufunc(*functions)
-        factor, constant = affine
-        require_finite(constant)
-        if factor == 1:
-            return self._holding(self._integrand, self._integral.plus(constant))
-        integral = self._integral
-        return self._of(
-            factor * self._integrand, integral.start, factor * integral.constant + constant
-        )
+        if (affine := _affine(ufunc, numbers)) is not None:
+            factor, constant = affine
+            require_finite(constant)
+            scaled = self if factor == 1 else self._combination(lambda f: factor * f, [self])
+            return self._holding(scaled._integrand, scaled._integral.plus(constant))
+        modulus = numbers[-1] if ufunc is np.remainder else _PERIODS.get(ufunc)
+        is_periodic = modulus and self._repeats(modulus)
+        function = self._with_no_loops() if is_periodic else self._over_first_loop()
+        return ufunc(*(function if item is self else item for item in inputs))
 
-    __add__: _Affine
-    __radd__: _Affine
-    __sub__: _Affine
-    __rsub__: _Affine
-    __mul__: _Affine
-    __rmul__: _Affine
-    __truediv__: _Affine
+    __add__: _Sum
+    __radd__: _Sum
+    __sub__: _Sum
+    __rsub__: _Sum
+    __mul__: _Product
+    __rmul__: _Product
+    __truediv__: _Product
     __rtruediv__: _Nonlinear
+    __mod__: _Nonlinear
+    __rmod__: _Nonlinear
     __pow__: _Nonlinear
     __rpow__: _Nonlinear
+    __lt__: _Nonlinear
+    __gt__: _Nonlinear
+    __le__: _Nonlinear
+    __ge__: _Nonlinear
     __add__, __radd__ = _operators(np.add)
     __sub__, __rsub__ = _operators(np.subtract)
     __mul__, __rmul__ = _operators(np.multiply)
     __truediv__, __rtruediv__ = _operators(np.divide)
+    __mod__, __rmod__ = _operators(np.remainder)
     __pow__, __rpow__ = _operators(np.power)
+    __lt__, __gt__ = _operators(np.less)[0], _operators(np.greater)[0]
+    __le__, __ge__ = _operators(np.less_equal)[0], _operators(np.greater_equal)[0]
 
     def __neg__(self) -> "Antiderivative":
         return self * -1.0
@@ -262,6 +374,70 @@ class Antiderivative(NumpyItem, Immutable):
 
     def __abs__(self) -> "CurveFunction":
         return abs(self._over_first_loop())
+
+    def compose(
+        self, g: Callable[[Any], Any], *, sheet: int | str | None = None, tol: float | None = None
+    ) -> "CurveFunction":
+        """Return g(F) over the first loop; see `CurveFunction.compose`."""
+        return self._over_first_loop().compose(g, sheet=sheet, tol=tol)
+
+    def integrate(
+        self,
+        a: ArrayLike | Points | None = None,
+        b: ArrayLike | Points | None = None,
+        *,
+        sheet: int | None = None,
+    ) -> Any:
+        """Return ∫F dx within the first loop; see `CurveFunction.integrate`."""
+        return self._over_first_loop().integrate(a, b, sheet=sheet)
+
+    def line_integral(self, measure: str = "dx", *, finite_part: bool = False) -> float:
+        """Return the integral of F over the first loop; see `CurveFunction.line_integral`."""
+        return self._over_first_loop().line_integral(measure, finite_part=finite_part)
+
+    def antiderivative(
+        self, *, start: float | tuple[float, float] | Points | None = None
+    ) -> "Antiderivative":
+        """Return ∫F dx from ``start``; see `CurveFunction.antiderivative`."""
+        return self._over_first_loop().antiderivative(start=start)
+
+    def roots(self, sheet: int | str = 1) -> Points:
+        """Return the roots in the first loop; see `CurveFunction.roots`."""
+        return self._over_first_loop().roots(sheet)
+
+    def argmax(self, sheet: int | str = 1) -> Points:
+        """Return a point of the first loop where F is largest; see `CurveFunction.argmax`."""
+        return self._over_first_loop().argmax(sheet)
+
+    def argmin(self, sheet: int | str = 1) -> Points:
+        """Return a point of the first loop where F is least; see `CurveFunction.argmin`."""
+        return self._over_first_loop().argmin(sheet)
+
+    def extrema(self, sheet: int | str = 1) -> Points:
+        """Return the inner local extrema in the first loop; see `CurveFunction.extrema`."""
+        return self._over_first_loop().extrema(sheet)
+
+    def max(self, sheet: int | str = 1) -> float:
+        """Return the supremum over the first loop; see `CurveFunction.max`."""
+        return self._over_first_loop().max(sheet)
+
+    def min(self, sheet: int | str = 1) -> float:
+        """Return the infimum over the first loop; see `CurveFunction.min`."""
+        return self._over_first_loop().min(sheet)
+
+    def inner(
+        self, g: "CurveFunction | Antiderivative | complex", *, measure: str | None = None
+    ) -> float:
+        """Return the inner product with g over the first loop; see `CurveFunction.inner`."""
+        return self._over_first_loop().inner(g, measure=measure)
+
+    def norm(self, p: float = 2, *, measure: str | None = None) -> float:
+        """Return the norm over the first loop; see `CurveFunction.norm`."""
+        return self._over_first_loop().norm(p, measure=measure)
+
+    def restrict(self, lo: float, hi: float) -> "CurveFunction":
+        """Return the first loop's values as a function on ``curve.restrict(lo, hi)``."""
+        return self._over_first_loop().restrict(lo, hi)
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw F against x on its known sheets, and return the axes.
@@ -275,14 +451,16 @@ class Antiderivative(NumpyItem, Immutable):
         """
         return plots.plot_antiderivative(self._integral, self._integrand._representation, ax, style)
 
-    def _instead_of(self, name: str) -> str:
-        return "its values, F.diff(), or the methods of F.to_function()"
+    def _is_complex(self) -> bool:
+        return self._integral.is_complex
 
-    def _numpy_function(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
-        asks_for_type = function.__name__ in ("iscomplexobj", "isrealobj")
-        return (
-            function(1j if self._integral.is_complex else 1.0) if asks_for_type else NotImplemented
-        )
+    def _measure(self) -> float:
+        return self._integrand._measure()
+
+    def _instead_of(self, name: str) -> str:
+        if name.startswith("save"):
+            return "F.diff().save(path), and integrate what you load"
+        return super()._instead_of(name)
 
     def __repr__(self) -> str:
         period = "" if self.period is None else f", period {self.period:.6g}"
@@ -293,4 +471,6 @@ class Antiderivative(NumpyItem, Immutable):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._integrand, self._integral.start, self._integral.constant)
+        integral = self._integral
+        shift = None if integral.joined else integral.shift
+        return self._of, (self._integrand, integral.start, integral.constant, shift)

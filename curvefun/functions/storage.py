@@ -34,7 +34,7 @@ from curvefun.representations.npz import Archive, Fields, File, write_arrays
 from curvefun.representations.representation import BasisSpec, basis_spec
 
 FORMAT = "curvefun"
-VERSION = 2
+VERSION = 3
 
 
 def write(path: File, curve: HyperellipticCurve, f: Held, spec: BasisSpec) -> None:
@@ -55,21 +55,35 @@ def read_header(archive: Archive) -> tuple[int, HyperellipticCurve]:
 
 def to_fields(chart: Chart, f: Held, spec: BasisSpec) -> dict[str, Any]:
     """Return all the fields of a function but those of its curve."""
-    upper_only, resolved, tol = f.status[:3]
-    status = {"upper_only": bool(upper_only), "resolved": bool(resolved), "tol": float(tol)}
-    return status | _basis_fields(spec) | conversion.to_fields(f, chart)
+    return _status_fields(f.status) | _basis_fields(spec) | conversion.to_fields(f, chart)
 
 
 def from_fields(fields: Fields, chart: Chart, version: int = VERSION) -> tuple[Held, BasisSpec]:
     """Undo `to_fields`."""
+    status, spec = _read_status(fields, chart, version), _read_basis(fields, chart)
+    return conversion.from_fields(fields, spec.space(chart), status, version), spec
+
+
+def _status_fields(status: Status) -> dict[str, Any]:
+    return {
+        "upper_only": bool(status.upper_only),
+        "resolved": bool(status.resolved),
+        "tol": float(status.tol),
+        "lower_loop": np.array([] if status.lower_loop is None else [status.lower_loop], np.int64),
+    }
+
+
+def _read_status(fields: Fields, chart: Chart, version: int) -> Status:
     tol = fields.scalar("tol", "f") if version >= 2 else 0.0
     fields.require(0 <= tol < 1, f"no function has the tolerance {tol}")
-    status = Status(fields.scalar("upper_only", "b"), fields.scalar("resolved", "b"), tol)
+    loops = fields.array("lower_loop", "i", None).tolist() if version >= 3 else []
+    fields.require(loops in ([], [0], [-1]), "no function is known in these loops alone")
+    upper_only, resolved = fields.scalar("upper_only", "b"), fields.scalar("resolved", "b")
+    status = Status(upper_only, resolved, tol, lower_loop=loops[0] if loops else None)
     if chart.is_single_sheet:
-        fields.require(status.upper_only, "it has a lower sheet, which an interval has not")
+        fields.require(upper_only, "it has a lower sheet, which an interval has not")
         status = status.combine(SINGLE_SHEET)
-    spec = _read_basis(fields, chart)
-    return conversion.from_fields(fields, spec.space(chart), status, version), spec
+    return status
 
 
 def _read_version(archive: Archive) -> int:

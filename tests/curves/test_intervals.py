@@ -217,11 +217,12 @@ def test_calculus_on_a_half_line(side):
 
 @pytest.mark.parametrize("basis", ["bracket", "angle"])
 def test_inner_products_count_the_one_sheet(basis):
-    close(CurveFunction(1, (-1, 1), basis=basis).norm(), math.sqrt(math.pi))
+    close(CurveFunction(1, (-1, 1), basis=basis).norm(measure="weight"), math.sqrt(math.pi))
     f, g = (CurveFunction(h, (0, 2), basis=basis, weight=Jacobi(0, 0)) for h in (np.exp, 1))
-    close([f.norm() ** 2, f.inner(g), f.inner(1)], [math.expm1(4) / 2, *[math.expm1(2)] * 2])
+    products = [f.inner(h, measure="weight") for h in (f, g, 1)]
+    close(products, [math.expm1(4) / 2, *[math.expm1(2)] * 2])
     x, _ = coordinates((0, 2))
-    close((1 / x).to_basis(basis, weight=Jacobi(0, 2)).norm(), math.sqrt(2))
+    close((1 / x).to_basis(basis, weight=Jacobi(0, 2)).norm(measure="weight"), math.sqrt(2))
 
 
 @pytest.mark.parametrize("basis", ["bracket", "angle"])

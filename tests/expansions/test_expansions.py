@@ -266,7 +266,7 @@ def with_factor(factor):
         ),
         (TypeError, "number", lambda: CurveFunction(1, OVAL).inner(np.sin)),
         (DomainError, "upper sheet", lambda: CurveFunction(1, OVAL, sheet=1).norm()),
-        (ValueError, "p must", lambda: CurveFunction(1, OVAL).norm(3)),
+        (ValueError, "p must", lambda: CurveFunction(1, OVAL).norm(3, measure="weight")),
         (ValueError, "finite", lambda: CurveFunction.from_coefficients([np.nan], [], OVAL)),
         (ValueError, "vector", lambda: CurveFunction.from_coefficients([[1]], [], OVAL)),
         (

@@ -9,11 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import DATA
 from support.example_files import FILES, TOL, WITH_TOL, path_of
 
-from curvefun import CurveFunction, Jacobi, Laguerre, load
+from curvefun import CurveFunction, DomainError, Jacobi, Laguerre, load
 from curvefun.functions.storage import VERSION
 
 each_version = pytest.mark.parametrize("version", FILES)
 EVERY_FILE = [(version, name) for version in FILES for name in FILES[version]]
+#: The cosine of ∫dx/y, on the oval with the roots −1, 1 and 2.
+FIRST_LOOP = 3, "first_loop"
 
 
 def opened(version, name):
@@ -26,10 +28,19 @@ def fields_of(path):
 
 
 def test_every_file_is_checked():
-    assert list(FILES) == list(range(1, VERSION + 1))
-    assert sorted(DATA.glob("version_*/*")) == sorted(path_of(*file) for file in EVERY_FILE)
-    for version, name in EVERY_FILE:
+    files = [*EVERY_FILE, FIRST_LOOP]
+    assert {version for version, _ in files} == set(range(1, VERSION + 1))
+    assert sorted(DATA.glob("version_*/*")) == sorted(path_of(*file) for file in files)
+    for version, name in files:
         assert fields_of(path_of(version, name))["format_version"] == version
+
+
+def test_a_function_of_the_first_loop_refuses_later_ones():
+    f = opened(*FIRST_LOOP)
+    time = (1 / CurveFunction.coordinates(f.curve)[1]).antiderivative()
+    assert_allclose(f(time.inverse([0.4, 3.9])), np.cos([0.4, 3.9]), rtol=1e-13)
+    with pytest.raises(DomainError, match="beyond the first loop"):
+        f(time.inverse(15.0))
 
 
 @pytest.mark.parametrize(("version", "name"), [f for f in EVERY_FILE if f[1] not in WITH_TOL])
@@ -57,7 +68,7 @@ def test_a_file_with_a_tolerance_holds_its_function_and_differentiates_silently(
         assert_allclose(f.diff()(x, sheet=sheet), slopes, rtol=0, atol=1e-4 * abs(slopes).max())
 
 
-@pytest.mark.parametrize(("version", "name"), EVERY_FILE)
+@pytest.mark.parametrize(("version", "name"), [*EVERY_FILE, FIRST_LOOP])
 def test_a_file_opens_whole(version, name, tmp_path):
     """Saved again, it has every field that it had, and version 1 has gained tol = 0."""
     opened(version, name).save(tmp_path / "again.npz")
