@@ -4,8 +4,8 @@ The sign of φ changes at each real root of odd multiplicity, so the components 
 alone. An end of a domain that is within rounding of a root is taken to be that root.
 
 A relative change ε in the coefficients changes φ(x) by at most ε·|φ₀|·Π(|x| + |rᵢ|), over the roots
-rᵢ. That bounds how far rounding moves a root, and says when it can turn two real roots into a
-complex pair. See Wilkinson, "Rounding Errors in Algebraic Processes", chapter 2.
+rᵢ. That bounds how far rounding moves a root (`kernels.root_rounding`), and says when it can turn
+two real roots into a complex pair.
 """
 
 import math
@@ -17,20 +17,15 @@ from typing import Any
 from curvefun._arguments import real_array
 from curvefun._common import EPS
 from curvefun._errors import AccuracyWarning, DomainError, warn
+from curvefun.kernels import root_rounding
+from curvefun.kernels.root_rounding import FROM_EXACT, FROM_ROOTS, FROM_ROUNDED
 from curvefun.polynomials.exact_roots import Root
 from curvefun.polynomials.reading import Exact
 
 # Derived tolerances
-#: An end this near a root, relative to the root, is the root: room for a short formula.
-ROOT_ROUNDING = 8 * EPS
+ROOT_ROUNDING = root_rounding.ROOT_ROUNDING
 #: A coefficient may lose up to half its digits by cancellation, as E² − 1 does in a wide orbit.
 MAX_CANCELLATION = EPS**-0.5
-
-# Tuned values
-#: A root far smaller than the largest comes from small coefficients, which are often differences.
-#: Their rounding is magnified by the ratio of the roots, up to this. See
-#: test_limits_and_starts_at_the_turning_points_of_an_orbit.
-_TYPICAL_CANCELLATION = 256.0
 
 #: The two ends of a domain. An end that is no root has multiplicity zero.
 Ends = tuple[Root, Root]
@@ -122,18 +117,18 @@ def _radius(root: Root, roots: Sequence[Root], given: Given, width: float) -> fl
     """Return the distance within which a point is ``root``; an infinite ``width`` is given as 0."""
     if not root.multiplicity:
         return 0.0
-    radius = ROOT_ROUNDING * abs(root.real)
+    rows = [r[:3] for r in roots for _ in range(r.multiplicity * (2 if r.imag else 1))]
+
+    def radius(source: int, origin: float = 0.0) -> float:
+        return float(root_rounding.plain_radius(rows, *root[:2], source, width, origin))
+
     if given is None:
-        return radius
-    uncertainty = _uncertainty(root, roots, 0.0)
+        return radius(FROM_ROOTS)
     if Fraction in map(type, given):  # never rounded in powers of x, so a shift in x costs nothing
         centre = -float(given[1]) / float(given[0]) / (len(given) - 1)
         in_another_basis = MAX_CANCELLATION * EPS * abs(root.real - centre)
-        uncertainty = min(uncertainty, _uncertainty(root, roots, centre) + in_another_basis)
-    elif root.real and root.low_word and any(c % 1 for c in given):
-        largest = max(math.hypot(other.real, other.imag) for other in roots if other.multiplicity)
-        uncertainty *= min(largest / abs(root.real), _TYPICAL_CANCELLATION)
-    return radius + min(uncertainty, (width or math.inf) / 4)
+        return min(radius(FROM_EXACT), radius(FROM_EXACT, centre) + in_another_basis)
+    return radius(FROM_ROUNDED if any(c % 1 for c in given) else FROM_EXACT)
 
 
 def reach(root: Root, roots: Sequence[Root], given: Given, width: float) -> tuple[float, float]:
@@ -146,22 +141,6 @@ def reach(root: Root, roots: Sequence[Root], given: Given, width: float) -> tupl
     radius = _radius(root, roots, given, width)
     inside = _radius(root, roots, None, width) if root.multiplicity > 1 else radius
     return inside, radius + ROOT_ROUNDING * width
-
-
-def _uncertainty(root: Root, roots: Sequence[Root], origin: float) -> float:
-    """Return how far a few ulps in φ's coefficients, in powers of x − origin, can move ``root``."""
-    size = abs(root.real - origin)
-    change, nearest = ROOT_ROUNDING * 2.0**root.multiplicity, math.inf
-    for other in roots:
-        if other is not root and other.multiplicity:
-            gap = math.hypot(
-                (other.real - root.real) + (other.low_word - root.low_word), other.imag
-            )
-            ratio = (size + math.hypot(other.real - origin, other.imag)) / gap
-            change *= ratio ** (other.multiplicity * (2 if other.imag else 1))
-            nearest = min(nearest, gap)
-    # In a cluster the first-order estimate fails, and the cluster's own size takes over.
-    return float(min(size * change ** (1 / root.multiplicity), nearest))
 
 
 def check_default(

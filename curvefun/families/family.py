@@ -180,7 +180,7 @@ class CurveFamily(Immutable):
 
     def restrict(self, lo: ArrayLike, hi: ArrayLike) -> Self:
         """Return the parts over ``[lo, hi]``; a member whose domain lacks that becomes none."""
-        computed = self._coefficients is not None
+        sources = table.sources(self._coefficients)
         ends = real_array(lo, "lo"), real_array(hi, "hi")
         shape = chunks.common_shape("the family, lo and hi", self.shape, *(e.shape for e in ends))
         rows = np.empty((math.prod(shape), self._rows.shape[-1]))
@@ -189,7 +189,8 @@ class CurveFamily(Immutable):
             old, new = chunks.gather(self._rows, shape, chunk, rows=True), rows[chunk]
             domain = np.array([chunks.gather(end, shape, chunk) for end in ends])
             leading, roots = old[:, table.LEADING].copy(), table.roots_of(old).copy()
-            table.fill(leading, roots, computed, np.empty(0), domain, new)
+            source = chunks.gather(sources, shape, chunk)
+            table.fill(leading, roots, source, np.empty(0), domain, new)
             within = (new[:, table.LO] >= old[:, table.LO]) & (new[:, table.HI] <= old[:, table.HI])
             new[~within, table.KIND] = table.ABSENT
             new[~within, table.LO] = new[~within, table.HI] = np.nan
@@ -337,13 +338,14 @@ def _tabulate(
         choice = [real_array(end, "an end of the domain") for end in domain]
     shape = chunks.common_shape("the arrays of a family", *(a.shape for a in given + choice))
     rows = np.empty((math.prod(shape), table.ROOTS + 3 * (len(given) - 1)))
+    sources = table.sources(given if computed else None)
 
     def work(chunk: slice) -> None:
         leading, roots = find([chunks.gather(entry, shape, chunk) for entry in given])
         places = np.array([chunks.gather(entry, shape, chunk) for entry in choice])
         x0 = places[0] if near is not None else np.empty(0)
         ends = places if domain is not None else np.empty((0, 0))
-        table.fill(leading, roots, computed, x0, ends, rows[chunk])
+        table.fill(leading, roots, chunks.gather(sources, shape, chunk), x0, ends, rows[chunk])
 
     chunks.run(work, shape, "building a family")
     return rows.reshape(*shape, rows.shape[1])

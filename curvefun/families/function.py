@@ -274,12 +274,12 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
             return self._loop(self._root * (sign / 2))
         limits = [None if v is None else real_array(v, name) for v, name in ((a, "a"), (b, "b"))]
 
-        def work(program: Program, members: Members, a: Array | None, b: Array | None) -> Result:
-            rows, computed = members.rows, self._family._coefficients is not None
-            a, b = (v if v is None else integrals.snapped(rows, computed, v) for v in (a, b))
+        def work(program: Program, members: Members, source: Array, *ends: Array | None) -> Result:
+            a, b = (v if v is None else integrals.snapped(members.rows, source, v) for v in ends)
             return integrals.between(program, members, a, b, sign)
 
-        return self._over(Program(self._root), work, limits, "integrating")
+        sources = table.sources(self._family._coefficients)
+        return self._over(Program(self._root), work, [sources, *limits], "integrating")
 
     def line_integral(self, measure: str = "dx", *, finite_part: bool = False) -> Array:
         """Return the integral over each whole curve by ``"dx"``, ``"dy"`` or ``"ds"``.

@@ -103,10 +103,10 @@ def located(rows: Array, x: Array) -> tuple[Array, Array]:
     return x, np.where(x == lo, lo_low, np.where(x == hi, hi_low, 0.0))
 
 
-def snapped(rows: Array, computed: bool, limits: Array) -> Array:
+def snapped(rows: Array, source: Array, limits: Array) -> Array:
     """Return limits of integration, with those that mean a root at an end moved onto it."""
     limits = limits.copy()
-    table.snap(rows, table.roots_of(rows).copy(), computed, limits)
+    table.snap(rows, table.roots_of(rows).copy(), source, limits)
     return limits
 
 

@@ -6,14 +6,18 @@ come last. The rules for the domain are those of ``curves/components.py``, compi
 they would refuse gets a kind that says why.
 """
 
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.components import MAX_CANCELLATION, ROOT_ROUNDING
 from curvefun.curves.nearest import ISOLATED, ROUNDED_OVAL, ROUNDED_PAIR
+from curvefun.kernels import root_rounding
 from curvefun.kernels.compiler import strict_kernel
+from curvefun.kernels.root_rounding import FROM_EXACT, FROM_ROOTS, FROM_ROUNDED
 
 KIND, LEADING, LO, LO_LOW, HI, HI_LOW, ROOTS = range(7)
 
@@ -26,6 +30,14 @@ KIND_NAMES = ("none", "none", "none", "point", "segment", "arc", "oval", "half-l
 def roots_of(rows: Array) -> Array:
     """Return the roots in these rows, with the axes (..., root, part)."""
     return rows[..., ROOTS:].reshape(*rows.shape[:-1], (rows.shape[-1] - ROOTS) // 3, 3)
+
+
+def sources(coefficients: Sequence[Array] | None) -> Array:
+    """Return what each member's φ was given by, in the terms of `root_rounding`."""
+    if coefficients is None:
+        return np.array(FROM_ROOTS)
+    is_rounded = functools.reduce(np.logical_or, (c != np.floor(c) for c in coefficients))
+    return np.where(is_rounded, FROM_ROUNDED, FROM_EXACT)
 
 
 @strict_kernel
@@ -70,58 +82,36 @@ def _sort(leading: Array, roots: Array) -> None:
 
 
 @strict_kernel
-def _sensitivity(roots: Array, m: int, n: int, x: float, radius: float) -> tuple[float, float, int]:
-    """Return Π (|x| + |r|)/|x − r| and the least |x − r| over the roots beyond ``radius`` from x.
-
-    The third value counts the other roots.
-    """
-    product, nearest, within = 1.0, math.inf, 0
-    for k in range(n):
-        gap = math.hypot(roots[m, k, 0] - x, roots[m, k, 2])
-        if gap <= radius:
-            within += 1
-        else:
-            product *= (abs(x) + math.hypot(roots[m, k, 0], roots[m, k, 2])) / gap
-            nearest = min(nearest, gap)
-    return product, nearest, within
-
-
-@strict_kernel
 def _is_double(roots: Array, m: int, n: int, x: float, half: float, rounding: float) -> bool:
     """Say whether two roots at the distance ``half`` from x are a double root but for rounding."""
     if half <= ROOT_ROUNDING * abs(x):
         return True
     if not rounding or half > ISOLATED * abs(x):
         return False
-    product, _, within = _sensitivity(roots, m, n, x, half / ISOLATED)
-    for k in range(n if rounding == ROUNDED_PAIR else 0):
-        ratio = math.hypot(roots[m, k, 0], roots[m, k, 2]) / abs(x)
-        rounding = max(rounding, ROOT_ROUNDING * min(ratio, MAX_CANCELLATION))
+    product, within, largest = 1.0, 0, 0.0
+    for k in range(n):
+        gap = math.hypot(roots[m, k, 0] - x, roots[m, k, 2])
+        modulus = math.hypot(roots[m, k, 0], roots[m, k, 2])
+        largest = max(largest, modulus)
+        if gap <= half / ISOLATED:
+            within += 1
+        else:
+            product *= (abs(x) + modulus) / gap
+    if rounding == ROUNDED_PAIR:
+        rounding = max(rounding, ROOT_ROUNDING * min(largest / abs(x), MAX_CANCELLATION))
     return within == 2 and (half / (2 * x)) ** 2 <= rounding * product
 
 
 @strict_kernel
-def _reach(roots: Array, m: int, n: int, root: float, computed: bool, width: float) -> float:
-    """Return how far from a root an end may be given, and still mean that root."""
-    if math.isinf(root):
-        return 0.0
-    reach = ROOT_ROUNDING * abs(root)
-    if computed:
-        product, nearest, within = _sensitivity(roots, m, n, root, 0.0)
-        moved = 2 * abs(root) * (ROOT_ROUNDING * product) ** (1 / within)
-        reach += min(moved, nearest, width / 4 if width else math.inf)
-    return reach
-
-
-@strict_kernel
 def _cut(
-    roots: Array, m: int, n: int, computed: bool, lo: float, hi: float, a: float, b: float
+    roots: Array, source: int, ends: tuple[float, float, float, float], a: float, b: float
 ) -> tuple[int, float, float]:
-    """Return the kind and the ends of the domain (a, b) within the component (lo, hi)."""
+    """Return the kind and the ends of the domain (a, b) within the component with these ends."""
+    lo, lo_low, hi, hi_low = ends
     width = b - a if math.isfinite(b - a) else 0.0
     inside_a, inside_b = a - lo if a != lo else 0.0, hi - b if b != hi else 0.0
-    reach_a = _reach(roots, m, n, lo, computed, width)
-    reach_b = _reach(roots, m, n, hi, computed, width)
+    reach_a = root_rounding.radius(roots, lo, lo_low, source, width, 0.0)
+    reach_b = root_rounding.radius(roots, hi, hi_low, source, width, 0.0)
     fits = a < b and a < hi and lo < b
     fits &= min(inside_a + reach_a, inside_b + reach_b) >= -ROOT_ROUNDING * width
     lo, hi = a if inside_a > reach_a else lo, b if inside_b > reach_b else hi
@@ -133,9 +123,9 @@ def _cut(
 
 @strict_kernel
 def fill(
-    leading: Array, roots: Array, computed: bool, near: Array, domain: Array, rows: Array
+    leading: Array, roots: Array, source: Array, near: Array, domain: Array, rows: Array
 ) -> None:
-    """Fill the rows of members with these roots, which are ``computed`` from rounded coefficients.
+    """Fill the rows of members with these roots, and these `sources`.
 
     At most one of ``near`` and ``domain``, which has two rows, is not empty.
     """
@@ -145,7 +135,7 @@ def fill(
         while n > 0 and roots[m, n - 1, 0] != roots[m, n - 1, 0]:
             n -= 1
         kind, lo, lo_low, hi, hi_low = ABSENT, math.nan, 0.0, math.nan, 0.0
-        valid = math.isfinite(leading[m])
+        valid, computed = math.isfinite(leading[m]), source[m] != FROM_ROOTS
         # Each candidate has a score, and the least wins. By default a tie is an ambiguity.
         best, ties, pair = math.inf, 0, -1
         left, left_low = -math.inf, 0.0
@@ -203,7 +193,7 @@ def fill(
                 if not (a <= b and _is_double(roots, m, n, centre, miss, ROUNDED_PAIR * computed)):
                     kind = ABSENT
             else:
-                kind, start, stop = _cut(roots, m, n, computed, lo, hi, a, b)
+                kind, start, stop = _cut(roots[m], source[m], (lo, lo_low, hi, hi_low), a, b)
                 lo, lo_low = start, lo_low if start == lo else 0.0
                 hi, hi_low = stop, hi_low if stop == hi else 0.0
         if kind < POINT:
@@ -221,22 +211,22 @@ def fill(
 
 
 @strict_kernel
-def snap(rows: Array, roots: Array, computed: bool, limits: Array) -> None:
+def snap(rows: Array, roots: Array, source: Array, limits: Array) -> None:
     """Move each limit of integration that is within rounding of a root at an end onto that end."""
     for m in range(limits.size):
         width = rows[m, HI] - rows[m, LO]
         width = width if math.isfinite(width) else 0.0
-        for end, inward in ((rows[m, LO], 1.0), (rows[m, HI], -1.0)):
-            inside = inward * (limits[m] - end)
-            if 0 < abs(inside) <= ISOLATED * abs(end) < math.inf:
-                n, multiplicity = roots.shape[1], 0
-                for k in range(roots.shape[1]):
-                    n -= roots[m, k, 0] != roots[m, k, 0]
-                    multiplicity += roots[m, k, 0] == end and roots[m, k, 2] == 0
-                # Just inside a repeated root, an integral that diverges there is finite.
-                rounded = computed and (multiplicity == 1 or inside < 0)
-                if multiplicity and abs(inside) <= _reach(roots, m, n, end, rounded, width):
-                    limits[m] = end
+        column, inward = (HI, -1) if rows[m, HI] - limits[m] < limits[m] - rows[m, LO] else (LO, 1)
+        end, low, multiplicity = rows[m, column], rows[m, column + 1], 0
+        inside = inward * (limits[m] - end)
+        for k in range(roots.shape[1] if inside else 0):
+            multiplicity += roots[m, k, 0] == end and roots[m, k, 1] == low and roots[m, k, 2] == 0
+        if multiplicity:
+            # Just inside a repeated root, an integral that diverges there is finite.
+            given = FROM_ROOTS if multiplicity > 1 and inside > 0 else source[m]
+            radius = root_rounding.radius(roots[m], end, low, given, width, 0.0)
+            if -radius - ROOT_ROUNDING * width <= inside <= radius:
+                limits[m] = end
 
 
 def widened(rows: Array, share: float) -> Array:
