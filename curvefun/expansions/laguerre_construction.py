@@ -62,7 +62,7 @@ _NOISE_DEVIATIONS = 5
 #: test_polynomials_are_short_and_exact_far_out.
 _ABRUPT_FALL = 1e4
 #: The error at a point may be this many times the error in the norm. The value is not critical.
-_POINTWISE_RATIO = 16
+POINTWISE_RATIO = 16
 #: An operand's error at its reach puts about this share of itself into each coefficient. See
 #: test_construction, for Laguerre series.
 _OPERAND_COEFFICIENT_SHARE = 1 / 32
@@ -129,7 +129,7 @@ def expand(space: ExpansionSpace, sampler: LaguerreSampler, options: Options) ->
         longest = nodes * (_TAIL_DIVISOR - 1) // _TAIL_DIVISOR
         converged = error <= allowed and max(cuts) <= longest
         resolved = (
-            converged and _test_error(f, sampler) <= _POINTWISE_RATIO * allowed * samples.unit
+            converged and _test_error(f, sampler) <= POINTWISE_RATIO * allowed * samples.unit
         )
         if resolved or options.n:
             return f.inheriting(Status(False, resolved, options.tol or 0.0))
@@ -286,7 +286,7 @@ def fit_upper_sheet(
     n = options.n or min(_LEAST_FRAME_TERMS, longest)
     while True:
         f, noise = _frame_fit(space, sampler, n, options)
-        allowed = max(PEAK_ROUNDING, TOL_SAFETY * (options.tol or 0.0), _POINTWISE_RATIO * noise)
+        allowed = max(PEAK_ROUNDING, TOL_SAFETY * (options.tol or 0.0), POINTWISE_RATIO * noise)
         resolved = f.error <= (max(allowed, NOISE_CEILING) if n == longest else allowed)
         if resolved or n == longest:
             break

@@ -21,6 +21,7 @@ from curvefun.curves.status import COMPLETE
 from curvefun.expansions import laguerre_construction, laguerre_series
 from curvefun.expansions.laguerre_construction import (
     MAX_DISTANCE,
+    POINTWISE_RATIO,
     LaguerreSampler,
     expand,
     extent,
@@ -32,7 +33,7 @@ from curvefun.expansions.space import ExpansionSpace, Ray
 from curvefun.series import accuracy, evaluation, poles
 from curvefun.series.endpoints import infinite
 from curvefun.series.poles import Pole, poles_by_factor
-from curvefun.series.series import Series
+from curvefun.series.series import SILENT_CHANGE, Series
 
 # Derived tolerances
 #: The rounding of Σ cₖpₖ(u), relative to Σ|cₖpₖ(u)|.
@@ -181,7 +182,7 @@ def add(f: LaguerreSeries, g: LaguerreSeries) -> LaguerreSeries:
     total = laguerre_series.cancelled(f.with_terms(f.terms + g.terms).inheriting(g.status))
     if total.size and min(f.reach, g.reach) < math.inf:
         reaches = [h.reach if h.reach < math.inf else _extent(h, EPS) for h in (f, g) if h.size]
-        return replace(total, reach=max(reaches), error=max(f.error, g.error))
+        return replace(total, reach=max(reaches)).with_error(max(h.error * h.size for h in (f, g)))
     return total
 
 
@@ -223,7 +224,7 @@ def multiply(f: LaguerreSeries, g: LaguerreSeries) -> LaguerreSeries:
 
 
 def evaluate(f: LaguerreSeries, x: Array, offset: Array, sign: Array | int) -> Array:
-    """Return f at the points ``x + offset`` of the sheets ``sign``."""
+    """Return f at the points ``x + offset`` of the sheets ``sign``, with a warning far out."""
     if np.isinf(x).any():
         raise DomainError(
             "a Laguerre series has no value at infinity; leave out weight= for a series that has"
@@ -240,7 +241,34 @@ def evaluate(f: LaguerreSeries, x: Array, offset: Array, sign: Array | int) -> A
                 power, value = laguerre_series.leading_term(flattened(f), side)
             value = np.nan if value is None else value
             values[broken] = 0.0 if power > 0 else value if power == 0 else infinite(value)
+    _warn_far_out(f, x, offset, abs(values))
     return values
+
+
+def _warn_far_out(f: LaguerreSeries, x: Array, offset: Array, moduli: Array) -> None:
+    """Warn if the growth of the error has taken half the digits at a point, or all of its value.
+
+    The error is judged beside the function's size under the weight, as well as beside the value.
+    Beyond the reach the value is error alone, and only an error that rounding explains may pass.
+    """
+    if f.reach == math.inf or not f.terms:
+        return
+    u, least = f.ray.distances(x, offset), float(f.errors(np.zeros(1))[0])
+    size = least / max(f.error, EPS)
+    half = max(accuracy.half_the_digits(f.status), math.sqrt(f.error))
+    with np.errstate(all="ignore"):
+        errors = np.where(u > MAX_DISTANCE, np.inf, f.errors(u))  # nothing is sampled there
+        allowed = np.where(u > f.reach, SILENT_CHANGE * size, half * np.fmax(size, moduli))
+        is_lost = errors > np.maximum(allowed, POINTWISE_RATIO * least)
+    if is_lost.any():
+        first = np.flatnonzero(is_lost)[u[is_lost].argmin()]
+        warn(
+            f"the error may be as large as {POINTWISE_RATIO * errors[is_lost].max():.0e}: a "
+            "Laguerre series is accurate only under its weight, and its error, which grows like "
+            f"e^(x/2), is no longer small at x = {float(x[first] + offset[first]):.6g}. Leave out "
+            "weight= for a function that is accurate far out",
+            AccuracyWarning,
+        )
 
 
 def restrict(f: LaguerreSeries, chart: Chart) -> Series:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from curvefun._common import EPS, Array
+from curvefun._common import EPS, Array, safe_norm
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.curves.chart import DoubledExponents
 from curvefun.curves.status import COMPLETE, SINGLE_SHEET, Status
@@ -93,7 +93,24 @@ class LaguerreSeries:
 
     def of_parity(self, odd: bool) -> "LaguerreSeries":
         """Return the even part alone, or the odd part."""
-        return self.with_terms(term for term in self.terms if term.odd == odd)
+        part = self.with_terms(term for term in self.terms if term.odd == odd)
+        return part.with_error(self.error * self.size)
+
+    def with_error(self, absolute: float) -> "LaguerreSeries":
+        """Return this series with an error of that size, unless it is held exactly."""
+        is_exact = self.reach == math.inf or not self.size
+        return self if is_exact else replace(self, error=min(absolute / self.size, 1 / EPS))
+
+    def errors(self, u: Array) -> Array:
+        """Return about the error at the distances u, apart from any pole at the finite end.
+
+        Beyond the weight's peak, an error of norm 1 may be as large as 1/√w = e^(u/2)·u^(−α/2).
+        """
+        alpha = self.family.beta
+        u = np.maximum(u, max(alpha, 1.0))
+        sizes = (safe_norm(c) * self.ray.singular_factor(u, powers) for c, _, powers in self.terms)
+        errors: Array = np.exp((u - alpha * np.log(u)) / 2) * (self.error * sum(sizes))
+        return errors
 
     def inheriting(self, *statuses: Status) -> "LaguerreSeries":
         """Return this series with its status weakened by these."""
@@ -133,9 +150,10 @@ class LaguerreSeries:
 
 
 def mapped(f: LaguerreSeries, linear: Callable[[Array], Array]) -> LaguerreSeries:
-    """Apply a real-linear map, such as ``np.real``, to the coefficients."""
+    """Apply a real-linear map of norm 1, such as ``np.real``, to the coefficients."""
     with np.errstate(over="ignore"):
-        return f.with_terms(term._replace(c=np.array(linear(term.c))) for term in f.terms)
+        result = f.with_terms(term._replace(c=np.array(linear(term.c))) for term in f.terms)
+    return result.with_error(f.error * f.size)
 
 
 def times_monomial(f: LaguerreSeries, factor: Term) -> LaguerreSeries:
@@ -188,6 +206,8 @@ def derivative(f: LaguerreSeries, k: int) -> LaguerreSeries:
                 "length. Build the derivative from its formula",
                 AccuracyWarning,
             )
+        # Far out, where the error counts, pₙ turns at the rate √(n/u).
+        return result.with_error(f.error * f.size * (1 + math.sqrt(f.length / f.reach)) ** k)
     return result
 
 

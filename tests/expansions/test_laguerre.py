@@ -1,6 +1,7 @@
 """Laguerre series on half-lines, judged under their weight."""
 
 import math
+import warnings
 
 import mpmath
 import numpy as np
@@ -56,7 +57,9 @@ def error(f, g):
     end, way = geometry(f.curve)
     x, root = end + way * DISTANCES, np.exp(-DISTANCES / 2)
     exact = np.array([g(x, sign * np.sqrt(f.curve.phi(x))) for sign in f.sheets]) * root
-    found = np.array([f(x, sheet=sign) for sign in f.sheets]) * root
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*accurate only under its weight", AccuracyWarning)
+        found = np.array([f(x, sheet=sign) for sign in f.sheets]) * root
     return abs(found - exact).max() / abs(exact).max()
 
 
