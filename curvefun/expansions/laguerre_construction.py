@@ -128,9 +128,7 @@ def expand(space: ExpansionSpace, sampler: LaguerreSampler, options: Options) ->
         f = _series(space, families, sampler, samples, kept, error)
         longest = nodes * (_TAIL_DIVISOR - 1) // _TAIL_DIVISOR
         converged = error <= allowed and max(cuts) <= longest
-        resolved = (
-            converged and _test_error(f, sampler) <= POINTWISE_RATIO * allowed * samples.unit
-        )
+        resolved = converged and _test_error(f, sampler) <= POINTWISE_RATIO * allowed * samples.unit
         if resolved or options.n:
             return f.inheriting(Status(False, resolved, options.tol or 0.0))
         if nodes >= MAX_TERMS:
