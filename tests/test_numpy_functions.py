@@ -68,10 +68,10 @@ def test_the_type_of_the_values():
         (np.median, "its values"),
         (lambda f: np.dot(f, Y), r"f\.inner"),
         (lambda f: np.allclose(f, Y), "norm"),
-        (lambda f: np.where(f, 1, 0), "its values"),
+        (lambda f: np.where(f, 1, 0), "comparison"),
         (lambda f: np.max(f, axis=1), "no axes"),
         (lambda f: np.average(f, weights=Y), "alone"),
-        (lambda f: np.argmax(f.antiderivative()), "to_function"),
+        (lambda f: np.median(f.antiderivative()), "its values"),
         (lambda f: np.linalg.eigvals(CurveOperator.derivative(f.curve)), r"L\.eigs"),
     ],
 )

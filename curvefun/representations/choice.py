@@ -25,7 +25,7 @@ def choose(
     options: Options,
     is_sound: Callable[[Series], bool],
 ) -> Held:
-    """Return the short series from ``attempt`` if it ``is_sound``, and else the source on panels."""
+    """Return the short series from ``attempt`` if it ``is_sound``, and else what is beyond."""
     series = None
     if attempt:
         with held_warnings() as held:

@@ -235,7 +235,7 @@ class Held:
 
     @cached_property
     def fine_pieces(self) -> Piecewise | None:
-        """Panels beside one series, for a formula in x and y that the series has lost a stretch of."""
+        """Panels for the small values of a formula in x and y, where its series has lost them."""
         if not (self.is_pure and self.has_small_stretch and self.status.resolved):
             return None
         pieces = refinement.construct(self.chart, self.formula.source)

@@ -66,7 +66,10 @@ def test_a_round_trip_changes_no_bit(curve, path):
         f.save(path)
         g, before = load(path), fields_of(path)
         assert_same(g, f)
-        assert_same(g * y - x, f * y - x)
+        inside = np.linspace(*np.clip(curve.domain, -30, 30), 17)[1:-1]
+        expected = (f * y - x)(inside)  # by f's formula, which a file does not keep
+        assert abs((g * y - x)(inside) - expected).max() <= 1e-12 * max(abs(expected).max(), 1)
+        assert_same(pickle.loads(pickle.dumps(f)) * y - x, f * y - x)
         assert_same(pickle.loads(pickle.dumps(g)), f)
         g.save(path)
         for name, value in fields_of(path).items():

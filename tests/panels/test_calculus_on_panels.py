@@ -176,12 +176,16 @@ def test_a_finite_part_beside_a_near_pole():
 
 
 def test_a_derivative_warns_only_in_the_layer_where_it_is_lost():
-    slope, x = np.exp(coordinates((0, 1))[0] ** 0.5).diff(), np.geomspace(1e-8, 1, 50)
+    f, x = np.exp(coordinates((0, 1))[0] ** 0.5), np.geomspace(1e-8, 1, 50)
+    slope = f.compose(np.positive).diff()  # this has no formula
     assert_allclose(slope(x), np.exp(x**0.5) / (2 * x**0.5), rtol=1e-9)
     with pytest.warns(AccuracyWarning, match="the value is accurate only"):
         slope(1e-22)
+    assert_allclose(f.diff()(1e-22), np.exp(1e-11) / 2e-11, rtol=1e-14)
+    flat = 1 + 1e-9 * abs(coordinates((-1, 1))[0]) ** 3
     with pytest.warns(AccuracyWarning, match="the derivative of order 1"):
-        (1 + 1e-9 * abs(coordinates((-1, 1))[0]) ** 3).diff()
+        flat.compose(np.positive).diff()
+    assert_allclose(flat.diff()(0.5), 0.75e-9, rtol=1e-14)
 
 
 @pytest.mark.parametrize("domain", [(0, 0.5), (2, np.inf)])

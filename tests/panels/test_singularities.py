@@ -204,7 +204,7 @@ def test_noise_is_not_refined():
 
 def test_lost_digits_on_panels_are_reported():
     with pytest.warns(AccuracyWarning, match="magnifies"):
-        np.log(np.exp(12 * S) + 0 * abs(S))
+        np.log(CurveFunction(lambda s: np.exp(12 * s), S.curve) + 0 * abs(S))(0)
 
 
 def test_narrow_bumps_by_composition():
@@ -241,7 +241,8 @@ def test_files_and_pickles_keep_every_bit(tmp_path):
     f.save(tmp_path / "f.npz")
     for g in (load(tmp_path / "f.npz"), pickle.loads(pickle.dumps(f))):
         assert repr(g) == repr(f)
-        assert_array_equal((g * g)(points, sheet=-1), (f * f)(points, sheet=-1))
+        assert_array_equal(g(points, sheet=-1), f(points, sheet=-1))
+        assert_allclose((g * g)(points, sheet=-1), f(points, sheet=-1) ** 2, rtol=1e-13)
     with np.load(tmp_path / "f.npz") as file:
         fields = dict(file)
     fields["panels"][1, 3] *= 1.5

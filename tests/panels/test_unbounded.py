@@ -1,6 +1,7 @@
 """Half-lines at every scale, and the whole line."""
 
 import functools
+import io
 import math
 import pickle
 
@@ -162,8 +163,9 @@ def test_high_powers_on_a_half_line(k):
     f, x = u ** (k + 6), np.array([0.01, 1, 100])
     assert_allclose(f(x), x ** (k + 6), rtol=1e-13)
     assert_allclose((f * np.exp(-u)).integrate(), float(math.factorial(k + 6)), rtol=1e-12)
+    assert_allclose(f.diff()(x), (k + 6) * x ** (k + 5), rtol=1e-13)
     with pytest.warns(AccuracyWarning, match="overflows towards infinity"):
-        assert f.diff()(100) == pytest.approx((k + 6) * 100.0 ** (k + 5), rel=1e-12)
+        assert f.max() == INF
 
 
 def test_a_logarithm_over_a_pole():
@@ -195,14 +197,17 @@ def test_a_function_that_overflows():
     assert "overflows" in repr(f)
     assert_allclose(f([0, 2, INF]), np.exp([0, 2, INF]), rtol=1e-15)
     assert_allclose(f.restrict(0, 1).integrate(), math.e - 1, rtol=1e-14)
-    for use in (f.integrate, f.diff, f.roots, lambda: pickle.dumps(f), lambda: np.sqrt(1 - f / 2)):
+    for use in (f.integrate, f.roots, lambda: f.save(io.BytesIO()), np.sqrt(1 - f / 2).integrate):
         with pytest.raises(ValueError, match="must be finite"):
             use()
-    for lost in (lambda: f(800), lambda: f**-0.001, lambda: H / np.log(1 + f)):
-        with pytest.warns(AccuracyWarning):
-            lost()
-    with pytest.raises(ValueError, match="must be finite"):
-        functools.reduce(lambda g, _: g * g, range(40), f)
+    with pytest.warns(AccuracyWarning, match="overflows"):
+        assert f(800) == INF
+    for g in (f.diff(), pickle.loads(pickle.dumps(f))):
+        assert_allclose(g(2), math.exp(2), rtol=1e-15)
+    assert_allclose((f**-0.001).integrate(), 1000, rtol=1e-13)
+    assert_allclose((H / np.log(1 + f))([1, 1e3, INF]), [1 / math.log1p(math.e), 1, 1], rtol=1e-14)
+    tower = functools.reduce(lambda g, _: g * g, range(10), f)
+    assert_allclose((1 / tower).integrate(), 2.0**-10, rtol=1e-13)
 
 
 @pytest.mark.parametrize("basis", ["bracket", "angle"])
@@ -300,9 +305,8 @@ def test_a_pole_that_is_nearer_than_any_probe():
     assert_allclose((1 / (coordinates((-1, 1))[0] ** 2 + 1e-130)).integrate(), PI * 1e65, 1e-14)
 
 
-def test_rounding_below_zero_is_not_taken_for_overflow():
-    with pytest.raises(ValueError, match="must be finite"):
-        np.log(coordinates((0, 1))[0] ** 40)
+def test_the_logarithm_of_a_power_that_underflows():
+    assert_allclose(np.log(coordinates((0, 1))[0] ** 40).integrate(), -40, rtol=1e-14)
 
 
 @pytest.mark.parametrize("far", [1e6, 1e7, 4.4e7, 1e8])

@@ -91,7 +91,8 @@ def test_compose_takes_any_callable():
 @pytest.mark.parametrize(
     "attempt",
     [
-        lambda f: f < 1,
+        lambda f: f < 1j,
+        lambda f: np.equal(f, 1),
         lambda f: np.isnan(f),
         lambda f: f + "1",
         lambda f: f * [1, 2],
@@ -116,12 +117,12 @@ def test_numbers_that_are_not_finite_are_refused():
     x = OVAL.coordinates[0]
     for zero in (0, x - x):
         with pytest.raises(ZeroDivisionError):
-            x / zero
+            (x / zero)(0.5)
     for operation in OPERATORS:
         with pytest.raises(ValueError, match="finite"):
             operation(x, np.nan)
-    with pytest.raises(OverflowError):
-        (1e200 * x) * (1e200 * x)
+    with pytest.raises(ValueError, match="overflows"):
+        ((1e200 * x) * (1e200 * x)).integrate()
 
 
 def test_the_zero_function_does_everything():
@@ -243,10 +244,19 @@ def test_a_zero_inside_the_domain_is_cancelled_or_reported():
 
 
 def test_lost_digits_are_reported():
-    x = OVAL.coordinates[0]
+    def exp(k):
+        return CurveFunction(lambda x: np.exp(k * x), OVAL.curve)
+
     with pytest.warns(AccuracyWarning, match="magnifies"):
-        np.exp(-15 * x) * np.exp(15 * x)
+        (exp(-15) * exp(15))(0)
     with pytest.warns(AccuracyWarning, match="magnifies"):
-        np.log(np.exp(13 * x))
+        np.log(exp(13))(0)
     with pytest.warns(AccuracyWarning, match="smaller here"):
-        np.exp(30 * x).restrict(-1, 0)
+        exp(30).restrict(-1, 0)
+
+
+def test_a_formula_loses_none_of_those_digits():
+    x = OVAL.coordinates[0]
+    assert OVAL.error(np.exp(-15 * x) * np.exp(15 * x), lambda x, y: 1 + 0 * x) < 1e-14
+    assert OVAL.error(np.log(np.exp(13 * x)), lambda x, y: 13 * x) < 1e-14
+    assert_allclose(np.exp(30 * x).restrict(-1, 0)(-0.1), np.exp(-3), rtol=1e-14)

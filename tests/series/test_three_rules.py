@@ -13,6 +13,11 @@ from support.curve_cases import BOUNDED, OVAL, Case, each
 from curvefun import AccuracyWarning, CurveFunction, UnresolvedWarning
 
 
+def forgotten(f):
+    """Return a function with its own series and estimate, but no formula."""
+    return CurveFunction._of_series(f.curve, f._series())
+
+
 def chebyshev(n, t):
     a, b = 1 + 0 * t, t
     for _ in range(n - 1):
@@ -100,8 +105,7 @@ def test_a_high_power_of_y_is_multiplied_out_accurately():
 def test_a_factor_beyond_the_range_of_floats():
     y = OVAL.coordinates[1]
     assert OVAL.error(((y / 1.454) ** 16) ** 64, lambda x, y: (y / 1.454) ** 1024) < 1e-12
-    with pytest.raises(OverflowError, match="pole of order"):
-        ((y / 2) ** -16) ** 64
+    assert_allclose((((y / 2) ** -16) ** 64)(0), 2.0**512, rtol=1e-12)
 
 
 @pytest.mark.parametrize("power", [6, 8, 12, 20])
@@ -125,7 +129,8 @@ def test_a_quotient_with_no_digits_is_reported():
     x, y = OVAL.coordinates
     for f, g in ((np.exp(38 * x), 1 + np.exp(38 * x)), (np.exp(25 * x), np.exp(25 * x + y / 9))):
         with pytest.warns((AccuracyWarning, UnresolvedWarning)):
-            f / g
+            (forgotten(f) / forgotten(g))(0)
+        assert_allclose((f / g)(0), f(0) / g(0), rtol=1e-13)
 
 
 def test_an_integral_where_the_function_is_far_smaller_is_reported():
@@ -148,7 +153,7 @@ def test_a_gradual_loss_is_reported():
     up, down, f = np.exp(x), np.exp(-x), 1 + 0 * x
     with pytest.warns(AccuracyWarning, match="magnifies"):
         for factor in [up] * 9 + [down] * 9:
-            f = f * factor
+            f = forgotten(f * factor)
 
 
 def test_what_floats_lose_too_is_not_reported():
@@ -162,7 +167,7 @@ def test_an_estimate_never_erases():
     """The function 2⁻⁵⁰·x is held exactly, though its estimate is as large as it is."""
     x, y = OVAL.coordinates
     tiny = 2.0**-50
-    f = (np.exp(0 * x) + tiny * x**3) - 1
+    f = forgotten((np.exp(0 * x) + tiny * x**3) - 1)
     assert_allclose(np.sin(f)(0.5), tiny / 8, rtol=1e-12)
     assert_allclose((f + tiny / 2).integrate(), tiny, rtol=1e-12)
     assert_allclose((f * (1 - x * x)).max(), tiny * 0.4 * 0.6**1.5, rtol=1e-12)
@@ -174,9 +179,9 @@ def test_an_estimate_never_erases():
 
 def test_a_pole_that_only_the_estimate_cancels_is_reported():
     y = OVAL.coordinates[1]
-    with pytest.warns(AccuracyWarning, match="finite at an end"):
-        f = (np.cos(1e-4 * y) - 1) / y**2
-    assert_allclose(f([-1, 0, 1]), -0.5e-8, rtol=1e-5)
+    with pytest.warns(AccuracyWarning, match="cancel"):
+        values = ((np.cos(1e-4 * y) - 1) / y**2)([-1, 0, 1])
+    assert_allclose(values, -0.5e-8, rtol=1e-5)
 
 
 def test_a_root_that_only_the_estimate_makes_is_reported():
