@@ -15,7 +15,7 @@ from curvefun.curves.chart import Chart, singular_factor
 from curvefun.curves.grids import Grid
 from curvefun.curves.status import Status
 from curvefun.polynomials import chebyshev
-from curvefun.series import accuracy, arithmetic, shadow
+from curvefun.series import accuracy, arithmetic, shadow, size
 from curvefun.series.series import (
     Part,
     Series,
@@ -30,6 +30,8 @@ from curvefun.series.series import (
 MAX_EXACT_POWER = 64
 #: The same for a function with a singular factor, which sampling would lose.
 MAX_POWER_OF_A_FACTOR = 256
+#: The range of a singular factor's peak, within which numerators can make up for it.
+MAX_FACTOR_RANGE = 1e100
 
 
 def withheld(operands: Sequence[Series]) -> float:
@@ -52,6 +54,9 @@ def with_errors_times(f: Series, factor: float) -> Series:
 
 def _finished(result: Series, function: Callable[..., Array], *operands: Series) -> Series:
     """Return a product, a quotient or a power, with every warning that it is due."""
+    orders = tuple(map(abs, result.common_exponents))
+    if max(orders) > MAX_EXACT_POWER and size.peak(result.chart, orders) * MAX_FACTOR_RANGE < 1:
+        raise OverflowError("the singular factor is beyond the range of floats")
     return shadow.checked(accuracy.without_doubtful_poles(result), function, operands)
 
 

@@ -170,8 +170,10 @@ def _expansion(
 
 
 def _is_lost(value: Value) -> Array:
-    """Say on which sheets and sides a step has no digits left at the end of the ladder."""
-    is_lost: Array = (value.doubt > _LOST * abs(value.values))[..., -4:].all(axis=-1)
+    """Say on which sheets and sides a step loses its digits along the ladder, and for good."""
+    is_clear = (value.doubt <= _LOST * abs(value.values)) & (value.values != 0)
+    is_rough = value.doubt > _LOST * abs(value.values)
+    is_lost: Array = is_rough.any(axis=-1) & ~is_clear[..., -4:].any(axis=-1)
     return is_lost
 
 

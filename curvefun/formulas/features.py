@@ -2,7 +2,7 @@
 
 A narrow peak may leave no trace in samples of the whole formula, but it shows in what makes it: an
 argument that dips towards zero, or crosses a level. `ufuncs` names these quantities. One that is a
-line in x is read directly. Any other is followed on a grid, which is refined at each feature as it
+power of x − c is read directly. Any other is followed on a grid, which is refined at each feature as it
 is found. Steps are taken from the inside out, so the grid already resolves each quantity's parts.
 """
 
@@ -46,6 +46,8 @@ _NARROW = 2.0**-5
 
 #: The shares at which a bracket is sampled in each round.
 _ZOOM = np.arange(1, 32) / 32
+#: The distances, in widths, at which the grid resolves a peak.
+_LADDER = np.outer((1, -1), 2.0 ** np.arange(-2, 12, 0.5)).ravel()
 _NONE = np.empty(0)
 
 
@@ -64,6 +66,8 @@ class Features(NamedTuple):
     length: float = 0.0
     #: Whether no step oscillates, or changes as an exponential does.
     is_algebraic: bool = True
+    #: Whether the error of some argument is so large that it could hide a whole feature.
+    is_blind: bool = False
 
     def test_points(self, lo: float, hi: float) -> tuple[Array, Array]:
         """Return points (anchor, offset) at which a series that has missed a feature shows it."""
@@ -104,6 +108,28 @@ def _factors(item: Node) -> Iterator[Node]:
             yield item
 
 
+def _as_power(program: Program, u: Node) -> tuple[Line, float, int] | None:
+    """Return a line, and log |c| and k such that |u| = |c|·|x − root|ᵏ, if u is of that form."""
+    found: dict[Node, tuple[Line | None, float, int]] = {}
+    for item in program.steps(u):
+        if line := program.line(item):
+            found[item] = line, math.log(abs(line.slope)), 1
+        elif item.number:
+            found[item] = None, math.log(abs(item.number)), 0
+        elif item.op is np.absolute:
+            found[item] = found[item.args[0]]
+        elif item.op in (np.multiply, np.divide):
+            (p, a, j), (q, b, k) = (found[arg] for arg in item.args)
+            if p and q and p[1:] != q[1:]:
+                return None
+            way = 1 if item.op is np.multiply else -1
+            found[item] = p or q, a + way * b, j + way * k
+        else:
+            return None
+    line, logarithm, k = found[u]
+    return (line, logarithm, k) if line and k and math.isfinite(logarithm) else None
+
+
 def watches_of(program: Program) -> list[Watch]:
     """Return what is to be watched in a formula, from the inside out."""
     found: dict[tuple[Kind, Node, int], Watch] = {}
@@ -137,7 +163,7 @@ class _Survey:
         self.breaks, self.singular = [_NONE], [_NONE]
         #: Rows of (centre, width, whether a singularity makes it).
         self.peaks: list[tuple[float, float, bool]] = []
-        self.length = 0.0
+        self.length, self.is_blind = 0.0, False
         self._x: Array | None = None
 
     @property
@@ -201,7 +227,7 @@ class _Survey:
             self.length = max(self.length, width)
 
     def read(self, watch: Watch, line: Line) -> None:
-        """Record the features that a line makes."""
+        """Record the breaks, the singular points or the wavelength that a line makes."""
         lo, hi = self.chart.lo, self.chart.hi
         nearest, width = min(max(line.root, lo), hi), watch.step / abs(line.slope)
         if watch.kind is Kind.BREAK:
@@ -221,52 +247,87 @@ class _Survey:
                 self.singular.append(np.array([nearest]))
             else:
                 self.note(nearest, abs((line.root - nearest) + line.low_word), True)
-        elif watch.kind is Kind.RAPID:
-            self.note(nearest, width)
         else:
             self.length = max(self.length, width)
 
+    def read_power(self, watch: Watch, line: Line, logarithm: float, k: int) -> None:
+        """Record the peak or the step that c·(x − root)ᵏ makes, as it does in a Gaussian."""
+        nearest = min(max(line.root, self.chart.lo), self.chart.hi)
+        level = math.log(watch.step) - logarithm
+        width = np.exp(level / k)
+        if k > 1 and (gap := abs(nearest - line.root)):  # it is steeper away from the root
+            width = min(width, np.exp(level - (k - 1) * math.log(gap)) / k)
+        self.note(nearest, float(width))
+
     def spread(self, count: int) -> None:
         """Let the grid resolve the peaks that lines have made, from this one on."""
-        for centre, width, _ in self.peaks[count:]:
-            self.add(centre + width * np.outer((1, -1), 2.0 ** np.arange(-2, 12, 0.5)).ravel())
+        centres, widths, _ = np.reshape(self.peaks[count:], (-1, 3)).T[..., None]
+        self.add((centres + widths * _LADDER).ravel())
 
     def dips(self, watch: Watch) -> None:
         """Refine the grid at each dip of |u|, and record those in which a step changes fast."""
-        u, is_relative = watch.quantity, watch.kind is not Kind.RAPID
         while True:
-            x, found = self.x, self.at(u, self.x, with_errors=True)
+            x, found = self.x, self.at(watch.quantity, self.x, with_errors=True)
             if _is_quiet(watch, found):
                 return
-            values, errors = _from_levels(found.values, watch), _SIGNAL * found.doubt
-            moduli = np.nan_to_num(abs(values), nan=np.inf, posinf=np.inf)
-            padded = np.pad(moduli, ((0, 0), (1, 1)), mode="edge")
-            left, right = padded[:, :-2], padded[:, 2:]
-            is_dip = (
-                (moduli <= left) & (moduli <= right) & (np.maximum(left, right) > moduli + errors)
-            )
-            is_dip[:, 0] &= math.isfinite(self.chart.lo)
-            is_dip[:, -1] &= math.isfinite(self.chart.hi)
-            if values.dtype.kind != "c":
-                turns = np.pad(np.diff(np.sign(values)) != 0, ((0, 0), (1, 1)))
-                crosses = turns[:, :-1] | turns[:, 1:]
-                is_lower = (turns[:, :-1] & (moduli <= left)) | (turns[:, 1:] & (moduli <= right))
-                is_dip = is_dip & ~crosses if is_relative else is_dip | is_lower
-            if is_relative:
-                is_dip &= moduli > errors
-            step = moduli if is_relative else np.full(moduli.shape, watch.step)
-            is_coarse = np.maximum(left, right) - moduli > step + errors
-            (index,) = np.nonzero((is_dip & is_coarse).any(axis=0))
-            cells = np.unique(np.clip(np.append(index - 1, index), 0, x.size - 2))[:MAX_PHASE]
-            self.add((x[cells, None] + np.diff(x)[cells, None] * _ZOOM[1::2]).ravel())
+            rows = [
+                self._dips_in(watch, x[known], values[known], _SIGNAL * doubt[known])
+                for values, doubt in zip(
+                    _from_levels(found.values, watch), found.doubt, strict=True
+                )
+                for known in [~np.isnan(values)]
+            ]
+            self.add(np.concatenate([points for points, _ in rows]))
             if self.x.size == x.size:
                 break
-        if watch.kind is Kind.BREAK:
-            return
-        for row, i in np.argwhere(is_dip).tolist():
+        for centre, width in (peak for _, peaks in rows for peak in peaks):
+            self.note(centre, width, watch.kind is Kind.SINGULAR)
+
+    def _dips_in(
+        self, watch: Watch, x: Array, values: Array, errors: Array
+    ) -> tuple[Array, Iterator[tuple[float, float]]]:
+        """Return new points in the dips that are not resolved, and the centre and width of each."""
+        moduli, errors = abs(values), np.nan_to_num(errors, posinf=0.0)
+        if x.size < 2:
+            return _NONE, iter(())
+        # A dip is a fall and then a rise, beyond the errors. An end of the domain counts as either.
+        changes = np.nan_to_num(np.diff(moduli))
+        ends = [-1.0 * math.isfinite(self.chart.lo)], [1.0 * math.isfinite(self.chart.hi)]
+        ways = np.concatenate(
+            (ends[0], np.sign(changes) * (abs(changes) > errors[1:] + errors[:-1]), ends[1])
+        )
+        (moves,) = np.nonzero(ways)
+        is_turn = np.diff(ways[moves]) > 0
+        first, last = moves[:-1][is_turn], moves[1:][is_turn] - 1
+        index = np.where(first == 0, 0, np.where(last == x.size - 1, last, (first + last) // 2))
+        (crossed,) = (
+            np.nonzero(values[1:].real * values[:-1].real < 0)
+            if values.dtype.kind != "c"
+            else (index[:0],)
+        )
+        if watch.kind is Kind.RAPID:
+            index = np.union1d(index, crossed + (moduli[crossed + 1] < moduli[crossed]))
+            steps = np.full(index.size, watch.step)
+            self.is_blind |= bool((errors > np.maximum(moduli / _SIGNAL**2, watch.step)).any())
+        else:  # a zero is left to `crossings`
+            index = np.setdiff1d(
+                index[moduli[index] > errors[index]], np.append(crossed, crossed + 1)
+            )
+            steps = moduli[index]
+        beside = np.clip(index[:, None] + [-1, 1], 0, x.size - 1)
+        gaps = abs(values[beside] - values[index, None]) - errors[beside]
+        is_coarse = (gaps > (steps + errors[index])[:, None]).any(axis=1)
+        reach = x[beside[is_coarse]] - x[index[is_coarse], None]
+        points = x[index[is_coarse], None, None] + reach[..., None] * _ZOOM[1::2]
+
+        def peaks() -> Iterator[tuple[float, float]]:
             # The width is where the quantity has changed by a step, on the nearer side.
-            beyond = np.flatnonzero(abs(values[row] - values[row, i]) > step[row, i])
-            self.note(float(x[i]), float(abs(x[beyond] - x[i]).min(initial=np.inf)), is_relative)
+            for i, step in zip(index, steps, strict=True) if watch.kind is not Kind.BREAK else ():
+                near = slice(max(i - MAX_PHASE, 0), i + MAX_PHASE)
+                beyond = x[near][abs(values[near] - values[i]) > step]
+                yield float(x[i]), float(abs(beyond - x[i]).min(initial=np.inf))
+
+        return points[:MAX_PHASE].ravel(), peaks()
 
     def crossings(self, watch: Watch) -> Array:
         """Return the floats at which a quantity takes one of some levels, within its error."""
@@ -391,7 +452,9 @@ def features_of(
     with np.errstate(all="ignore"):
         for watch in watches:
             u = watch.quantity
-            if line := program.line(u):
+            if watch.kind is Kind.RAPID and (power := _as_power(program, u)):
+                survey.read_power(watch, *power)
+            elif line := program.line(u):
                 survey.read(watch, line)
             elif watch.kind is not Kind.WAVE:
                 is_seen = first and u in first[0] and survey.is_plain
@@ -402,4 +465,4 @@ def features_of(
                     survey.search(watch)
                     spread = len(survey.peaks)
         is_algebraic = all(watch.kind in (Kind.BREAK, Kind.SINGULAR) for watch in watches)
-        return survey.features()._replace(is_algebraic=is_algebraic)
+        return survey.features()._replace(is_algebraic=is_algebraic, is_blind=survey.is_blind)

@@ -6,6 +6,7 @@ polynomial. A step that overflows or underflows is repeated in the arithmetic of
 a point where a step cancels, `cancellation` may have given it a local expansion.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
@@ -23,8 +24,8 @@ from curvefun.formulas.rounding import Value
 from curvefun.formulas.source import MAX_MAGNITUDE, Samples
 
 # Limits
-#: Points that are worked at once, times the steps of the formula. It bounds the memory.
-MAX_BLOCK = 2**21
+#: Points that are worked at once, so that the steps stay in the processor's cache.
+MAX_BLOCK = 2**12
 
 # Derived tolerances
 #: A polynomial is taken from its factors where it is this much smaller than one of its terms.
@@ -128,20 +129,48 @@ class Program:
         with_errors: bool = True,
         given: Mapping[Node, Value] | None = None,
     ) -> dict[Node, Value]:
-        """Return each step of the formula, or of ``target``, that is not ``given``, and those."""
+        """Return each step of the formula, some of which may be ``given``, or ``target`` alone."""
         steps, known = self.steps(target or self.root), dict(given or {})
+        flags: list[str] = []
         with np.errstate(all="ignore"):
             for item in steps:
-                if item not in known and (not item.args or self._lines[item]):
+                if item.op == ex.SAMPLED and not item.args and item not in known:
                     known[item] = self._leaf(item, sites, with_errors)
-        if not self.is_wide:
-            try:
-                with np.errstate(all="ignore", over="raise", under="raise"):
-                    return self._run(steps, sites, with_errors, known, False)
-            except FloatingPointError:
-                self.is_wide = True
-        with np.errstate(all="ignore"):
-            return self._run(steps, sites, with_errors, known, True)
+        last_uses = {arg: item for item in steps for arg in item.args} if target else {}
+        with np.errstate(
+            over="call",
+            under="call",
+            call=lambda kind, _: flags.append(kind),
+            divide="ignore",
+            invalid="ignore",
+        ):
+            found = (
+                None
+                if self.is_wide
+                else self._run(steps, sites, with_errors, known, last_uses, flags)
+            )
+        if found is None:
+            self.is_wide = True
+            with np.errstate(all="ignore"):
+                found = self._run(steps, sites, with_errors, known, last_uses, None)
+        assert found is not None
+        return found
+
+    @cached_property
+    def _terms(self) -> set[Node]:
+        """The steps that reach the result by sums and bounded factors alone, and may underflow."""
+        others: set[Node] = set()
+        for item in reversed(self.order):
+            for arg, other in zip(item.args, item.args[::-1], strict=True):
+                is_bounded = (
+                    other.op in (np.sin, np.cos) or abs(other.number or math.inf) <= 1 / EPS
+                )
+                if item in others or not (
+                    item.op in ex.SUMS
+                    or (item.op is np.multiply and is_bounded and not other.is_complex)
+                ):
+                    others.add(arg)
+        return set(self.order) - others
 
     def _run(
         self,
@@ -149,18 +178,29 @@ class Program:
         sites: Sites,
         with_errors: bool,
         known: dict[Node, Value],
-        is_wide: bool,
-    ) -> dict[Node, Value]:
-        found = dict(known)
+        last_uses: dict[Node, Node],
+        flags: list[str] | None,
+    ) -> dict[Node, Value] | None:
+        """Work on floats until they raise ``flags`` that matter, or with none on wide numbers."""
+        found, is_wide = dict(known), flags is None
         for item in steps:
-            if item in known:
-                value = wide.normalized(known[item]) if is_wide else known[item]
+            if item in known or not item.args or self._lines[item]:
+                with np.errstate(under="ignore"):
+                    value = known.get(item) or self._leaf(item, sites, with_errors)
+                value = wide.normalized(value) if is_wide else value
             else:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
                 if with_errors and not ex.rule_of(item.op).is_step:
                     value = rounding.rounded(value, self._places[item])
                 if item.op in ex.SUMS and (p := self.polynomial(item)):
                     value = self._factored(p, item, value, found[item.args[0]], sites)
+                for arg in item.args:
+                    if last_uses.get(arg) is item:
+                        found.pop(arg, None)
+            if flags:
+                if "overflow" in flags or item not in self._terms:
+                    return None
+                flags.clear()
             found[item] = self.patches[item](value, sites) if item in self.patches else value
         return found
 
@@ -251,13 +291,12 @@ class Program:
 
     def at(self, sites: Sites, target: Node, with_errors: bool = True) -> Value:
         """Return a node as floats, with a row for each sheet."""
-        block = max(MAX_BLOCK // len(self.steps(target)), 1)
-        if sites.x.size <= block:
+        if sites.x.size <= MAX_BLOCK + 2**6:  # a grid has some test points too
             return self.floats(self.run(sites, target, with_errors), target, sites)
         parts = [
             self.at(Sites(sites.x[part], sites.offset[part], sites.sheets), target, with_errors)
-            for start in range(0, sites.x.size, block)
-            for part in [slice(start, start + block)]
+            for start in range(0, sites.x.size, MAX_BLOCK)
+            for part in [slice(start, start + MAX_BLOCK)]
         ]
         return Value._make(
             None if fields[0] is None else np.concatenate(fields, axis=-1)

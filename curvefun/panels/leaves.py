@@ -9,14 +9,9 @@ from curvefun.formulas.source import Leaf, Samples, Source
 from curvefun.panels import global_form, sources
 from curvefun.panels.piecewise import Piecewise
 from curvefun.series import accuracy, evaluation
-from curvefun.series.endpoints import deflate_endpoint_zeros
+from curvefun.series.endpoints import deflate_simple_zeros
 from curvefun.series.series import Series
 from curvefun.series.shadow import hashed_noise
-
-# Limits
-#: The doubled exponent up to which a zero at an end is taken for exact. A multiple zero cannot be
-#: told from a small value that the rounding hides, as that of 1 + x⁸ on (0, 100).
-MAX_EXACT_ZERO = 2
 
 
 class SeriesLeaf(Leaf):
@@ -28,7 +23,7 @@ class SeriesLeaf(Leaf):
     @cached_property
     def source(self) -> Source:  # type: ignore[override]
         """The series, at any points."""
-        return sources.of_series(self.series, self.has_noisy_tail, MAX_EXACT_ZERO)
+        return sources.of_series(self.series, self.has_noisy_tail, self._forms)
 
     @cached_property
     def has_noisy_tail(self) -> bool:
@@ -37,11 +32,13 @@ class SeriesLeaf(Leaf):
 
     @cached_property
     def _forms(self) -> list[Series]:
-        return [self.series, deflate_endpoint_zeros(self.series, MAX_EXACT_ZERO)]
+        return [self.series, deflate_simple_zeros(self.series)]
 
     def errors(self) -> tuple[float, float]:
         error = accuracy.relative_error(self.series)
-        return error, error * (self.series.shadow is None)
+        return error, error * (
+            self.series.shadow is None or error > accuracy.reported_error(self.series.status)
+        )
 
     def on_grid(self, grid: Grid, sheets: int) -> Samples:
         f = self.series

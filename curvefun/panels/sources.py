@@ -40,13 +40,13 @@ def of_y(chart: Chart) -> Source:
     return Formula(chart, y, SINGLE_SHEET if chart.is_single_sheet else COMPLETE, ORDER).source
 
 
-def of_series(f: Series, has_noisy_tail: bool = False, power: int | None = None) -> Source:
-    """Return a global series, whose zeros at the ends are exact up to a doubled exponent ``power``.
+def of_series(f: Series, has_noisy_tail: bool = False, forms: Sequence[Series] = ()) -> Source:
+    """Return a global series, from the best of its ``forms``; by default its zeros are exact.
 
     With ``has_noisy_tail``, its rounding towards infinity is zero.
     """
     chart = f.chart
-    forms = [f] if has_noisy_tail else [f, deflate_endpoint_zeros(f, power)]
+    forms = [f] if has_noisy_tail else forms or [f, deflate_endpoint_zeros(f)]
 
     def sample(x: Array, offset: Array, sheets: int) -> Samples:
         factors = chart.locate(x, offset)[1]

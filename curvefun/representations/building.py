@@ -27,7 +27,8 @@ from curvefun.formulas import rounding
 from curvefun.formulas.formula import Formula
 from curvefun.formulas.program import Sites, name_of
 from curvefun.formulas.rounding import Value
-from curvefun.panels import global_form, refinement
+from curvefun.formulas.source import UNDERFLOW
+from curvefun.panels import global_form
 from curvefun.panels.leaves import SeriesLeaf
 from curvefun.panels.piecewise import Piecewise
 from curvefun.representations.choice import beyond_a_short_series
@@ -40,9 +41,11 @@ from curvefun.series.size import size_of
 #: A singularity within this share of the domain is too near for a global series to be short. See
 #: test_third_kind.
 _NEAR_POLE = 1e-4
-#: A series by algebra may be off by this many times the rounding of the formula's own samples. See
+#: A series may be off by this many times the typical rounding of the formula's own samples. See
 #: test_cancellation_costs_no_more_than_with_floats.
-_ALGEBRA_MISFIT = 64.0
+_MISFIT = 64.0
+#: Nearer an anchor than this share of the domain, a loss is reported only where a value is used.
+_BESIDE_ANCHOR = 1e-12
 
 _NOTHING = Form()
 
@@ -144,7 +147,8 @@ def _matches(series: Series, formula: Formula) -> bool:
         values, noise, error = (a[:, : grid.n] for a in formula.on_grid(grid, sheets))
         misses = abs(evaluation.on_grid(series, grid, sheets)[:, : grid.n] - values)
         size = np.maximum(abs(values), size_of(series) if series.size else 0.0)
-        is_near = misses <= _ALGEBRA_MISFIT * (EPS * size + noise + abs(error))
+        noise = np.maximum(noise, np.median(noise / size) * size if series.size else 0.0)
+        is_near = misses <= _MISFIT * (EPS * size + noise + abs(error))
     return bool(is_near.all()) and _has_every_feature(series, formula)
 
 
@@ -229,6 +233,9 @@ def _is_sound(series: Series, formula: Formula, options: Options) -> bool:
         return False
     if options.tol:
         return global_form.meets_tolerance(series, formula.source, options.tol)
+    # A series spreads the worst rounding of its samples over the whole domain, and panels do not.
+    if not (formula.leaves or shadow.is_at_rounding_level(series) or _matches(series, formula)):
+        return False
     # What an operand has lost at some scale, panels cannot bring back.
     is_noisy = any(isinstance(f, SeriesLeaf) and f.has_noisy_tail for f in formula.leaves)
     return (
@@ -286,11 +293,6 @@ def approximated(
     return Form(series, pieces, _loss(formula, built))
 
 
-def on_panels(formula: Formula) -> Piecewise:
-    """Return a formula on panels, which are each accurate to their own size."""
-    return _with_own_rounding(refinement.sampled(formula.chart, formula.source), formula)
-
-
 def _not_finite(
     formula: Formula, options: Options, error: NotFiniteError, by_algebra: Form
 ) -> Form:
@@ -337,50 +339,73 @@ def _with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
 
 
 def _loss(formula: Formula, f: Series | Piecewise) -> Doubts:
-    """Return a warning if a result has lost digits that its operands had.
-
-    A difference that cancels is accurate to the size of its terms, as it is with floats, and so is
-    no loss: unless a formula in x and y then divides it, and so has digits that floats miss.
-    """
-    if not f.status.resolved:
+    """Return the warning that is due if a result has lost digits."""
+    given = [leaf.errors()[1] for leaf in formula.leaves]
+    allowed = max(accuracy.reported_error(f.status), shadow.GIVEN_RATIO * max(given, default=0.0))
+    error = math.inf if given and _is_blind(formula, f) else _lost_share(formula, f, allowed)
+    if not f.status.resolved or error <= allowed:
         return ()
-    program, allowed = formula.program, accuracy.reported_error(f.status)
+    cause = accuracy.MAGNIFIED if given else accuracy.CANCELLED
+    return ((f"the result {accuracy.accurate_to(error)}: {cause}", AccuracyWarning),)
+
+
+def _is_blind(formula: Formula, f: Series | Piecewise) -> bool:
+    """Say whether a leaf's error could hide a peak, or pass for a pole, as a multiple zero does."""
+    features, chart = formula.features, formula.chart
+    if features.is_blind or not features.singular.size:
+        return features.is_blind
+    x = features.singular.repeat(2)
+    offset = np.resize([16, -16], x.size) * _BESIDE_ANCHOR * np.maximum(abs(x), chart.scale)
+    inside = (chart.lo < x + offset) & (x + offset < chart.hi)
+    values, noise, error = formula.sample(x[inside], offset[inside], formula.sheets)
+    size = float(np.median(f.scales)) if isinstance(f, Piecewise) else f.size
+    return bool((8 * (noise + abs(error)) > np.maximum(abs(values), size)).any())
+
+
+def _lost_share(formula: Formula, f: Series | Piecewise, allowed: float) -> float:
+    """Return the relative error of a result, or 0 if that is no loss.
+
+    A difference that cancels, such as a residual, is accurate to the size of its terms, as it is
+    with floats. That is no loss, unless it has all its digits in one place and none in another, or
+    a formula in x and y divides it.
+    """
+    program, is_of_series = formula.program, all(leaf.terms for leaf in formula.leaves)
     if isinstance(f, Piecewise):
         error, sites, scales = f.relative_error, _middles(f), f.scales
+        is_hidden = bool(formula.leaves and is_of_series)  # the panels beside an anchor count too
     else:
-        error = accuracy.relative_error(f) if f.size else math.inf
-        if error <= allowed:
-            return ()
-        sites = Sites.of_grid(shadow.points(f.chart), len(f.signs))
-        scales = np.full((1, 1), size_of(f) if f.size else 0.0)
-    given = [leaf.errors()[1] for leaf in formula.leaves]
-    if error <= max(allowed, shadow.GIVEN_RATIO * max(given, default=0.0)):
-        return ()
+        error, is_hidden = accuracy.relative_error(f) if f.size else 0.0, not f.size
+        sites = (
+            Sites.of_grid(shadow.points(f.chart), len(f.signs))
+            if error > allowed or is_hidden
+            else None
+        )
+        scales = np.full((1, 1), size_of(f) if sites and f.size else 0.0)
+    if not sites or not (error > allowed or is_hidden):
+        return error
     with np.errstate(all="ignore"):
         found = program.run(sites)
-        like_floats = {
+        value = program.floats(found, program.root, sites)
+        moduli, doubt = (np.nan_to_num(a, posinf=0.0) for a in (abs(value.values), value.doubt))
+        shares = np.where(doubt > UNDERFLOW / EPS, doubt / np.maximum(scales, moduli), 0.0)
+        if isinstance(f, Piecewise):
+            shares *= abs(sites.offset) > _BESIDE_ANCHOR * np.maximum(abs(sites.x), f.chart.scale)
+        error = max(error, float(shares.max())) if is_hidden else error
+        if not (is_lost := shares > allowed / 8).any():
+            return error
+        relative = {
             item: rounding.rounded(
                 found[item]._replace(changes=None), k, 2 + 2 * item.detail.errors()[0] / EPS
             )
             for k, item in enumerate(program.leaves)
         }
-        whole, floats = (
-            program.floats(run, program.root, sites)
-            for run in (found, program.run(sites, given=like_floats))
-        )
-        if whole.changes is None or floats.changes is None:
-            return ()
-        doubt, floats_lose = (np.nan_to_num(a.doubt, posinf=0.0) for a in (whole, floats))
-        is_lost = doubt > allowed / 8 * np.maximum(scales, np.nan_to_num(abs(whole.values)))
+        with_floats = program.floats(program.run(sites, given=relative), program.root, sites).doubt
     divisors = {item.args[1] for item in program.order if item.op is np.divide}
-    # Every derivative on a curve is a sum of terms over y.
-    divides = any(
-        u.number is None for u in divisors - {ex.Y if program.root.op in ex.SUMS else None}
+    divisors -= {ex.Y} if program.root.op in ex.SUMS else set()  # as in any derivative on a curve
+    signal = moduli.max(initial=0.0, where=doubt < allowed * moduli)
+    is_loss = (
+        (is_lost & (doubt > shadow.BEYOND_FLOATS * with_floats)).any()
+        or 0 < signal < doubt.max() / math.sqrt(allowed)
+        or (not formula.leaves and any(u.number is None for u in divisors))
     )
-    is_beyond_floats = doubt > shadow.BEYOND_FLOATS * floats_lose
-    if not is_lost.any() and error == math.inf:
-        return ()
-    if is_lost.any() and not (is_lost & is_beyond_floats).any() and (given or not divides):
-        return ()
-    cause = accuracy.MAGNIFIED if given else accuracy.CANCELLED
-    return ((f"the result {accuracy.accurate_to(error)}: {cause}", AccuracyWarning),)
+    return error if is_loss else 0.0

@@ -12,6 +12,10 @@ from curvefun.panels import refinement
 from curvefun.representations.held import Held, of_panels, of_series
 from curvefun.series.series import Series
 
+# Limits
+#: The most anchors, such as the knots of ``np.interp``, that get panels beyond the usual limit.
+MAX_KNOTS = 2**17
+
 # Tuned values
 #: Panels hold Tₙ in about 8n terms, so this many for each sample gives the first grid with more
 #: than n nodes. See test_chebyshev_polynomials_do_not_alias.
@@ -53,6 +57,7 @@ def beyond_a_short_series(
     if options.sheet == 1:
         source = source._replace(status=source.status.combine(Status(upper_only=True)))
     most = max(refinement.MAX_PANELS, options.max_length // 4)
+    most += 4 * min(source.anchors.size, MAX_KNOTS)
     most = options.max_length // ORDER if options.max_length < MAX_LENGTH else most
     pieces = refinement.construct(chart, source, options.tol, most)
     if attempt and not pieces.status.resolved:  # a long series may still serve, or tell the cause

@@ -24,11 +24,11 @@ from curvefun.formulas.source import Leaf, Samples, Source
 from curvefun.panels import global_form
 from curvefun.representations import building, calculus, choice, laguerre, transforms
 from curvefun.representations.held import (
+    Form,
     Held,
     Operand,
     Operation,
     of_laguerre,
-    of_panels,
 )
 from curvefun.series import accuracy
 from curvefun.series.arithmetic import require_finite
@@ -37,7 +37,7 @@ from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY, Series
 # Limits
 #: The most steps in a formula. Past that, what has been built becomes a leaf.
 MAX_STEPS = 256
-#: A formula that overflows, or could be built only with a warning, is kept up to this many.
+#: A formula is kept up to this many if what can be built of it has fewer digits.
 MAX_UNBUILT_STEPS = 4096
 #: The highest derivative that is taken of a formula. Each order about triples its length.
 MAX_FORMULA_ORDER = 4
@@ -86,10 +86,9 @@ def _cut(f: Held) -> Held:
             _, _, doubts, refusal = f.form
         except ValueError:  # it may be a branch of np.where
             doubts, refusal = (), "undefined"
-        if refusal or (doubts and len(ex.in_order(f.expression)) <= MAX_UNBUILT_STEPS):
+        is_worse = not refusal and (doubts or f.has_small_stretch)
+        if refusal or (is_worse and len(ex.in_order(f.expression)) <= MAX_UNBUILT_STEPS):
             f.stand_in = _whole(f.chart, f.expression, f.inherited, f.is_differentiable, f.is_pure)
-        elif f.has_small_stretch:
-            f.stand_in = of_panels(building.on_panels(f.formula))
         else:
             f.stand_in = Held(f.chart, f.status, f.form._replace(doubts=()))
         f.stand_in.is_condition = f.is_condition
@@ -108,16 +107,19 @@ def to_pickle(f: Held) -> tuple[Any, ...] | None:
     """Return a formula in x and y, which a pickle keeps beside what has been built."""
     if not f.is_pure or any(item.op == ex.POLYNOMIAL for item in ex.in_order(f.expression)):
         return None
-    return ex.to_list(f.expression), f.inherited, f.is_differentiable, f.is_condition
+    series = f.form.series
+    is_operand = bool(series and f.first_series and f.first_series.series is series)
+    return ex.to_list(f.expression), f.inherited, f.is_differentiable, f.is_condition, is_operand
 
 
 def from_pickle(chart: Chart, formula: tuple[Any, ...], built: Held | None) -> Held:
     """Undo `to_pickle`."""
-    entries, status, is_differentiable, is_condition = formula
+    entries, status, is_differentiable, is_condition, is_operand = formula
     f = _whole(chart, ex.from_list(entries), status, is_differentiable, True)
     f.is_condition = is_condition
     if built:
-        f.form, f.first_series, f.fine_pieces = built.form, built.first_series, built.fine_pieces
+        f.form, f.fine_pieces = built.form, built.fine_pieces
+        f.first_series = Form(built.form.series if is_operand else None)
     return f
 
 

@@ -365,6 +365,7 @@ class Held:
         is_lost |= (abs(error) > allowed * abs(values)) | (
             np.isinf(points.x) & (noise > allowed * abs(values))
         )
+        is_lost |= self.formula.features.is_blind and not self.is_pure
         if is_lost.any():
             warn(
                 f"the value at x = {float(points.x[is_lost][0])!r} is not accurate: the function "

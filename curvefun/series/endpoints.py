@@ -5,6 +5,7 @@ To *deflate* a part c·E is to write it as q·(Fᵏ·E), where F is the end's fa
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -95,7 +96,9 @@ def _divide_locally(chart: Chart, c: Array, end: int, k: int) -> Array:
     return c
 
 
-def deflate_endpoint_zeros(f: Series, power: int | None = None) -> Series:
+def deflate_endpoint_zeros(
+    f: Series, power: int | None = None, ends: Sequence[int] = (0, 1)
+) -> Series:
     """Move the zeros at the ends into the singular factors, for relative accuracy there.
 
     ``power`` is the highest doubled exponent wanted.
@@ -103,12 +106,27 @@ def deflate_endpoint_zeros(f: Series, power: int | None = None) -> Series:
     chart, even, odd = f.chart, f.even, f.odd
     if f.terms == 1:
         return f
-    for end in range(2):
+    for end in ends:
         even = deflate_beside_roots(chart, even, end, power, f.allowance)
         # A zero of the odd part beyond the even part's is no zero of the function.
         wanted = even.exponents[end] if even.size else power
         odd = deflate_beside_roots(chart, odd, end, wanted, f.allowance)
     return f if even is f.even and odd is f.odd else f.with_parts(even, odd)
+
+
+def deflate_simple_zeros(f: Series) -> Series:
+    """As `deflate_endpoint_zeros`, but only at an end where the zero is simple.
+
+    A multiple zero cannot be told from a small value that the rounding hides, as that of 1 + x⁸ is
+    on (0, 100).
+    """
+    given, found = f.common_exponents, deflate_endpoint_zeros(f)
+    if found is f:
+        return f
+    is_simple = [found.common_exponents[end] - given[end] <= 2 for end in range(2)]
+    if all(is_simple):
+        return found
+    return deflate_endpoint_zeros(f, ends=[end for end in range(2) if is_simple[end]])
 
 
 def deflate_beside_roots(

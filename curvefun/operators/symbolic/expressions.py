@@ -68,7 +68,7 @@ class Expression:
     __pow__, __rpow__ = _binary(np.power), _binary(np.power, True)
     __bool__ = _untraceable("an if, an and or an or")
     __float__ = __complex__ = __index__ = _untraceable("a conversion to a number")
-    __array__ = __array_function__ = _untraceable("an array")
+    __array__ = _untraceable("an array")
     __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _untraceable("a comparison")
     __floordiv__ = __rfloordiv__ = __mod__ = __rmod__ = _untraceable("// or %")
 
@@ -90,6 +90,15 @@ class Expression:
         if method != "__call__" or options:
             _untraceable(f"{ufunc.__name__}.{method} or its options")(self)
         return apply(ufunc, *inputs)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is not np.where or len(args) != 3 or not isinstance(args[0], CurveFunction):
+            _untraceable("an array")(self)
+        first, second = (
+            branch * chosen if isinstance(branch, Expression) else np.where(chosen, branch, 0.0)
+            for branch, chosen in zip(args[1:], (args[0], ~args[0]), strict=True)
+        )
+        return first + second
 
     def __getattr__(self, name: str) -> NoReturn:
         if not name.startswith("_") and hasattr(CurveFunction, name):
