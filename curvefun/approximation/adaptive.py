@@ -20,6 +20,7 @@ from curvefun.approximation import continuation, diagnostics, exponents, least_s
 from curvefun.approximation.exponents import without_spurious_poles
 from curvefun.approximation.fit import NOISE_CEILING, Exponents, Fit
 from curvefun.approximation.interpolation import attempt, interpolant
+from curvefun.approximation.misfit import Misfit
 from curvefun.approximation.sampling import Sampler, Samples
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid, chebyshev_grid
@@ -261,25 +262,45 @@ def _has_converged(plain: Series, samples: Samples) -> bool:
         return plain.status.resolved
     test_points = slice(samples.inner.stop, None)
     with np.errstate(all="ignore"):
-        misses = (
-            on_grid(plain, samples.grid, 1)[0, test_points]
-            - samples.unit * samples.values[0, test_points]
-        )
-    return not (abs(misses) > _ENDPOINT_MISFIT * plain.even.error.interior).any()
+        held, sampled = on_grid(plain, samples.grid, 1), samples.unit * samples.values
+    errors = Misfit(held[0, test_points], sampled[0, test_points]).errors
+    return not (errors > _ENDPOINT_MISFIT * plain.even.error.interior).any()
 
 
-def _upper_sheet(chart: Chart, sampler: Sampler, options: Options) -> tuple[Series, Samples]:
-    """Return a plain series in x if one fits the upper sheet, and otherwise a + y·b."""
+def _in_x_alone(chart: Chart, sampler: Sampler, options: Options) -> tuple[Series, Samples, bool]:
+    """Return a plain series in x for the upper sheet, and whether a + y·b could not be better.
+
+    It could not if the plain series is short; or has converged with no root of φ at or near the
+    domain; or has failed for a reason that no root accounts for.
+    """
     short = min(options.max_length, max(_INTERPOLATION_FIRST, options.min_samples) * 3 // 4)
     plain, samples = by_interpolation(chart, sampler, options._replace(max_length=short), 1)
     if plain.terms <= least_squares.SHORT_SERIES and _has_converged(plain, samples):
-        return plain, samples
+        return plain, samples, True
     if not plain.status.resolved and short < options.max_length:
         finer = options._replace(min_samples=2 * samples.grid.n)
         plain, samples = by_interpolation(chart, sampler, finer, 1)
-    if plain.status.resolved and not any(chart.multiplicities[:2]) and not chart.near:
-        return plain, samples
-    if not plain.status.resolved and diagnostics.is_rough_inside(samples, options.tol):
+    if plain.status.resolved:
+        return plain, samples, not (any(chart.multiplicities[:2]) or chart.near)
+    return plain, samples, diagnostics.is_rough_inside(samples, options.tol)
+
+
+def _upper_sheet(chart: Chart, sampler: Sampler, options: Options) -> tuple[Series, Samples]:
+    """Return the series of the upper sheet. The first line that applies decides.
+
+    ======================================================  ====================================
+    a + y·b could not be better than a plain series in x    the plain series
+    least squares fits a + y·b, in half the plain length    that fit
+    the caller can turn to panels                           the plain one, resolved if converged
+    the plain series has converged, and is not long         the plain series
+    a lower sheet can be made up, in a quarter its length   the series of both sheets
+    any other                                               the plain series
+    ======================================================  ====================================
+
+    The lengths bind only where the plain series has converged.
+    """
+    plain, samples, is_best = _in_x_alone(chart, sampler, options)
+    if is_best:
         return plain, samples
     most, is_plain = min(options.max_length, _FIT_LENGTH), _has_converged(plain, samples)
     most = min(most, plain.terms // 2) if is_plain else most
@@ -289,10 +310,8 @@ def _upper_sheet(chart: Chart, sampler: Sampler, options: Options) -> tuple[Seri
         )
     ):
         return fitted.series, samples
-    if is_plain and (options.has_fallback or plain.terms <= _INTERPOLATION_FIRST):
-        return plain, samples
-    if options.has_fallback:
-        return plain.inheriting(UNRESOLVED), samples
+    if options.has_fallback or (is_plain and plain.terms <= _INTERPOLATION_FIRST):
+        return plain if is_plain else plain.inheriting(UNRESOLVED), samples
     shorter = options._replace(max_length=plain.terms // 4) if is_plain else options
     both = continuation.on_both_sheets(samples, sampler, options.tol or 0.0, shorter.max_length)
     continued = _both_sheets(chart, both, shorter)[0] if both else plain

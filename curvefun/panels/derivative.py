@@ -16,8 +16,9 @@ from numpy.polynomial import chebyshev as polynomials
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
+from curvefun.approximation.misfit import TEST_RATIO
 from curvefun.curves.panels import ORDER, Panels
-from curvefun.panels.piecewise import AT_EDGES, Piecewise
+from curvefun.panels.piecewise import AT_EDGES, ZERO_WITHIN_ERRORS, Piecewise
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE
 
@@ -30,10 +31,6 @@ MAX_ZERO_ORDER = 4
 MAX_SLOPE = 1e300
 
 # Tuned values
-#: A value at an anchor within this many times its error is zero. See test_derivatives_at_the_ends.
-_ZERO_WITHIN_ERRORS = 8.0
-#: A jump is this many times the errors on its two sides. See test_breakpoints_are_true_ones.
-_JUMP_WITHIN_ERRORS = 64.0
 #: Panels that are graded to this σ mark a singularity, and an anchor that is kept, in any case.
 #: Neither is critical.
 _SINGULAR_DEPTH = 2.0**-40
@@ -117,7 +114,7 @@ def differentiate(f: Piecewise) -> Piecewise:
     exponents = f.exponents - power + is_plain[..., 0]
     # Beside a singularity the slope can pass the range of floats, on panels that no x tells apart.
     c, error, noise = map(_within_range, (c, error, noise))
-    zero = _ZERO_WITHIN_ERRORS * np.where(exponents < 0, noise + abs(error).sum(axis=-1), 0.0)
+    zero = ZERO_WITHIN_ERRORS * np.where(exponents < 0, noise + abs(error).sum(axis=-1), 0.0)
     if zero[:, f.mesh.is_terminal].any():
         is_noise = f.mesh.is_terminal & (exponents < 0) & (abs(c).sum(axis=-1) <= zero)
         c = np.where(is_noise[..., None], 0.0, c)
@@ -149,7 +146,7 @@ def jumps(f: Piecewise) -> Array:
     with np.errstate(all="ignore"):
         errors = errors * np.where(f.mesh.is_terminal, 1.0, np.maximum(1, 0.5**f.exponents))
         gaps = abs(values[:, 1:, 0] - values[:, :-1, 1])
-        found: Array = ~(gaps <= _JUMP_WITHIN_ERRORS * (errors[:, 1:] + errors[:, :-1]))
+        found: Array = ~(gaps <= TEST_RATIO * (errors[:, 1:] + errors[:, :-1]))
     return found
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.approximation.misfit import TEST_RATIO
 from curvefun.approximation.sampling import refuse
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
@@ -40,8 +41,6 @@ _CLEAN_RATIO = 1e3
 #: See test_any_integrable_power.
 _DENOMINATOR = 120
 _LARGEST_SNAP = 1e-3
-#: A test point may be missed by this many times the panel's noise. See test_kinks_are_found.
-TEST_RATIO = 64.0
 #: A series that is this much smaller at its anchor than elsewhere lacks relative accuracy there.
 #: See test_third_kind.
 _SMALL_AT_ANCHOR = 2.0**-6
@@ -77,8 +76,38 @@ class Fits(NamedTuple):
     #: The node at which the samples are roughest: its z, and the value of f on each sheet.
     roughest: Array
     rough_values: Array
-    #: The largest finite value of f at the nodes and the test points.
+    #: The largest |f| at the nodes, and where it is finite at the test points.
     peak: Array
+
+
+class _Form(NamedTuple):
+    """One form s^α·q of each sheet of some panels; the fields are the first of `Fits`."""
+
+    c: Array
+    error: Array
+    exponents: Array
+    size: Array
+    tail: Array
+    noise: Array
+    passes: Array
+
+
+class _Probed(NamedTuple):
+    """Terminal panels, with their samples at the nodes and at the probes."""
+
+    mesh: Panels
+    nodes: Samples
+    drift: Array | None
+    near: Samples
+    #: The s = σ/σₒ of each probe, and the share of the panel's size that a formula may lose there.
+    shares: Array
+    cancellation: Array
+
+    @property
+    def side(self) -> Array:
+        """A column of 1 where the anchor is at z = −1, and of −1 where it is at z = 1."""
+        side: Array = np.sign(self.mesh.rows[:, 4:5])
+        return side
 
 
 @functools.cache
@@ -124,18 +153,6 @@ def _probe_offsets(chart: Chart, mesh: Panels, source: Source) -> Array:
     return offsets
 
 
-def _without_far_overflow(mesh: Panels, offset: Array, values: Array) -> Array:
-    """Return zero for NaN beyond where the function has underflowed, as in x³⁰·exp(−x)."""
-    values = values.copy()
-    for direction in (-1, 1):
-        far = (mesh.powers < 0) & (np.sign(mesh.rows[:, 1]) == direction)
-        part, distance = values[:, far], abs(offset[far])
-        last = distance.max(initial=0.0, where=(np.isfinite(part) & (part != 0)).any(axis=0))
-        if ((part == 0) & (distance > last)).any() or not last:
-            values[:, far] = np.where(np.isnan(part) & (distance > last), 0.0, part)
-    return values
-
-
 def _drift(mesh: Panels, offset: Array, moved: Array) -> Array:
     """Return the change in z of nodes that are moved. Near an end an ulp is much of the offset."""
     power, centre, half = mesh.rows[:, 2:].T[..., None]
@@ -143,15 +160,19 @@ def _drift(mesh: Panels, offset: Array, moved: Array) -> Array:
     return drift
 
 
-def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array) -> Fits:
-    """Return the fits to some panels. Those ``at_floor`` cannot be halved again."""
-    count, (terminal,) = mesh.size, np.nonzero(mesh.is_terminal)
-    ends = Panels.of_rows(mesh.rows[terminal])
+def _sampled(
+    chart: Chart, source: Source, mesh: Panels, ends: Panels, sheets: int
+) -> tuple[Samples, Samples, Array, Array | None]:
+    """Return the samples at `_POINTS` and at the probes, the probes' offsets, and the nodes' drift.
+
+    The noise at the nodes includes the rounding of x. A source that sees x rounded is sampled at
+    floats, and the drift says how far from the nodes those are.
+    """
     x, offset, slope = mesh.at(_POINTS)
     probes = _probe_offsets(chart, ends, source)
     # A terminal panel's inner edge is its anchor, which is never sampled.
-    inner = ORDER + (ends.rows[:, 4] < 0)
-    x[terminal, inner], offset[terminal, inner] = ends.anchors, probes[:, 0]
+    inner = mesh.is_terminal, ORDER + (ends.rows[:, 4] < 0)
+    x[inner], offset[inner] = ends.anchors, probes[:, 0]
     all_x = np.append(x, ends.anchors.repeat(_PROBES.size))
     all_offsets, drift = np.append(offset, probes), None
     rounding = EPS / 2 * (abs(offset) + source.rounded * abs(x + offset))[:, :ORDER]
@@ -166,48 +187,74 @@ def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array
         probes = moved[x.size :].reshape(probes.shape)
         all_x, all_offsets = np.where(chosen, floats, all_x), np.where(chosen, 0.0, all_offsets)
     found = source.sample(all_x, all_offsets, sheets)
-    values, noise, error = (a[:, : x.size].reshape(sheets, count, -1) for a in found)
-    if not np.isfinite(values[..., :ORDER]).all():
-        values = _without_far_overflow(mesh, offset, values)
-        if not np.isfinite(values[..., :ORDER]).all():
-            lost = values[..., :ORDER].reshape(sheets, -1)
-            refuse(source.name, chart, x[:, :ORDER].ravel(), offset[:, :ORDER].ravel(), lost)
-    at_nodes = values[..., :ORDER]
-    steps = abs(np.diff(at_nodes)) / np.diff(NODES)
+    values, noise, error = (a[:, : x.size].reshape(sheets, mesh.size, -1) for a in found)
+    steps = abs(np.diff(values[..., :ORDER])) / np.diff(NODES)
     slopes = np.minimum(steps[..., [0, *range(ORDER - 1)]], steps[..., [*range(ORDER - 1), -1]])
-    node_noise = noise[..., :ORDER] + slopes * (rounding / abs(slope[:, :ORDER]))
-    nodes = Samples(at_nodes, node_noise, error[..., :ORDER])
+    noise = noise.copy()
+    noise[..., :ORDER] += slopes * (rounding / abs(slope[:, :ORDER]))
+    near = Samples(*(a[:, x.size :].reshape(sheets, *probes.shape) for a in found))
+    return Samples(values, noise, error), near, probes, drift
 
-    c, change, size, rms = _interpolate(nodes, drift)
+
+def _require_finite(
+    chart: Chart, source: Source, mesh: Panels, values: Array, at_floor: Array
+) -> None:
+    """Raise unless halving will avoid the nodes that are not finite: at most one in a panel."""
+    is_refused = (~np.isfinite(values)).sum(axis=-1).max(axis=0) > ~at_floor
+    if is_refused.any():
+        x, offset, _ = Panels.of_rows(mesh.rows[is_refused]).nodes()
+        refuse(source.name, chart, x, offset, values[:, is_refused].reshape(len(values), -1))
+
+
+def _largest(values: Array) -> Array:
+    largest: Array = abs(values).max(axis=-1, initial=0.0, where=np.isfinite(values))
+    return largest
+
+
+def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array) -> Fits:
+    """Return the fits to some panels. Those ``at_floor`` cannot be halved again."""
+    (terminal,), index = np.nonzero(mesh.is_terminal), np.arange(mesh.size)
+    ends = Panels.of_rows(mesh.rows[terminal])
+    samples, near, offsets, drift = _sampled(chart, source, mesh, ends, sheets)
+    nodes = Samples(*(a[..., :ORDER] for a in samples))
+    is_whole = np.isfinite(nodes.values).all(axis=-1)
+    if not is_whole.all():  # a node may have hit a removable singularity, as in sin(x)/x
+        _require_finite(chart, source, mesh, nodes.values, at_floor)
+        nodes = Samples(*(np.where(is_whole[..., None], a, 0.0) for a in nodes))
+
+    c, error, size, rms = _interpolate(nodes, drift)
     for panel in terminal[ends.powers < 0]:
         for sheet in range(sheets):
             own = Samples(*(a[sheet, panel] for a in nodes))
             if (short := _through_uneven_noise(own, _tail(c[sheet, panel]))) is not None:
-                c[sheet, panel], change[sheet, panel], rms[sheet, panel] = short
-    tail, exponents = _tail(c), np.zeros((sheets, count))
-    room = TEST_RATIO * ((EPS * size + tail + rms)[..., None] + noise[..., ORDER:])
-    misses = abs(c @ AT_EDGES - values[..., ORDER:]) > room
-    misses[:, terminal, inner - ORDER] = False
-    roughest = (
-        abs((c / np.maximum(size, 1e-300)[..., None]) @ _high_pass()).max(axis=0).argmax(axis=-1)
-    )
-    index = np.arange(count)
-    z = NODES[roughest] + (0.0 if drift is None else drift[index, roughest])
-    passes, is_clean = np.asarray(~misses.any(axis=-1)), np.zeros((sheets, count), bool)
-    flags = passes, is_clean, _is_steep(chart, mesh, nodes, size, tail)
-    moduli = np.where(np.isfinite(found.values), abs(found.values), 0.0)
-    at_edges = moduli[:, : x.size].reshape(sheets, count, -1)[..., ORDER:]
-    peak = np.maximum(size, at_edges.max(axis=-1))
-    at_probes = moduli[:, x.size :].reshape(sheets, *probes.shape)
-    peak[:, terminal] = np.maximum(peak[:, terminal], at_probes.max(axis=-1))
-    rough_values = at_nodes[:, index, roughest]
-    fits = Fits(c, change, exponents, size, tail, rms, *flags, z, rough_values, peak)
+                c[sheet, panel], error[sheet, panel], rms[sheet, panel] = short
+    tail, at_edges = _tail(c), samples.values[..., ORDER:]
+    room = TEST_RATIO * ((EPS * size + tail + rms)[..., None] + samples.noise[..., ORDER:])
+    misses = abs(c @ AT_EDGES - at_edges) > room
+    misses[:, terminal, (ends.rows[:, 4] < 0).astype(np.intp)] = False
+    passes, peak = np.asarray(~misses.any(axis=-1)), np.maximum(size, _largest(at_edges))
+    form = _Form(c, error, np.zeros(size.shape), size, tail, rms, passes)
+    is_clean, is_steep = np.zeros(size.shape, bool), _is_steep(chart, mesh, nodes, size, tail)
+    roughness = abs((c / np.maximum(size, 1e-300)[..., None]) @ _high_pass()).max(axis=0)
+    roughest = roughness.argmax(axis=-1)
     if terminal.size:
-        near = Samples(*(a[:, x.size :].reshape(sheets, *probes.shape) for a in found))
         own = Samples(*(a[:, terminal] for a in nodes))
-        moved_by = None if drift is None else drift[terminal]
-        _fit_terminals(chart, ends, terminal, fits, own, moved_by, near, probes, at_floor[terminal])
-    return fits
+        probed = _probed(
+            chart, ends, own, None if drift is None else drift[terminal], near, offsets
+        )
+        plain = _Form(*(a[:, terminal] for a in form))
+        best, is_clean[:, terminal] = _terminal_form(probed, plain, at_floor[terminal])
+        for whole, part in zip(form, best, strict=True):
+            whole[:, terminal] = part
+        peak[:, terminal] = np.maximum(peak[:, terminal], _largest(near.values))
+    return Fits(
+        *form._replace(passes=form.passes & is_whole),
+        is_clean=is_clean,
+        is_steep=is_steep,
+        roughest=NODES[roughest] + (0.0 if drift is None else drift[index, roughest]),
+        rough_values=np.where(is_whole, nodes.values[:, index, roughest], np.nan),
+        peak=np.where(is_whole, peak, np.inf),
+    )
 
 
 def _is_steep(chart: Chart, mesh: Panels, nodes: Samples, size: Array, tail: Array) -> Array:
@@ -264,10 +311,10 @@ def _through_uneven_noise(nodes: Samples, tail: Array) -> tuple[Array, Array, fl
     return c, error, float(least)
 
 
-def _exponents(shares: Array, near: Samples, noise: Array) -> tuple[Array, Array]:
+def _slopes(shares: Array, near: Samples) -> tuple[Array, Array]:
     """Return the slope of log|f| against log σ at the deepest clean probes, and if any are."""
     moduli = abs(near.values)
-    is_clean = (moduli > _CLEAN_RATIO * noise) & (moduli > TEST_RATIO * abs(near.error))
+    is_clean = (moduli > _CLEAN_RATIO * near.noise) & (moduli > TEST_RATIO * abs(near.error))
     is_clean &= (moduli < MAX_MAGNITUDE) & (moduli > 1 / MAX_MAGNITUDE)
     is_clean[..., 1:] &= shares[:, 1:] < 0.75 * shares[:, :-1]
     is_clean[..., :2] |= is_clean[..., 2:3]  # a zero further out says nothing of the anchor
@@ -288,84 +335,101 @@ def _exponents(shares: Array, near: Samples, noise: Array) -> tuple[Array, Array
     return np.where(is_measured, exponents, 0.0) + 0.0, is_measured
 
 
-def _fit_terminals(
-    chart: Chart,
-    ends: Panels,
-    index: Array,
-    fits: Fits,
-    nodes: Samples,
-    drift: Array | None,
-    near: Samples,
-    probes: Array,
-    at_floor: Array,
-) -> None:
-    """Test the terminal panels at their probes, and fit them again with any exponent."""
+def _probed(
+    chart: Chart, ends: Panels, nodes: Samples, drift: Array | None, near: Samples, offsets: Array
+) -> _Probed:
+    """Return terminal panels with their probes. A callable's are given the noise it may have."""
     anchor, length, power, _, half = ends.rows.T[..., None]
-    side = np.sign(half)
-    shares = (probes / (length * ends.outer[:, None] ** power)) ** (1 / power)
-    z = side * (2 * shares - 1)
-    noise, formula = near.noise, 0.0
-    if drift is not None:
-        noise = (
-            noise
-            + np.where(side > 0, nodes.noise[..., 4:5], nodes.noise[..., -5:-4])
-            / _CLEAN_RATIO
-            * TEST_RATIO
-        )
-        # A singularity inside the domain need not lie at a float.
-        is_inside = (chart.lo < anchor) & (anchor < chart.hi) & (power > 0)
-        noise = noise + is_inside * np.nan_to_num(abs(near.values)) * (EPS * abs(anchor / probes))
-        # A formula with a removable singularity loses digits as a power of the distance.
-        order = np.where(anchor == chart.lo, chart.multiplicities[0], chart.multiplicities[1])
-        order = np.where(power == 2, order, 1)
-        formula = (
-            8 * EPS * (1 + abs(anchor / length) * (power > 0)) / shares ** (abs(power) * order)
-        )
-    exponents, is_measured = _exponents(shares, near, noise)
-    if at_floor.any():  # the probes may overflow or underflow where the nodes do not
-        pair = np.where(side > 0, nodes.values[..., :2], nodes.values[..., :-3:-1])
+    shares = (offsets / (length * ends.outer[:, None] ** power)) ** (1 / power)
+    if drift is None:
+        return _Probed(ends, nodes, drift, near, shares, np.zeros(shares.shape))
+    inner = np.where(half > 0, nodes.noise[..., 4:5], nodes.noise[..., -5:-4])
+    # Its rounding need not vanish with it. But rounding does not go on along a power of σ.
+    slopes = np.diff(np.log(abs(near.values))) / np.diff(np.log(shares))
+    is_off = np.ones(near.values.shape, bool)
+    is_off[..., 2:] = ~(abs(np.diff(slopes)) < _LARGEST_SNAP)
+    noise = near.noise + is_off * inner / _CLEAN_RATIO * TEST_RATIO
+    # A singularity inside the domain need not lie at a float.
+    is_inside = (chart.lo < anchor) & (anchor < chart.hi) & (power > 0)
+    noise = noise + is_inside * np.nan_to_num(abs(near.values)) * (EPS * abs(anchor / offsets))
+    # A formula with a removable singularity loses digits as a power of the distance.
+    order = np.where(anchor == chart.lo, chart.multiplicities[0], chart.multiplicities[1])
+    order = np.where(power == 2, order, 1)
+    lost = 8 * EPS * (1 + abs(anchor / length) * (power > 0)) / shares ** (abs(power) * order)
+    return _Probed(ends, nodes, drift, near._replace(noise=noise), shares, lost)
+
+
+def _exponents(probed: _Probed, at_floor: Array) -> tuple[Array, Array]:
+    """Return α, and where the probes have measured it.
+
+    At the end of the floats the probes may overflow or underflow. Then two nodes give the slope.
+    """
+    exponents, is_measured = _slopes(probed.shares, probed.near)
+    if at_floor.any():
+        values, is_far = probed.nodes.values, probed.mesh.powers < 0
+        pair = np.where(probed.side > 0, values[..., :2], values[..., :-3:-1])
         slope = np.log(abs(pair[..., 1] / pair[..., 0])) / np.log((1 + NODES[1]) / (1 + NODES[0]))
-        is_huge = (abs(pair[..., 0]) > MAX_MAGNITUDE * EPS**3) & (slope < 0) & (drift is None)
-        is_tiny = (abs(pair[..., 0]) * MAX_MAGNITUDE < EPS**-3) & (slope > 0) & (ends.powers < 0)
+        is_huge = (
+            (abs(pair[..., 0]) > MAX_MAGNITUDE * EPS**3) & (slope < 0) & (probed.drift is None)
+        )
+        is_tiny = (abs(pair[..., 0]) * MAX_MAGNITUDE < EPS**-3) & (slope > 0) & is_far
         is_extreme = (is_huge | is_tiny) & np.isfinite(slope)
         exponents = np.where(at_floor & ~is_measured & is_extreme, slope, exponents)
+    return exponents, is_measured
 
-    def passes(
-        c: Array, size: Array, rms: Array, weights: Array | float, counts: Array | bool = True
-    ) -> Array:
-        room = TEST_RATIO * ((EPS * size + _tail(c) + rms)[..., None] + noise / weights)
-        room += np.nan_to_num(formula * size[..., None])
-        misses = abs(series_at(c, z) - near.values / weights)
-        return np.asarray(~(np.isfinite(misses) & (misses > room) & counts).any(axis=-1))
 
-    c, size, rms = (a[:, index] for a in (fits.c, fits.size, fits.noise))
-    is_plain_sound = passes(c, size, rms, 1.0) & fits.passes[:, index]
-    is_sound, is_clean = is_plain_sound, is_measured & (exponents == 0)
+def _tested(form: _Form, probed: _Probed, counts: Array | bool = True) -> _Form:
+    """Return a form that passes only if it also matches each probe that ``counts``."""
+    weights, near = probed.shares ** form.exponents[..., None], probed.near
+    own = EPS * form.size + form.tail + form.noise
+    room = TEST_RATIO * (own[..., None] + near.noise / weights)
+    room += np.nan_to_num(probed.cancellation * form.size[..., None])
+    misses = abs(series_at(form.c, probed.side * (2 * probed.shares - 1)) - near.values / weights)
+    fails = (np.isfinite(misses) & (misses > room) & counts).any(axis=-1)
+    return form._replace(passes=form.passes & ~fails)
+
+
+def _weighted_form(probed: _Probed, exponents: Array) -> _Form:
+    """Return the interpolant q of f/s^α, tested at the probes."""
+    near, drift = probed.near, probed.drift
+    shares = (1 + probed.side * (NODES + (0.0 if drift is None else drift))) / 2
+    weights = shares ** exponents[..., None]
+    q, error, size, rms = _interpolate(Samples(*(a / weights for a in probed.nodes)), drift)
+    # Once an operand's zero is lost in its noise, a quotient by it says nothing of the pole.
+    # Nor does an exact zero, after underflow or cancellation, say anything of a zero's order.
+    is_clear = np.logical_and.accumulate(abs(near.values) > _CLEAN_RATIO * near.noise, axis=-1)
+    counts = np.where((exponents > 0)[..., None], near.values != 0, is_clear)
+    form = _Form(q, error, exponents, size, _tail(q), rms, np.ones(size.shape, bool))
+    return _tested(form, probed, counts)
+
+
+def _is_preferred(weighted: _Form, plain: _Form, is_far: Array, at_floor: Array) -> Array:
+    """Say where the form with an exponent is taken in place of the plain one. It is if
+
+    - it is resolved, unless it is a zero whose division has magnified the noise;
+    - it is a pole, and the plain form has failed or cannot be refined;
+    - it is a decay at infinity, and cannot be refined.
+    """
+    is_zero = weighted.exponents > 0
+    harmless = np.where(is_far, _DECAY_NOISE, 16 * EPS) * weighted.size
+    is_noisier = plain.passes & is_zero & (weighted.tail > np.maximum(2 * plain.tail, harmless))
+    is_resolved = weighted.passes & (weighted.tail <= 8 * EPS * weighted.size + 2 * weighted.noise)
+    is_needed = np.where(is_zero, at_floor & is_far, at_floor | ~plain.passes)
+    is_usable = (weighted.exponents != 0) & np.isfinite(weighted.c).all(axis=-1)
+    preferred: Array = is_usable & ((is_resolved & ~is_noisier) | is_needed)
+    return preferred
+
+
+def _terminal_form(probed: _Probed, plain: _Form, at_floor: Array) -> tuple[_Form, Array]:
+    """Return the better form of each terminal panel, and if q's value at the anchor is known."""
+    exponents, is_measured = _exponents(probed, at_floor)
+    form, is_clean = _tested(plain, probed), is_measured & (exponents == 0)
     if exponents.any():
-        at_nodes = (1 + side * (NODES + (0.0 if drift is None else drift))) / 2
-        weights = at_nodes ** exponents[..., None]
-        q, error, q_size, q_rms = _interpolate(Samples(*(a / weights for a in nodes)), drift)
-        # Once an operand's zero is lost in its noise, a quotient by it says nothing of the pole.
-        # Nor does an exact zero, after underflow or cancellation, say anything of a zero's order.
-        is_clear = np.logical_and.accumulate(abs(near.values) > _CLEAN_RATIO * noise, axis=-1)
-        counts = np.where((exponents > 0)[..., None], near.values != 0, is_clear)
-        is_weighted_sound = passes(q, q_size, q_rms, shares ** exponents[..., None], counts)
-        is_resolved = is_weighted_sound & (_tail(q) <= 8 * EPS * q_size + 2 * q_rms)
-        # Dividing by a zero magnifies any noise that does not vanish with the function.
-        is_plain_better = is_plain_sound & (exponents > 0) & (_tail(c) < _tail(q) / 2)
-        harmless = np.where(ends.powers < 0, _DECAY_NOISE, 16 * EPS)
-        is_resolved &= ~is_plain_better | (_tail(q) <= harmless * q_size)
-        # The plain fit serves where the probes were misled, or the zero is of high order.
-        chosen = (exponents != 0) & np.isfinite(q).all(axis=-1)
-        is_needed = np.where(
-            exponents < 0, at_floor | ~is_plain_sound, at_floor & (ends.powers < 0)
-        )
-        chosen &= is_resolved | is_needed
-        sheet, panel = np.nonzero(chosen)
-        new = q, error, exponents, q_size, _tail(q), q_rms
-        for field, values in zip(fits[:6], new, strict=True):
-            field[sheet, index[panel]] = values[chosen]
-        is_sound, is_clean = np.where(chosen, is_weighted_sound, is_sound), is_clean | chosen
-    at_anchor = abs((fits.c[:, index] * AT_EDGES.T[(side[:, 0] < 0).astype(np.intp)]).sum(axis=-1))
-    is_small = is_clean & (at_anchor < _SMALL_AT_ANCHOR * fits.size[:, index])
-    fits.passes[:, index], fits.is_clean[:, index] = is_sound & ~is_small, is_clean
+        weighted = _weighted_form(probed, exponents)
+        chosen = _is_preferred(weighted, form, probed.mesh.powers < 0, at_floor)
+        pairs = zip(weighted, form, strict=True)
+        form = _Form(*(np.where(chosen.T, new.T, old.T).T for new, old in pairs))
+        is_clean |= chosen
+    at_anchor = abs((form.c * AT_EDGES.T[(probed.side[:, 0] < 0).astype(np.intp)]).sum(axis=-1))
+    is_small = is_clean & (at_anchor < _SMALL_AT_ANCHOR * form.size)
+    return form._replace(passes=form.passes & ~is_small), is_clean

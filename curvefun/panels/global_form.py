@@ -7,7 +7,7 @@ scale.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +16,17 @@ from curvefun._common import Array
 from curvefun._errors import held_warnings
 from curvefun.approximation import adaptive
 from curvefun.approximation.fit import rms
+from curvefun.approximation.misfit import LEAST_FEATURE, Misfit, misfit
 from curvefun.approximation.sampling import Sampler
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.grids import Grid, chebyshev_grid
-from curvefun.curves.panels import Panels
 from curvefun.curves.status import UNRESOLVED
 from curvefun.formulas.source import Source
 from curvefun.panels import derivative
-from curvefun.panels.mesh import terminal_panel
 from curvefun.panels.piecewise import Piecewise
 from curvefun.panels.sources import of_piecewise
 from curvefun.series import accuracy
-from curvefun.series.evaluation import evaluate, on_grid
+from curvefun.series.evaluation import on_grid
 from curvefun.series.series import SILENT_CHANGE, TOL_SAFETY, Series
 from curvefun.series.size import poles_of, size_of
 
@@ -49,22 +48,13 @@ LOCAL_ERROR = 1e-13
 _POINTS_PER_OCTAVE = 3
 _LEAST_SHARE = 2.0**-4
 _GREATEST_MULTIPLE = 2.0**48
-#: A series that misses a sample by this share of its size has missed a feature. It is not critical.
-_MISSED_FEATURE = 1e-10
-#: One that is off by less than this has only lost digits, which a warning reports. It is not
+#: A series that is off by less than this has only lost digits, which a warning reports. It is not
 #: critical.
 _LOST_DIGITS = 1e-6
 #: The samples of a second attempt, once a series has missed a feature. It affects speed alone.
 _FINE_SAMPLES = 16384
 #: The nodes for each term at which a tolerance is checked. See test_a_kink_meets_its_tolerance.
 _OVERSAMPLING = 8
-#: A layer is sought at these shares of the scale from an end, but this many ulps away at least. It
-#: is smooth if its second differences on this stencil are so much smaller. See
-#: test_a_layer_at_a_multiple_root.
-_LAYER_SHARES = 2.0 ** -np.arange(10, 45, 2)
-_LAYER_ULPS = 2.0**20
-_LAYER_STENCIL = 1 + np.arange(8) / 509
-_SMOOTH_RATIO = 32.0
 #: A pole is tested this many ulps from its end, or this share of the scale. Neither is critical.
 _POLE_ULPS = 1024
 _POLE_SHARE = 1e-30
@@ -110,26 +100,20 @@ def is_locally_accurate(f: Series, source: Source | None = None) -> bool:
     if error > LOCAL_ERROR or source is None:
         return error <= LOCAL_ERROR
     with np.errstate(all="ignore"):
-        samples = source.sample(grid.anchor, grid.offset, len(f.signs))
-        room = _MISSED_FEATURE * np.maximum.accumulate(local) + 64 * samples.noise
-        return not (abs(values - samples.values) > room).any()
+        found = Misfit(values, *source.sample(grid.anchor, grid.offset, len(f.signs))[:2])
+    return not found.exceeds(LEAST_FEATURE, np.maximum.accumulate(local))
 
 
-def _misses(f: Series, source: Source, x: Array, offset: Array) -> tuple[Array, Array, bool]:
-    """Return a series' errors at some points, the true moduli, and if it has missed a feature."""
+def _has_missed(f: Series, found: Misfit, x: Array, offset: Array) -> bool:
+    """Say whether a misfit is a feature that the series lacks, and not its own known error."""
     with np.errstate(all="ignore"):
-        samples = source.sample(x, offset, len(f.signs))
-        values = np.array([evaluate(f, x, offset, sign) for sign in f.signs])
-        share = max(_MISSED_FEATURE, 8 * TOL_SAFETY * f.status.tol)
-        errors = samples.noise + accuracy.error_at(f, f.chart.locate(x, offset)[1])
-        room = share * np.maximum(size_of(f), abs(values)) + 64 * errors
-        misses = abs(values - samples.values)
-        return misses, abs(samples.values), bool((misses > room).any())
+        error = accuracy.error_at(f, f.chart.locate(x, offset)[1])
+    return found.exceeds(max(LEAST_FEATURE, 8 * TOL_SAFETY * f.status.tol), size_of(f), error)
 
 
 def agrees(f: Series, source: Source, x: Array, offset: Array) -> bool:
     """Say whether a series matches its source at some points, where a narrow feature may be."""
-    return not _misses(f, source, x, offset)[2]
+    return not _has_missed(f, misfit(f, source, x, offset), x, offset)
 
 
 def agrees_at_every_scale(f: Series, source: Source, half_line: Chart) -> bool:
@@ -138,16 +122,10 @@ def agrees_at_every_scale(f: Series, source: Source, half_line: Chart) -> bool:
     middles = [mesh.points(np.arange(mesh.size), np.zeros(mesh.size)) for mesh in source.meshes]
     x, offset = map(np.concatenate, zip((grid.anchor, grid.offset), *middles, strict=True))
     inside = ((x - f.chart.lo) + offset > 0) & ((x - f.chart.hi) + offset < 0)
-    x, offset = x[inside], offset[inside]
-    if not x.size:
-        return True
-    anchor = np.clip(x, f.chart.lo, f.chart.hi)
-    with np.errstate(all="ignore"):
-        samples = source.sample(x, offset, len(f.signs))
-        values = np.array([evaluate(f, anchor, (x - anchor) + offset, sign) for sign in f.signs])
-        share = max(SILENT_CHANGE, TOL_SAFETY * f.status.tol)
-        room = share * np.maximum(size_of(f), abs(values)) + 64 * samples.noise
-        return not (abs(values - samples.values) > room).any()
+    share = max(SILENT_CHANGE, TOL_SAFETY * f.status.tol)
+    return not (
+        inside.any() and misfit(f, source, x[inside], offset[inside]).exceeds(share, size_of(f))
+    )
 
 
 def meets_tolerance(f: Series, source: Source, tol: float) -> bool:
@@ -156,41 +134,11 @@ def meets_tolerance(f: Series, source: Source, tol: float) -> bool:
     At a kink the terms that were dropped add up, to a peak that lies between the nodes.
     """
     grid = chebyshev_grid(f.chart, _OVERSAMPLING << f.terms.bit_length(), source.rounded)
-    x, offset, poles = grid.anchor[: grid.n], grid.offset[: grid.n], poles_of(f)
+    errors = misfit(f, source, grid.anchor[: grid.n], grid.offset[: grid.n]).errors
     with np.errstate(all="ignore"):
-        misses = (
-            on_grid(f, grid, len(f.signs))[:, : grid.n]
-            - source.sample(x, offset, len(f.signs)).values
-        )
-        misses = np.nan_to_num(
-            abs(misses) / grid.singular_factor(poles)[: grid.n] / (size_of(f) or 1.0)
-        )
-    return bool(misses.max() <= max(2 * tol, SILENT_CHANGE, TOL_SAFETY * rms(misses)))
-
-
-def missed_layers(f: Series, call: Callable[[Array, Array], Array]) -> list[Panels]:
-    """Return a panel over each layer of a callable that its series has missed at a multiple root.
-
-    There a formula that divides by y² may lose all its digits, so the sample test excuses much. But
-    where such a loss first shows it is rough, and a layer is smooth.
-    """
-    chart, found = f.chart, []
-    for end, anchor in enumerate((chart.lo, chart.hi)):
-        distances = chart.scale * _LAYER_SHARES
-        distances = distances[distances > _LAYER_ULPS * math.ulp(anchor)]
-        if chart.multiplicities[end] < 2 or not distances.size:
-            continue
-        inward = 1 - 2 * end
-        x = (anchor + inward * np.outer(distances, _LAYER_STENCIL)).ravel()
-        with np.errstate(all="ignore"):
-            for sign in f.signs:
-                held = evaluate(f, x, np.empty(0), sign)
-                misses = (call(x, sign * chart.y(x)) - held) / np.maximum(size_of(f), abs(held))
-                misses = misses.reshape(distances.size, -1)
-                for k in np.flatnonzero(abs(misses).max(axis=1) > _MISSED_FEATURE)[:1]:
-                    if _SMOOTH_RATIO * abs(np.diff(misses[k], 2)).max() < abs(misses[k]).min():
-                        found.append(terminal_panel(anchor, inward * distances[k], 2))
-    return found
+        sizes = grid.singular_factor(poles_of(f))[: grid.n] * (size_of(f) or 1.0)
+        shares = np.nan_to_num(errors / sizes)
+    return bool(shares.max() <= max(2 * tol, SILENT_CHANGE, TOL_SAFETY * rms(shares)))
 
 
 def has_true_poles(f: Series, source: Source) -> bool:
@@ -199,11 +147,8 @@ def has_true_poles(f: Series, source: Source) -> bool:
     for end, anchor in enumerate((chart.lo, chart.hi)):
         if f.common_exponents[end] < 0 and math.isfinite(anchor):
             distance = max(_POLE_ULPS * math.ulp(anchor), _POLE_SHARE * chart.scale)
-            x, offset = np.array([anchor]), np.array([-distance if end else distance])
-            with np.errstate(all="ignore"):
-                sampled = abs(source.sample(x, offset, len(f.signs)).values).max()
-                held = max(abs(evaluate(f, x, offset, sign))[0] for sign in f.signs)
-            if 0 < sampled < held / 2:
+            found = misfit(f, source, np.array([anchor]), np.array([(1 - 2 * end) * distance]))
+            if 0 < abs(found.sampled).max() < abs(found.held).max() / 2:
                 return False
     return True
 
@@ -222,15 +167,18 @@ def _compared(f: Series, pieces: Piecewise) -> GlobalForm:
     panel = np.append(every, terminal.repeat(_TERMINAL_SHARES.size))
     sigma = mesh.sigma(every, np.tile(_PANEL_POINTS, mesh.size))
     sigma = np.append(sigma, np.outer(mesh.outer[terminal], _TERMINAL_SHARES))
-    misses, moduli, has_missed = _misses(f, of_piecewise(pieces), *mesh.points_at(panel, sigma))
+    points = mesh.points_at(panel, sigma)
+    found = misfit(f, of_piecewise(pieces), *points)
+    moduli = abs(found.sampled)
     # A bounded function's size is its largest value, though that be in a layer at an end.
     largest = 0.0 if np.isinf(pieces.edge_values).any() else moduli.max()
     with np.errstate(all="ignore"):
-        shares = misses / np.maximum(pieces.scales[: len(f.signs), panel], moduli.clip(largest))
-    misfit = float(shares.max(initial=0.0, where=~np.isnan(shares)))
-    if has_missed and misfit > _LOST_DIGITS:
+        sizes = np.maximum(pieces.scales[: len(f.signs), panel], moduli.clip(largest))
+        shares = found.errors / sizes
+    worst = float(shares.max(initial=0.0, where=~np.isnan(shares)))
+    if worst > _LOST_DIGITS and _has_missed(f, found, *points):
         f = f.inheriting(UNRESOLVED)
-    return GlobalForm(f, misfit)
+    return GlobalForm(f, worst)
 
 
 def _sampled(f: Piecewise, options: adaptive.Options) -> GlobalForm:
@@ -256,8 +204,8 @@ def _sampled(f: Piecewise, options: adaptive.Options) -> GlobalForm:
 
 def to_series(f: Piecewise, options: adaptive.Options) -> Series:
     """Return the global series of a function on panels. It is unresolved if it loses digits."""
-    series, misfit = _sampled(f, options)
-    is_lost = not options.n and misfit > accuracy.reported_error(f.status)
+    series, worst = _sampled(f, options)
+    is_lost = not options.n and worst > accuracy.reported_error(f.status)
     return series.inheriting(UNRESOLVED) if is_lost else series
 
 

@@ -148,14 +148,21 @@ def within(mesh: Panels, nearest: float, farthest: float) -> Panels:
     return Panels.of_rows(rows[is_widened | ~is_deep])
 
 
-def first_mesh(chart: Chart, inner: Array, terms: int) -> list[Panels]:
-    """Return meshes for a function of so many terms, graded towards φ's roots and infinity."""
+def first_mesh(chart: Chart, inner: Array, terms: int, length: float = 0.0) -> list[Panels]:
+    """Return meshes for a function of so many terms, graded towards φ's roots and infinity.
+
+    An unbounded domain is cut evenly at the function's own ``length``, if that is known. The map of
+    a half-line then counts only for the roots of φ, or for more terms than one panel has.
+    """
     meshes = []
-    if chart.is_line:
-        meshes.append(_uniform(_pieces(chart, inner_anchors(chart, []), chart.scale), terms))
-    else:
+    if chart.is_line or length:
+        pieces = _pieces(chart, inner_anchors(chart, []), length or chart.scale)
+        meshes.append(_uniform(pieces, terms))
+    if not chart.is_line and (not length or len(chart.roots) > 2 or terms > panels.ORDER):
         meshes.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms)))
-    return meshes if chart.is_bounded else [*meshes, _far_panels(chart, inner, chart.scale)]
+    if not chart.is_bounded:
+        meshes.append(_far_panels(chart, inner, length or chart.scale))
+    return meshes
 
 
 def _far_panels(chart: Chart, inner: Array, length: float) -> Panels:
@@ -183,6 +190,13 @@ def _uniform(pieces: Array, terms: int) -> Panels:
 def terminal_panel(anchor: float, length: float, power: int) -> Panels:
     """Return the one panel x = anchor + length·σ^power, for a positive power and σ in [0, 1]."""
     return Panels.of_rows(np.array([(anchor, length, power, 0.5, np.sign(length) / 2)]))
+
+
+def cells_at(anchor: float, offsets: Array, step: float) -> Panels:
+    """Return a panel of the relative width ``step`` about each point, in no order."""
+    rows = np.tile([anchor, 0.0, 1.0, 1.0, step / 2], (offsets.size, 1))
+    rows[:, 1], rows[:, 4] = offsets, np.copysign(step / 2, offsets)
+    return Panels.of_rows(rows)
 
 
 def graded(mesh: Panels, levels: Array) -> tuple[Panels, Array]:

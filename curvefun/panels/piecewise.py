@@ -35,6 +35,9 @@ AT_EDGES = np.column_stack(((-1.0) ** np.arange(ORDER), np.ones(ORDER)))
 _NEAR_UNDERFLOW = 1 / MAX_MAGNITUDE / EPS
 
 # Tuned values
+#: A value within this many times its error is zero. See test_zeros_cancel_poles and
+#: test_derivatives_at_the_ends.
+ZERO_WITHIN_ERRORS = 8.0
 #: A panel that ends within this σ of its anchor may hold a singularity, and does not set the size.
 #: It is not critical.
 _BESIDE_ANCHOR = 2.0**-12

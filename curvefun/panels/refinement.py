@@ -17,15 +17,16 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import UnresolvedWarning, warn
 from curvefun.approximation.fit import NOISE_CEILING
+from curvefun.approximation.misfit import TEST_RATIO
 from curvefun.approximation.sampling import NotFiniteError
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
 from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.formulas.source import MAX_MAGNITUDE, Source
-from curvefun.panels import derivative, edge_detection, fitting, merging
+from curvefun.panels import derivative, edge_detection, fitting, merging, survey
 from curvefun.panels import mesh as meshes
-from curvefun.panels.fitting import TEST_RATIO, Fits
-from curvefun.panels.piecewise import Piecewise, typical_sizes
+from curvefun.panels.fitting import Fits
+from curvefun.panels.piecewise import ZERO_WITHIN_ERRORS, Piecewise, typical_sizes
 from curvefun.series.series import SILENT_CHANGE
 from curvefun.series.shadow import hashed_noise
 
@@ -52,16 +53,16 @@ _PLATEAU_SHARE = 0.05
 _PLATEAU_TERMS = 10
 #: Halving has not helped if the last coefficients are over this share of the whole's. See the same.
 _STAGNATION_SHARE = 0.1
-#: The failures, beside halves that passed, after which a singularity is sought. It affects
-#: speed, and which higher derivatives' jumps are found. See test_kinks_are_found.
-_LONE_FAILURES = 3
+#: The one-sided refinements, where a half failed alone, after which a singularity is sought. It
+#: affects speed, and which higher derivatives' jumps are found. See test_kinks_are_found.
+_ONE_SIDED = 3
 #: The most levels by which a terminal panel is graded in one round. It affects speed alone.
 _MOST_LEVELS = 32
 #: A callable that is zero at every sample is sampled this many times as finely. See
 #: test_distant_features.
 _ZERO_REFINEMENT = 32
-#: A value at an anchor within this many times its error is zero. See test_zeros_cancel_poles.
-_ZERO_WITHIN_ERRORS = 8.0
+#: Past the most panels over this, a tail is checked for endless waves. It affects speed alone.
+_DOUBT_RATIO = 16
 #: Panels stop at this power of the distance at which a formula overflows, unless that is less than
 #: the next number, or its reciprocal. See test_overflow_on_the_last_panels.
 _SAFE_SHARE = 0.8
@@ -76,10 +77,11 @@ class _Pending(NamedTuple):
     origin: Array
     twin: Array
     parent_tail: Array
-    lone_failures: Array
-    #: A sample of an ancestor that each must match, at this z; or NaN.
-    witness: Array
-    witness_values: Array
+    #: How often it or an ancestor has failed beside a half that passed.
+    one_sided: Array
+    #: The inherited test point: a sample of an ancestor that each must match, at this z; or NaN.
+    inherited: Array
+    inherited_values: Array
 
 
 def construct(
@@ -104,12 +106,20 @@ def construct(
         try:
             return _in_passes(chart, source, tol, max_panels)
         except NotFiniteError as error:
-            with np.errstate(divide="ignore"):
-                decades = float(abs(np.log10(abs(error.points[1]) / source.length)).min())
-            magnitude = 10 ** (_SAFE_SHARE * min(decades, math.log10(source.magnitude)))
-            if magnitude < _LEAST_MAGNITUDE:
-                raise
-            source = source._replace(magnitude=magnitude)
+            source = _kept_finite(chart, source, error)
+
+
+def _kept_finite(chart: Chart, source: Source, error: NotFiniteError) -> Source:
+    """Return a source that stops short of where it overflows, or has its limit there; or raise."""
+    offsets = abs(error.points[1])
+    with np.errstate(divide="ignore"):
+        decades = float(abs(np.log10(offsets) - math.log10(source.length)).min())
+    magnitude = 10 ** (_SAFE_SHARE * min(decades, math.log10(source.magnitude)))
+    if magnitude >= _LEAST_MAGNITUDE:
+        return source._replace(magnitude=magnitude)
+    if mended := survey.with_finite_tails(chart, source, max(offsets.max(), source.length)):
+        return mended
+    raise error
 
 
 def warned_if_unresolved(f: Piecewise, source: Source) -> Piecewise:
@@ -145,14 +155,14 @@ def _in_passes(chart: Chart, source: Source, tol: float | None, max_panels: int)
     with np.errstate(all="ignore"):
         for passes in range(MAX_PASSES + 1):
             is_last = passes == MAX_PASSES
-            f, stuck = _refine(chart, source, mesh, status, tol or 0.0, max_panels, is_last)
+            f, singular = _refine(chart, source, mesh, status, tol or 0.0, max_panels, is_last)
             if not passes and source.rounded and not f.c.any():
                 while mesh.size < min(_ZERO_REFINEMENT * f.mesh.size, max_panels // 2):
                     mesh = mesh.split(np.ones(mesh.size, bool))
-                f, stuck = _refine(chart, source, mesh, status, tol or 0.0, max_panels, is_last)
-            if stuck is None:
+                f, singular = _refine(chart, source, mesh, status, tol or 0.0, max_panels, is_last)
+            if singular is None:
                 break
-            found = edge_detection.singular_points(chart, source, stuck, len(status.signs))
+            found = edge_detection.singular_points(chart, source, singular, len(status.signs))
             more = np.union1d(meshes.inner_anchors(chart, np.append(anchors, found)), pinned)
             if more.size <= anchors.size:
                 f = _refine(chart, source, f.mesh, status, tol or 0.0, max_panels, True)[0]
@@ -199,14 +209,28 @@ def _refine(
     max_panels: int,
     to_the_floor: bool,
 ) -> tuple[Piecewise, Panels | None]:
-    """Return one pass from a mesh, and the panels that it left because they hold a singularity."""
+    """Return one pass from a mesh, and the panels that it left because they hold a singularity.
+
+    The first line that applies to a panel decides.
+
+    ===================================================================  ====================
+    floats do not allow it to be halved                                  kept
+    it fails after several one-sided refinements, and is not terminal    left, for an anchor
+    it fails: it has not converged, or misses a test point of its own    halved
+    it misses its inherited test point, or falls steeply                 halved
+    any other                                                            kept
+    ===================================================================  ====================
+
+    A panel on which all samples have underflowed never fails. No panel is left in a pass
+    ``to_the_floor``. Once there are too many, all are kept and the result is unresolved.
+    """
     sheets, count = len(status.signs), mesh.size
     nothing = np.full((sheets, count), np.nan)
     index = np.arange(count)
     pending = _Pending(mesh, index, index, nothing, np.zeros(count, np.intp), nothing[0], nothing)
     kept: list[tuple[Array, Array, Fits]] = []
-    stuck: list[Array] = []
-    typical, largest = None, 0.0
+    singular: list[Array] = []
+    typical, largest, is_doubted = None, 0.0, False
     while True:
         at_floor = _at_floor(pending.mesh, source)
         fits = fitting.fit(chart, source, pending.mesh, sheets, at_floor)
@@ -216,35 +240,32 @@ def _refine(
             )
         at_floor |= pending.mesh.is_terminal & (fits.size > MAX_MAGNITUDE / 1e40).any(axis=0)
         converged = _converged(fits, pending, typical[:, pending.origin], tol, source.rounded)
-        misses_witness = _misses_witness(fits, pending)
+        misses_inherited = _misses_inherited(fits, pending)
         largest = max(largest, float(fits.size.max()))
         underflows = np.maximum(fits.size, fits.peak) < min(1 / MAX_MAGNITUDE, EPS * largest)
         _flush(fits, underflows & (fits.tail > _NOISE_PER_TAIL * _CONVERGED_TAIL * fits.size))
         fails = ~((converged & fits.passes) | underflows).all(axis=0) & ~at_floor
-        is_lone = fails & ~fails[pending.twin]
-        lone_failures = pending.lone_failures + is_lone
-        is_stuck = (
-            fails
-            & (lone_failures > _LONE_FAILURES)
-            & ~pending.mesh.is_terminal
-            & (not to_the_floor)
-        )
-        again = np.where(fails, ~is_stuck, (misses_witness | fits.is_steep.any(axis=0)) & ~at_floor)
+        one_sided = pending.one_sided + (fails & ~fails[pending.twin])
+        is_left = fails & (one_sided > _ONE_SIDED) & ~pending.mesh.is_terminal & (not to_the_floor)
+        is_suspect = (misses_inherited | fits.is_steep.any(axis=0)) & ~at_floor
+        again = np.where(fails, ~is_left, is_suspect)
         count += again.sum()
+        if count > max_panels // _DOUBT_RATIO and not is_doubted:
+            is_doubted = True
+            max_panels *= not survey.oscillates_for_ever(chart, source, tol, max_panels)
         if count > max_panels:
-            again[:], status, stuck = False, status._replace(resolved=False), []
-        elif is_stuck.any():
-            stuck.append(pending.mesh.rows[is_stuck])
+            again[:], status, singular = False, status._replace(resolved=False), []
+        elif is_left.any():
+            singular.append(pending.mesh.rows[is_left])
         done = Fits(*(a[..., ~again] if a.ndim == 1 else a[:, ~again] for a in fits))
         kept.append((pending.mesh.rows[~again], pending.origin[~again], done))
         if not again.any():
             break
-        parents = pending._replace(lone_failures=lone_failures)
-        pending = _halved(parents, fits, again, misses_witness & ~fails, source)
+        parents = pending._replace(one_sided=one_sided)
+        pending = _halved(parents, fits, again, misses_inherited & ~fails, source)
         count += pending.mesh.size - 2 * again.sum()
-    return _assembled(chart, kept, status, tol), Panels.of_rows(
-        np.concatenate(stuck)
-    ) if stuck else None
+    f = _assembled(chart, kept, status, tol, source.rounded)
+    return f, Panels.of_rows(np.concatenate(singular)) if singular else None
 
 
 def _flush(fits: Fits, chosen: Array) -> None:
@@ -277,13 +298,13 @@ def _converged(fits: Fits, pending: _Pending, typical: Array, tol: float, rounde
     return converged
 
 
-def _misses_witness(fits: Fits, pending: _Pending) -> Array:
+def _misses_inherited(fits: Fits, pending: _Pending) -> Array:
     """Say which panels fail to match the roughest sample of an ancestor: it hints at a feature."""
-    if np.isnan(pending.witness).all():
+    if np.isnan(pending.inherited).all():
         return np.zeros(pending.mesh.size, bool)
-    mesh, z = pending.mesh, pending.witness
+    mesh, z = pending.mesh, pending.inherited
     weights = (mesh.sigma(np.arange(mesh.size), z) / mesh.outer) ** fits.exponents
-    misses = abs(fitting.series_at(fits.c, z[:, None])[..., 0] - pending.witness_values / weights)
+    misses = abs(fitting.series_at(fits.c, z[:, None])[..., 0] - pending.inherited_values / weights)
     return np.asarray(
         (misses > TEST_RATIO * (EPS * fits.size + fits.tail + fits.noise)).any(axis=0)
     )
@@ -294,10 +315,10 @@ def _halved(
 ) -> _Pending:
     """Return the halves of some panels. A terminal one that fails alone is graded further."""
     (chosen,) = np.nonzero(again)
-    mesh, lone = Panels.of_rows(parents.mesh.rows[chosen]), parents.lone_failures[chosen]
-    witness = np.where(inherits, parents.witness, fits.roughest)[chosen]
-    values = np.where(inherits, parents.witness_values, fits.rough_values)[:, chosen]
-    levels = np.minimum(2 ** np.minimum(lone, 8), _MOST_LEVELS)
+    mesh, streak = Panels.of_rows(parents.mesh.rows[chosen]), parents.one_sided[chosen]
+    points = np.where(inherits, parents.inherited, fits.roughest)[chosen]
+    values = np.where(inherits, parents.inherited_values, fits.rough_values)[:, chosen]
+    levels = np.minimum(2 ** np.minimum(streak, 8), _MOST_LEVELS)
     levels = np.where(mesh.is_terminal, np.minimum(levels, _levels_left(mesh, source)) - 1, 0)
     ladder, owner = meshes.graded(mesh, levels)
     is_halved = ladder.is_terminal | (levels[owner] == 0)
@@ -305,21 +326,44 @@ def _halved(
     owner, is_half = owner.repeat(1 + is_halved), is_halved.repeat(1 + is_halved)
     twin = np.arange(children.size)
     twin[is_half] = twin[is_half].reshape(-1, 2)[:, ::-1].ravel()
-    z = children.z(np.arange(children.size), mesh.sigma(owner, witness[owner]))
+    z = children.z(np.arange(children.size), mesh.sigma(owner, points[owner]))
     parent = chosen[owner]
     return _Pending(
         children,
         parents.origin[parent],
         twin,
         np.where(levels[owner] == 0, fits.tail[:, parent], np.nan),
-        lone[owner] * (children.is_terminal | ~mesh.is_terminal[owner]),
+        streak[owner] * (children.is_terminal | ~mesh.is_terminal[owner]),
         np.where(abs(z) <= 1, z, np.nan),
         values[:, owner],
     )
 
 
+def _has_sunk(
+    mesh: Panels, c: Array, exponents: Array, size: Array, noise: Array, rounded: bool
+) -> Array:
+    """Say which panels are of a tail that does not decay, but has sunk into its own rounding.
+
+    The rounding is each panel's noise. For a callable it is also what was seen where the tail sank:
+    the upper half of a series that is far from converged, yet negligible beside the function.
+    """
+    is_sunk, is_far = np.zeros(size.shape, bool), mesh.powers < 0
+    ceiling = NOISE_CEILING * np.where(is_far & mesh.is_terminal, 0.0, size).max(axis=1)[:, None]
+    seen = abs(c[..., ORDER // 2 :]).sum(axis=-1)
+    seen *= rounded & (seen > NOISE_CEILING * size) & (seen <= ceiling)
+    for inwards in (slice(None), slice(None, None, -1)):
+        sizes, steps = size[:, inwards], ZERO_WITHIN_ERRORS * seen[:, inwards]
+        persists = is_far[inwards][0] & (sizes[:, :1] > 0) & (exponents[:, inwards][:, :1] <= 0)
+        known = np.minimum(ZERO_WITHIN_ERRORS * noise[:, inwards], ceiling)
+        steps[:, :-1] = np.maximum(steps[:, :-1], steps[:, 1:])
+        is_rounding = np.maximum.accumulate(sizes, axis=1) <= steps
+        is_rounding |= np.logical_and.accumulate(sizes <= known, axis=1)
+        is_sunk[:, inwards] |= persists & np.logical_or.accumulate(is_rounding[:, ::-1], 1)[:, ::-1]
+    return is_sunk
+
+
 def _assembled(
-    chart: Chart, kept: list[tuple[Array, Array, Fits]], status: Status, tol: float
+    chart: Chart, kept: list[tuple[Array, Array, Fits]], status: Status, tol: float, rounded: bool
 ) -> Piecewise:
     """Return the fits in order, chopped, and with their own rounding added to their errors."""
     rows, origin = (np.concatenate([item[k] for item in kept]) for k in range(2))
@@ -329,6 +373,10 @@ def _assembled(
         for k in range(8)
     )
     mesh = Panels.of_rows(rows[order])
+    if not chart.is_bounded:
+        is_sunk = _has_sunk(mesh, c, exponents, size, noise, rounded)
+        for field in (c, error, exponents, size, tail):
+            field[is_sunk] = 0
     plateau = np.where(_is_level(c, tail), abs(c[..., -_PLATEAU_TERMS:]).max(axis=-1), tail)
     level = np.maximum(EPS / 2 * size, 2 * np.minimum(plateau, 2 * tail))
     if tol:  # the terms that are dropped add up to half of it
@@ -342,7 +390,7 @@ def _assembled(
     own = np.maximum(EPS * size, _NOISE_PER_TAIL * tail)
     inherited = np.minimum(abs(error).sum(axis=-1), SILENT_CHANGE * size)
     noise = np.minimum(noise, SILENT_CHANGE * size.max())
-    zero = np.where(is_clean, -1.0, _ZERO_WITHIN_ERRORS * (own + noise + inherited))
+    zero = np.where(is_clean, -1.0, ZERO_WITHIN_ERRORS * (own + noise + inherited))
     c, error, exponents = derivative.deflated(mesh, c, error, exponents, zero)
     return Piecewise(chart, mesh, c, error, exponents, own, status)
 
