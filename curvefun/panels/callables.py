@@ -29,9 +29,8 @@ def _source(chart: Chart, call: Callable[[Array, Array], Array]) -> Source:
     def sample(x: Array, offset: Array, sheets: int) -> Samples:
         y, floats = chart.y(x, offset), x + np.where(offset, offset + chart.low_words(x), 0.0)
         # An anchor may be a singularity, so no other point is rounded onto it.
-        floats = np.where(
-            (floats == x) & (offset != 0), np.nextafter(x, np.copysign(np.inf, offset)), floats
-        )
+        if (is_lost := (floats == x) & (offset != 0)).any():
+            floats = np.where(is_lost, np.nextafter(x, np.copysign(np.inf, offset)), floats)
         values = call(np.tile(floats, sheets), np.concatenate((y, -y)[:sheets]))
         return exact(values.reshape(sheets, -1), 1.0)
 

@@ -67,7 +67,8 @@ def deflated(
     """Move into the exponents each zero at an anchor, where |q| is at most ``zero`` there."""
     ends = (mesh.rows[:, 4] < 0).astype(np.intp)
     at_anchor, c, error, exponents = AT_EDGES.T[ends], c.copy(), error.copy(), exponents.copy()
-    zero = zero.copy()
+    # Each division magnifies the error, but no change may be larger than the function itself.
+    zero, most = zero.copy(), np.maximum(zero, abs(c).sum(axis=-1))
     candidates = mesh.is_terminal & c.any(axis=-1)
     for _ in range(MAX_ZERO_ORDER):
         candidates &= (abs((c * at_anchor).sum(axis=-1)) <= zero) & c[..., 1:].any(axis=-1)
@@ -81,7 +82,7 @@ def deflated(
             q = series[sheet, panel]
             q -= (q * at_anchor[panel]).sum(axis=-1, keepdims=True) * peak
             series[sheet, panel] = (q[:, None] @ _division()[ends[panel]])[:, 0]
-        zero[sheet, panel] *= lengths[:, 0]
+        zero[sheet, panel] = np.minimum(zero[sheet, panel] * lengths[:, 0], most[sheet, panel])
         exponents[sheet, panel] += 1
     return c, error, exponents
 

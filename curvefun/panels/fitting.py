@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.approximation.fit import PEAK_ROUNDING
 from curvefun.approximation.misfit import TEST_RATIO
 from curvefun.approximation.sampling import refuse
 from curvefun.curves import panels
@@ -217,7 +218,7 @@ def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array
     ends = Panels.of_rows(mesh.rows[terminal])
     samples, near, offsets, drift = _sampled(chart, source, mesh, ends, sheets)
     nodes = Samples(*(a[..., :ORDER] for a in samples))
-    is_whole = np.isfinite(nodes.values).all(axis=-1)
+    is_whole = np.asarray(np.isfinite(nodes.values).all(axis=-1))
     if not is_whole.all():  # a node may have hit a removable singularity, as in sin(x)/x
         _require_finite(chart, source, mesh, nodes.values, at_floor)
         nodes = Samples(*(np.where(is_whole[..., None], a, 0.0) for a in nodes))
@@ -345,7 +346,7 @@ def _probed(
         return _Probed(ends, nodes, drift, near, shares, np.zeros(shares.shape))
     inner = np.where(half > 0, nodes.noise[..., 4:5], nodes.noise[..., -5:-4])
     # Its rounding need not vanish with it. But rounding does not go on along a power of σ.
-    slopes = np.diff(np.log(abs(near.values))) / np.diff(np.log(shares))
+    slopes = np.log(near.values[..., 1:] / near.values[..., :-1] + 0j) / np.diff(np.log(shares))
     is_off = np.ones(near.values.shape, bool)
     is_off[..., 2:] = ~(abs(np.diff(slopes)) < _LARGEST_SNAP)
     noise = near.noise + is_off * inner / _CLEAN_RATIO * TEST_RATIO
@@ -432,4 +433,8 @@ def _terminal_form(probed: _Probed, plain: _Form, at_floor: Array) -> tuple[_For
         is_clean |= chosen
     at_anchor = abs((form.c * AT_EDGES.T[(probed.side[:, 0] < 0).astype(np.intp)]).sum(axis=-1))
     is_small = is_clean & (at_anchor < _SMALL_AT_ANCHOR * form.size)
+    # Only an exponent, or zero, can hold a tail that has an integral. Noise is not refined for it.
+    decays = abs(probed.near.values[..., -1]) < form.size * probed.shares[:, -1] ** 2
+    is_plain = (probed.mesh.powers < 0) & (form.exponents == 0)
+    is_small |= decays & is_plain & (form.tail <= PEAK_ROUNDING * form.size)
     return form._replace(passes=form.passes & ~is_small), is_clean

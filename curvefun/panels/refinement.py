@@ -264,7 +264,7 @@ def _refine(
         parents = pending._replace(one_sided=one_sided)
         pending = _halved(parents, fits, again, misses_inherited & ~fails, source)
         count += pending.mesh.size - 2 * again.sum()
-    f = _assembled(chart, kept, status, tol, source.rounded)
+    f = _assembled(chart, kept, status, tol)
     return f, Panels.of_rows(np.concatenate(singular)) if singular else None
 
 
@@ -339,18 +339,16 @@ def _halved(
     )
 
 
-def _has_sunk(
-    mesh: Panels, c: Array, exponents: Array, size: Array, noise: Array, rounded: bool
-) -> Array:
+def _has_sunk(mesh: Panels, c: Array, exponents: Array, size: Array, noise: Array) -> Array:
     """Say which panels are of a tail that does not decay, but has sunk into its own rounding.
 
-    The rounding is each panel's noise. For a callable it is also what was seen where the tail sank:
-    the upper half of a series that is far from converged, yet negligible beside the function.
+    The rounding is each panel's known noise, or what was seen where the tail sank: the
+    upper half of a series that is far from converged, yet negligible beside the function.
     """
     is_sunk, is_far = np.zeros(size.shape, bool), mesh.powers < 0
     ceiling = NOISE_CEILING * np.where(is_far & mesh.is_terminal, 0.0, size).max(axis=1)[:, None]
     seen = abs(c[..., ORDER // 2 :]).sum(axis=-1)
-    seen *= rounded & (seen > NOISE_CEILING * size) & (seen <= ceiling)
+    seen *= (seen > NOISE_CEILING * size) & (seen <= ceiling)
     for inwards in (slice(None), slice(None, None, -1)):
         sizes, steps = size[:, inwards], ZERO_WITHIN_ERRORS * seen[:, inwards]
         persists = is_far[inwards][0] & (sizes[:, :1] > 0) & (exponents[:, inwards][:, :1] <= 0)
@@ -363,7 +361,7 @@ def _has_sunk(
 
 
 def _assembled(
-    chart: Chart, kept: list[tuple[Array, Array, Fits]], status: Status, tol: float, rounded: bool
+    chart: Chart, kept: list[tuple[Array, Array, Fits]], status: Status, tol: float
 ) -> Piecewise:
     """Return the fits in order, chopped, and with their own rounding added to their errors."""
     rows, origin = (np.concatenate([item[k] for item in kept]) for k in range(2))
@@ -374,7 +372,7 @@ def _assembled(
     )
     mesh = Panels.of_rows(rows[order])
     if not chart.is_bounded:
-        is_sunk = _has_sunk(mesh, c, exponents, size, noise, rounded)
+        is_sunk = _has_sunk(mesh, c, exponents, size, noise)
         for field in (c, error, exponents, size, tail):
             field[is_sunk] = 0
     plateau = np.where(_is_level(c, tail), abs(c[..., -_PLATEAU_TERMS:]).max(axis=-1), tail)

@@ -3,7 +3,7 @@
 At distances d in geometric progression, a power of d is a geometric sequence. A third difference
 removes 1, √d and d, and what is left keeps its sign while any one power dominates. So it changes
 sign at the scale of each *feature*, in whatever units. The rounding of a formula such as
-(eˣ − 1)/x changes sign too, but it is rough where a feature is smooth.
+(eˣ − 1)/x changes sign too, but does not stand out from the noise on its way there.
 """
 
 import math
@@ -27,13 +27,18 @@ MAX_OCTAVES = 128
 #: The probes in each octave: at first; for a function that is constant at those; and for one that
 #: is zero at these too. See test_a_narrow_line_at_any_scale.
 _DENSITIES = (2, 32, 512)
-#: Roughness is judged this many octaves below the distance, so a ray starts so many above an ulp of
-#: its origin. On a bounded domain a layer lies so many within the scale. See
+#: Noise is measured with a step this many octaves below the distance, so a ray starts so many above
+#: an ulp of its origin. On a bounded domain a layer lies so many within the scale. See
 #: test_a_layer_at_a_multiple_root and test_a_formulas_rounding_is_no_layer.
 _MARGIN = 16
-#: Changes of sign within this many octaves are one run. It is rounding if one in this many of its
-#: probes is rough. See test_a_formulas_rounding_is_no_layer.
-_RUN = 4
+#: The points at which noise is measured, by one difference of all of them. It is not critical.
+_STENCIL = 8
+
+# Derived tolerances
+#: A cancellation that leaves a few units of rounding is a staircase, and smooth on each stair. The
+#: stencil spans a stair where there are 2^_MARGIN units, so within this many octaves, where the
+#: noise is at most as many octaves smaller.
+_STAIRCASE = _MARGIN + 4
 
 
 class Ray(NamedTuple):
@@ -74,40 +79,67 @@ def rays(chart: Chart, density: float) -> list[Ray]:
     return [ray for ray in found if ray.offsets.size]
 
 
-def _roughness(source: Source, ray: Ray, step: float) -> Array:
-    """Return third differences with this relative step, where they are as large as first ones."""
-    stencil = Ray(ray.origin, np.outer(ray.offsets, 1 + step * np.arange(4)).ravel())
-    values, noise, _ = (a.reshape(len(a), -1, 4) for a in stencil.sample(source))
-    third, first = abs(np.diff(values, 3))[..., 0], abs(np.diff(values)).max(axis=-1)
-    found: Array = np.where(third > first / 2, third - 8 * noise.max(axis=-1), 0.0)
-    return found
+def _noise(source: Source, ray: Ray, step: float) -> tuple[Array, Array]:
+    """Return the noise about each point that is not accounted for, and the range of the values."""
+    stencil = Ray(ray.origin, np.outer(ray.offsets, 1 + step * np.arange(_STENCIL)).ravel())
+    values, known, _ = (a.reshape(len(a), -1, _STENCIL) for a in stencil.sample(source))
+    noise = abs(np.diff(values, _STENCIL - 1))[..., 0] / 2 ** (_STENCIL - 1)
+    spread = abs(values - values[..., :1]).max(axis=-1)
+    blur = EPS * abs(1 + ray.origin / ray.offsets) / step * spread
+    floor = NOISE_CEILING * abs(values[..., 0]) + known.max(axis=-1) + blur
+    return np.where(noise > floor, noise, 0.0), spread
+
+
+def _sign_changes(ray: Ray, values: Array, density: int) -> tuple[Array, Array]:
+    """Return the first of each five probes where the third difference changes sign, and by what."""
+    ratio, rest = 2.0 ** (1 / density), np.diff(values)
+    blur = EPS * abs((ray.origin + ray.offsets[1:]) / np.diff(ray.offsets))  # of x, over a step
+    floor = NOISE_CEILING * abs(values[:, 1:]) + TEST_RATIO * blur * abs(rest) + 1 / MAX_MAGNITUDE
+    for root in (math.sqrt(ratio), ratio):
+        rest, floor = rest[:, 1:] - root * rest[:, :-1], np.maximum(floor[:, 1:], floor[:, :-1])
+    signs = np.where(abs(rest) > floor, rest / abs(rest), 0.0)
+    amounts = np.where((signs[:, 1:] * signs[:, :-1].conj()).real < 0, abs(np.diff(rest)), 0.0)
+    (changes,) = np.nonzero(amounts.any(axis=0))
+    return changes, amounts[:, changes].max(axis=0)
 
 
 def _on_features(source: Source, ray: Ray, values: Array, density: int) -> Ray:
-    """Return the probes of a ray about which the third difference changes sign."""
-    ratio = 2.0 ** (1 / density)
-    left, sizes = values, abs(values)
-    for root in (1.0, math.sqrt(ratio), ratio):
-        left, sizes = left[:, 1:] - root * left[:, :-1], np.maximum(sizes[:, 1:], sizes[:, :-1])
-    signs = np.where(abs(left) > NOISE_CEILING * sizes + 1 / MAX_MAGNITUDE, left / abs(left), 0.0)
-    (changes,) = np.nonzero(((signs[:, 1:] * signs[:, :-1].conj()).real < 0).any(axis=0))
-    if not changes.size:
-        return Ray(ray.origin, np.empty(0))
-    middles, step = (
-        Ray(ray.origin, ray.offsets[changes + 2]),
-        2.0**-_MARGIN * _DENSITIES[0] / density,
-    )
-    is_rough = (_roughness(source, middles, step) > 0).any(axis=0)
-    run = np.cumsum(np.diff(changes, prepend=changes[0]) > _RUN * density)
-    is_smooth = (_RUN * np.bincount(run, is_rough) <= np.bincount(run))[run]
-    return Ray(ray.origin, ray.offsets[np.unique(changes[is_smooth, None] + np.arange(5))])
+    """Return the probes of a ray that lie on a change of sign which stands out from the noise."""
+    changes, amounts = _sign_changes(ray, values, density)
+    if changes.size and density == _DENSITIES[0]:  # what is constant at those has no noise
+        octaves = np.arange(0, ray.offsets.size, density)
+        is_near = abs(octaves - changes[:, None]) <= _STAIRCASE * density
+        used = is_near.any(axis=0)
+        noise = _noise(source, Ray(ray.origin, ray.offsets[octaves[used]]), 2.0**-_MARGIN)[0]
+        nearby = (is_near[:, used] * noise.max(axis=0)).max(axis=1)
+        changes = changes[amounts > 2.0**_STAIRCASE * nearby]
+    return Ray(ray.origin, ray.offsets[np.unique(changes[:, None] + np.arange(5))])
+
+
+def _before_overflow(source: Source, ray: Ray) -> Array:
+    """Return the values on a ray, but NaN where a level tail drops to zero as a divisor overflows.
+
+    That is so of x¹⁰/√(1 + x²⁰). A true step that is as sharp underflows on its other side.
+    """
+    values = ray.sample(source).values
+    last = int(np.flatnonzero((abs(values) > 0).any(axis=0)).max(initial=0))
+    is_level = np.allclose(values[:, last - 1], values[:, last], rtol=EPS**0.5, atol=0)
+    if is_level and 2 <= last < ray.offsets.size - 1:
+        flags: list[set[str]] = []
+        for offset in ray.offsets[[last - 2, last + 1], None]:
+            flags.append(set())
+            with np.errstate(all="call", call=lambda kind, _: flags[-1].add(kind)):
+                source.sample(np.array([ray.origin]), offset, len(values))
+        if not flags[0] and "overflow" in flags[1]:
+            values[:, last + 1 :] = np.nan
+    return values
 
 
 def features(chart: Chart, source: Source) -> Features:
     """Return where a source changes its behaviour, on the rays where it does."""
     with np.errstate(all="ignore"):
         for density in _DENSITIES:
-            probed = [(ray, ray.sample(source).values) for ray in rays(chart, density)]
+            probed = [(ray, _before_overflow(source, ray)) for ray in rays(chart, density)]
             found = [_on_features(source, ray, values, density) for ray, values in probed]
             if chart.is_bounded:  # any first mesh sees the rest
                 found = [Ray(x, d[abs(d) < chart.scale / 2**_MARGIN]) for x, d in found]
@@ -135,9 +167,11 @@ def oscillates_for_ever(chart: Chart, source: Source, tol: float, max_panels: in
     for ray in _outward(chart, source, source.length / EPS):
         with np.errstate(all="ignore"):
             sizes = np.fmax.accumulate(abs(ray.sample(source).values), axis=-1)
-            rough = _roughness(source, ray, 1 / (ORDER * max_panels))
-            is_wave = rough > TEST_RATIO * max(tol, NOISE_CEILING) * sizes
-        if is_wave.any(axis=0).sum() > 2 * _RUN:
+            noise, spread = _noise(source, ray, 1 / (ORDER * max_panels))
+            is_wave = noise > np.maximum(
+                spread / ORDER, max(tol, NOISE_CEILING) * TEST_RATIO * sizes
+            )
+        if is_wave.any(axis=0).sum() > _STENCIL:
             return True
     return False
 

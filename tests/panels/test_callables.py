@@ -142,6 +142,31 @@ def test_a_tail_that_sinks_into_its_rounding_is_zero(g, exact):
     assert_allclose(panel_integration.whole(f, 1), exact, rtol=1e-13)
 
 
+def test_the_rounding_of_a_formula_does_not_lead_panels_astray():
+    planck = CurveFunction(lambda x: x**3 / (np.exp(x) - 1), HALF)
+    assert_allclose(planck.integrate(), PI**4 / 15, rtol=1e-13)
+    x = np.geomspace(1e-3, 1e20, 50)
+    f = CurveFunction(lambda x: np.log(1 + 1 / x**2), HALF)
+    assert_allclose(f(x), np.log1p(1 / x**2), rtol=1e-14, atol=1e-14)
+
+
+def test_a_divisor_that_overflows_makes_no_step():
+    assert_allclose(CurveFunction(lambda x: x**10 / np.sqrt(1 + x**20), HALF)(INF), 1, rtol=1e-13)
+    f = CurveFunction(lambda x: 1 / (1 + np.exp((x - 1e20) / 1e16)), HALF)
+    assert_allclose(f.integrate(), 1e20, rtol=1e-13)
+
+
+@pytest.mark.parametrize("width", [0.5, 1, 2, 3])
+def test_a_tail_between_powers_and_exponentials(width):
+    f = CurveFunction(lambda x: np.exp(-((np.log(x) / width) ** 2) / 2) / x, HALF)
+    assert_allclose(f.integrate(), width * np.sqrt(2 * PI), rtol=1e-13)
+
+
+def test_waves_on_an_algebraic_tail():
+    f = CurveFunction(lambda x: np.exp(1j * x) / (1 + x * x) ** 4, LINE)
+    assert_allclose(f.integrate(), 37 * PI / 48 / math.e, rtol=1e-12)
+
+
 def test_a_small_limit_is_no_rounding():
     f = CurveFunction(lambda x: np.exp(-x) + 1e-20, HALF)
     assert_allclose(f(INF), 1e-20, rtol=1e-13)
