@@ -263,7 +263,7 @@ def _has_converged(plain: Series, samples: Samples) -> bool:
     test_points = slice(samples.inner.stop, None)
     with np.errstate(all="ignore"):
         held, sampled = on_grid(plain, samples.grid, 1), samples.unit * samples.values
-    errors = Misfit(held[0, test_points], sampled[0, test_points]).errors
+        errors = Misfit(held[0, test_points], sampled[0, test_points]).errors
     return not (errors > _ENDPOINT_MISFIT * plain.even.error.interior).any()
 
 

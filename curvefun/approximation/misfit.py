@@ -17,7 +17,10 @@ LEAST_FEATURE = 1e-10
 
 
 class Misfit(NamedTuple):
-    """The values of a series and of its function, a row for each sheet, and the latter's noise."""
+    """The values of a series and of its function, a row for each sheet, and the latter's noise.
+
+    They may be infinite, so whoever compares them silences NumPy's warnings.
+    """
 
     held: Array
     sampled: Array
@@ -26,8 +29,7 @@ class Misfit(NamedTuple):
     @property
     def errors(self) -> Array:
         """The modulus of each difference."""
-        with np.errstate(all="ignore"):
-            errors: Array = abs(self.held - self.sampled)
+        errors: Array = abs(self.held - self.sampled)
         return errors
 
     def exceeds(self, share: float, size: Array | float, error: Array | float = 0.0) -> bool:
@@ -36,9 +38,8 @@ class Misfit(NamedTuple):
         The size is at least the value's own. The noise is expected, and so is the series' known
         ``error``. A sample that is NaN says nothing.
         """
-        with np.errstate(all="ignore"):
-            room = share * np.maximum(size, abs(self.held)) + TEST_RATIO * (self.noise + error)
-            return bool((abs(self.held - self.sampled) > room).any())
+        room = share * np.maximum(size, abs(self.held)) + TEST_RATIO * (self.noise + error)
+        return bool(np.count_nonzero(self.errors > room))
 
 
 def misfit(series: Series, source: Source, x: Array, offset: Array) -> Misfit:

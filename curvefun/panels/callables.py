@@ -94,8 +94,8 @@ class Surveyed:
             points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)
             with np.errstate(all="ignore"):
                 found = Misfit(on_grid(f, grid, sheets).ravel(), _or_nan(self._call, *points))
-            if not found.exceeds(LEAST_FEATURE, size_at_least(f)):
-                return False
+                if not found.exceeds(LEAST_FEATURE, size_at_least(f)):
+                    return False
         source = _source(self.chart, functools.partial(_or_nan, self._call))
         return not all(
             global_form.agrees(f, source, np.full(offsets.size, origin), offsets)

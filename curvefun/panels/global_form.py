@@ -101,14 +101,14 @@ def is_locally_accurate(f: Series, source: Source | None = None) -> bool:
         return error <= LOCAL_ERROR
     with np.errstate(all="ignore"):
         found = Misfit(values, *source.sample(grid.anchor, grid.offset, len(f.signs))[:2])
-    return not found.exceeds(LEAST_FEATURE, np.maximum.accumulate(local))
+        return not found.exceeds(LEAST_FEATURE, np.maximum.accumulate(local))
 
 
 def _has_missed(f: Series, found: Misfit, x: Array, offset: Array) -> bool:
     """Say whether a misfit is a feature that the series lacks, and not its own known error."""
     with np.errstate(all="ignore"):
         error = accuracy.error_at(f, f.chart.locate(x, offset)[1])
-    return found.exceeds(max(LEAST_FEATURE, 8 * TOL_SAFETY * f.status.tol), size_of(f), error)
+        return found.exceeds(max(LEAST_FEATURE, 8 * TOL_SAFETY * f.status.tol), size_of(f), error)
 
 
 def agrees(f: Series, source: Source, x: Array, offset: Array) -> bool:
@@ -123,9 +123,10 @@ def agrees_at_every_scale(f: Series, source: Source, half_line: Chart) -> bool:
     x, offset = map(np.concatenate, zip((grid.anchor, grid.offset), *middles, strict=True))
     inside = ((x - f.chart.lo) + offset > 0) & ((x - f.chart.hi) + offset < 0)
     share = max(SILENT_CHANGE, TOL_SAFETY * f.status.tol)
-    return not (
-        inside.any() and misfit(f, source, x[inside], offset[inside]).exceeds(share, size_of(f))
-    )
+    if not inside.any():
+        return True
+    with np.errstate(all="ignore"):
+        return not misfit(f, source, x[inside], offset[inside]).exceeds(share, size_of(f))
 
 
 def meets_tolerance(f: Series, source: Source, tol: float) -> bool:
@@ -134,8 +135,8 @@ def meets_tolerance(f: Series, source: Source, tol: float) -> bool:
     At a kink the terms that were dropped add up, to a peak that lies between the nodes.
     """
     grid = chebyshev_grid(f.chart, _OVERSAMPLING << f.terms.bit_length(), source.rounded)
-    errors = misfit(f, source, grid.anchor[: grid.n], grid.offset[: grid.n]).errors
     with np.errstate(all="ignore"):
+        errors = misfit(f, source, grid.anchor[: grid.n], grid.offset[: grid.n]).errors
         sizes = grid.singular_factor(poles_of(f))[: grid.n] * (size_of(f) or 1.0)
         shares = np.nan_to_num(errors / sizes)
     return bool(shares.max() <= max(2 * tol, SILENT_CHANGE, TOL_SAFETY * rms(shares)))

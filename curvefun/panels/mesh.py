@@ -95,31 +95,31 @@ def at_least_as_fine(
     """
     pieces = Panels.of_rows(_pieces(chart, inner, length or length_of(chart, others)))
     owners, edges = [np.arange(pieces.size)], [np.ones(pieces.size)]
-    for other in others:
-        x, offset = other.points(np.arange(other.size), np.zeros(other.size))
-        inside = ((x - chart.lo) + offset > 0) & ((x - chart.hi) + offset < 0)
-        piece, sigma = pieces.find(chart, x[inside], offset[inside])
-        _, extent, power = pieces.rows[piece, :3].T
-        with np.errstate(all="ignore"):
-            # The width in σ is that in x over dx/dσ, both as logarithms since they may overflow.
-            level = np.log2(
-                other.rows[inside, 4]
-                / other.rows[inside, 3]
-                * other.powers[inside]
-                * offset[inside]
-                * 2
-                / (power * extent)
-                + 0j
-            ).real
-            level += (1 - power) * np.log2(sigma)
-            cell = np.clip(np.exp2(np.round(level)), np.exp2(np.ceil(np.log2(sigma * MIN_CELL))), 1)
-        # Each cell comes with the cells that hold it, so that the mesh is a tree, and can merge.
-        while piece.size:
-            start = np.floor(sigma / cell) * cell
-            owners += [piece, piece]
-            edges += [start, start + cell]
-            is_small = start > cell
-            piece, sigma, cell = piece[is_small], sigma[is_small], 2 * cell[is_small]
+    other = Panels.of_rows(np.concatenate([np.empty((0, 5)), *(mesh.rows for mesh in others)]))
+    x, offset = other.points(np.arange(other.size), np.zeros(other.size))
+    inside = ((x - chart.lo) + offset > 0) & ((x - chart.hi) + offset < 0)
+    piece, sigma = pieces.find(chart, x[inside], offset[inside])
+    _, extent, power = pieces.rows[piece, :3].T
+    with np.errstate(all="ignore"):
+        # The width in σ is that in x over dx/dσ, both as logarithms since they may overflow.
+        level = np.log2(
+            other.rows[inside, 4]
+            / other.rows[inside, 3]
+            * other.powers[inside]
+            * offset[inside]
+            * 2
+            / (power * extent)
+            + 0j
+        ).real
+        level += (1 - power) * np.log2(sigma)
+        cell = np.clip(np.exp2(np.round(level)), np.exp2(np.ceil(np.log2(sigma * MIN_CELL))), 1)
+    # Each cell comes with the cells that hold it, so that the mesh is a tree, and can merge.
+    while piece.size:
+        start = np.floor(sigma / cell) * cell
+        owners += [piece, piece]
+        edges += [start, start + cell]
+        is_small = start > cell
+        piece, sigma, cell = piece[is_small], sigma[is_small], 2 * cell[is_small]
     owner, edge = np.concatenate(owners), np.concatenate(edges)
     usable = (edge > 0) & (edge <= 1)
     owner, edge = owner[usable], edge[usable]

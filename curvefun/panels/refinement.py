@@ -245,7 +245,9 @@ def _refine(
         underflows = np.maximum(fits.size, fits.peak) < min(1 / MAX_MAGNITUDE, EPS * largest)
         _flush(fits, underflows & (fits.tail > _NOISE_PER_TAIL * _CONVERGED_TAIL * fits.size))
         fails = ~((converged & fits.passes) | underflows).all(axis=0) & ~at_floor
-        one_sided = pending.one_sided + (fails & ~fails[pending.twin])
+        # The fall of a tail towards underflow is one-sided too, but no singularity.
+        is_falling = (fits.is_steep & (fits.size < EPS * largest)).any(axis=0)
+        one_sided = pending.one_sided + (fails & ~fails[pending.twin] & ~is_falling)
         is_left = fails & (one_sided > _ONE_SIDED) & ~pending.mesh.is_terminal & (not to_the_floor)
         is_suspect = (misses_inherited | fits.is_steep.any(axis=0)) & ~at_floor
         again = np.where(fails, ~is_left, is_suspect)
@@ -371,7 +373,7 @@ def _assembled(
         for k in range(8)
     )
     mesh = Panels.of_rows(rows[order])
-    if not chart.is_bounded:
+    if (size * (exponents <= 0))[:, mesh.is_terminal & (mesh.powers < 0)].any():
         is_sunk = _has_sunk(mesh, c, exponents, size, noise)
         for field in (c, error, exponents, size, tail):
             field[is_sunk] = 0

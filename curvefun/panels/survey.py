@@ -123,8 +123,8 @@ def _before_overflow(source: Source, ray: Ray) -> Array:
     """
     values = ray.sample(source).values
     last = int(np.flatnonzero((abs(values) > 0).any(axis=0)).max(initial=0))
-    is_level = np.allclose(values[:, last - 1], values[:, last], rtol=EPS**0.5, atol=0)
-    if is_level and 2 <= last < ray.offsets.size - 1:
+    is_level = abs(values[:, last - 1] - values[:, last]) <= LEAST_FEATURE * abs(values[:, last])
+    if 2 <= last < ray.offsets.size - 1 and is_level.all():
         flags: list[set[str]] = []
         for offset in ray.offsets[[last - 2, last + 1], None]:
             flags.append(set())

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from curvefun import CurveFunction, DomainError, UnresolvedWarning, coordinates
+from curvefun.approximation.fit import NOISE_CEILING
 from curvefun.calculus import panel_integration
 from curvefun.curves.panels import NODES
 from curvefun.formulas.source import Samples, Source
@@ -196,5 +197,6 @@ def test_endless_waves_are_given_up_early():
 
 
 def test_many_waves_that_die_away_are_resolved():
+    """Waves below the ceiling pass for noise, so the integral is accurate to that share of ∫|f|."""
     f = CurveFunction(lambda x: np.exp(-x / 1000) * np.cos(x), HALF)
-    assert_allclose(f.integrate(), 1e3 / (1 + 1e6), rtol=0, atol=1e-10)
+    assert_allclose(f.integrate(), 1e3 / (1 + 1e6), rtol=0, atol=NOISE_CEILING * 2000 / PI)
