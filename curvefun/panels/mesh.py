@@ -95,31 +95,31 @@ def at_least_as_fine(
     """
     pieces = Panels.of_rows(_pieces(chart, inner, length or length_of(chart, others)))
     owners, edges = [np.arange(pieces.size)], [np.ones(pieces.size)]
-    for other in others:
-        x, offset = other.points(np.arange(other.size), np.zeros(other.size))
-        inside = ((x - chart.lo) + offset > 0) & ((x - chart.hi) + offset < 0)
-        piece, sigma = pieces.find(chart, x[inside], offset[inside])
-        _, extent, power = pieces.rows[piece, :3].T
-        with np.errstate(all="ignore"):
-            # The width in σ is that in x over dx/dσ, both as logarithms since they may overflow.
-            level = np.log2(
-                other.rows[inside, 4]
-                / other.rows[inside, 3]
-                * other.powers[inside]
-                * offset[inside]
-                * 2
-                / (power * extent)
-                + 0j
-            ).real
-            level += (1 - power) * np.log2(sigma)
-            cell = np.clip(np.exp2(np.round(level)), np.exp2(np.ceil(np.log2(sigma * MIN_CELL))), 1)
-        # Each cell comes with the cells that hold it, so that the mesh is a tree, and can merge.
-        while piece.size:
-            start = np.floor(sigma / cell) * cell
-            owners += [piece, piece]
-            edges += [start, start + cell]
-            is_small = start > cell
-            piece, sigma, cell = piece[is_small], sigma[is_small], 2 * cell[is_small]
+    other = Panels.of_rows(np.concatenate([np.empty((0, 5)), *(mesh.rows for mesh in others)]))
+    x, offset = other.points(np.arange(other.size), np.zeros(other.size))
+    inside = ((x - chart.lo) + offset > 0) & ((x - chart.hi) + offset < 0)
+    piece, sigma = pieces.find(chart, x[inside], offset[inside])
+    _, extent, power = pieces.rows[piece, :3].T
+    with np.errstate(all="ignore"):
+        # The width in σ is that in x over dx/dσ, both as logarithms since they may overflow.
+        level = np.log2(
+            other.rows[inside, 4]
+            / other.rows[inside, 3]
+            * other.powers[inside]
+            * offset[inside]
+            * 2
+            / (power * extent)
+            + 0j
+        ).real
+        level += (1 - power) * np.log2(sigma)
+        cell = np.clip(np.exp2(np.round(level)), np.exp2(np.ceil(np.log2(sigma * MIN_CELL))), 1)
+    # Each cell comes with the cells that hold it, so that the mesh is a tree, and can merge.
+    while piece.size:
+        start = np.floor(sigma / cell) * cell
+        owners += [piece, piece]
+        edges += [start, start + cell]
+        is_small = start > cell
+        piece, sigma, cell = piece[is_small], sigma[is_small], 2 * cell[is_small]
     owner, edge = np.concatenate(owners), np.concatenate(edges)
     usable = (edge > 0) & (edge <= 1)
     owner, edge = owner[usable], edge[usable]
@@ -148,14 +148,21 @@ def within(mesh: Panels, nearest: float, farthest: float) -> Panels:
     return Panels.of_rows(rows[is_widened | ~is_deep])
 
 
-def first_mesh(chart: Chart, inner: Array, terms: int) -> list[Panels]:
-    """Return meshes for a function of so many terms, graded towards φ's roots and infinity."""
+def first_mesh(chart: Chart, inner: Array, terms: int, length: float = 0.0) -> list[Panels]:
+    """Return meshes for a function of so many terms, graded towards φ's roots and infinity.
+
+    An unbounded domain is cut evenly at the function's own ``length``, if that is known. The map of
+    a half-line then counts only for the roots of φ, or for more terms than one panel has.
+    """
     meshes = []
-    if chart.is_line:
-        meshes.append(_uniform(_pieces(chart, inner_anchors(chart, []), chart.scale), terms))
-    else:
+    if chart.is_line or length:
+        pieces = _pieces(chart, inner_anchors(chart, []), length or chart.scale)
+        meshes.append(_uniform(pieces, terms))
+    if not chart.is_line and (not length or len(chart.roots) > 2 or terms > panels.ORDER):
         meshes.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms)))
-    return meshes if chart.is_bounded else [*meshes, _far_panels(chart, inner, chart.scale)]
+    if not chart.is_bounded:
+        meshes.append(_far_panels(chart, inner, length or chart.scale))
+    return meshes
 
 
 def _far_panels(chart: Chart, inner: Array, length: float) -> Panels:
@@ -183,6 +190,13 @@ def _uniform(pieces: Array, terms: int) -> Panels:
 def terminal_panel(anchor: float, length: float, power: int) -> Panels:
     """Return the one panel x = anchor + length·σ^power, for a positive power and σ in [0, 1]."""
     return Panels.of_rows(np.array([(anchor, length, power, 0.5, np.sign(length) / 2)]))
+
+
+def cells_at(anchor: float, offsets: Array, step: float) -> Panels:
+    """Return a panel of the relative width ``step`` about each point, in no order."""
+    rows = np.tile([anchor, 0.0, 1.0, 1.0, step / 2], (offsets.size, 1))
+    rows[:, 1], rows[:, 4] = offsets, np.copysign(step / 2, offsets)
+    return Panels.of_rows(rows)
 
 
 def graded(mesh: Panels, levels: Array) -> tuple[Panels, Array]:
