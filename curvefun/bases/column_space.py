@@ -27,7 +27,7 @@ from curvefun.curves.panels import ORDER, Panels
 from curvefun.curves.status import COMPLETE, UPPER_ONLY, Status
 from curvefun.linalg import householder
 from curvefun.panels import mesh as meshes
-from curvefun.panels import refinement, sources
+from curvefun.panels import refinement, sources, transfer
 from curvefun.panels.piecewise import AT_EDGES, Piecewise
 from curvefun.polynomials import gauss
 from curvefun.polynomials.family import Family
@@ -180,7 +180,7 @@ def _graded(mesh: Panels, blocks: Sequence[_Block], spare: int) -> Panels:
             rate = block.gap or block.m / 2
             levels[terminal[block.end]] = max(levels[terminal[block.end]], _BITS / rate)
     reach = np.log2(abs(mesh.rows[:, 1])) + mesh.powers * np.log2(mesh.outer)
-    room = (math.log2(common_panels.MAX_REACH) + np.sign(mesh.powers) * reach) / abs(mesh.powers)
+    room = (math.log2(transfer.MAX_REACH) + np.sign(mesh.powers) * reach) / abs(mesh.powers)
     mesh = meshes.graded(mesh, np.ceil(np.minimum(levels, room).clip(0)).astype(np.intp))[0]
     while _is_spare(mesh).sum() < spare:
         mesh = mesh.split(mesh.outer >= 0.5)

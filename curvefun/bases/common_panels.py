@@ -12,12 +12,11 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
-from curvefun.curves.panels import NODES, ORDER, Panels, transform
+from curvefun.curves.panels import Panels
 from curvefun.curves.status import Status
-from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
-from curvefun.panels import derivative, merging, refinement
+from curvefun.formulas.source import UNDERFLOW, Samples, Source
+from curvefun.panels import derivative, merging, refinement, transfer
 from curvefun.panels import mesh as meshes
-from curvefun.panels.fitting import series_at
 from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus
 from curvefun.representations.held import Held, of_panels
@@ -26,31 +25,20 @@ from curvefun.series.series import Series
 # Limits
 #: The most panels times functions, counting each sheet.
 MAX_CELLS = 2**20
-#: Panels are graded to this distance towards infinity, and its reciprocal towards an anchor.
-MAX_REACH = MAX_MAGNITUDE / 1e10
 
 # Derived tolerances
 #: Exponents are measured as slopes, and those this near are one.
 _SAME_EXPONENT = 64 * EPS
 
 
-def _pieces(mesh: Panels) -> tuple[Array, Array]:
-    """Return the piece of each panel, and the first panel of each piece."""
-    is_first = np.append(True, (mesh.rows[1:, :3] != mesh.rows[:-1, :3]).any(axis=1))
-    return np.cumsum(is_first) - 1, mesh.rows[is_first]
-
-
-def _keys(mesh: Panels) -> Array:
-    """Return numbers that sort the panels by piece, and then by σ."""
-    keys: Array = _pieces(mesh)[0] + 1j * mesh.outer
-    return keys
-
-
 def with_common_anchors(chart: Chart, functions: Sequence[Held], status: Status) -> list[Piecewise]:
     """Return the functions on the sheets of ``status``, each with the anchors of them all."""
     own = [_own_panels(chart, f, status) for f in functions]
     held = [f for f in own if f]
-    if len(held) == len(own) and len({_pieces(f.mesh)[1][:, :3].tobytes() for f in held}) == 1:
+    if (
+        len(held) == len(own)
+        and len({transfer.pieces(f.mesh)[1][:, :3].tobytes() for f in held}) == 1
+    ):
         return held
     found = [f.as_source() for f in functions]
     # Points within rounding of each other become one anchor, but a singularity is never moved.
@@ -82,52 +70,12 @@ def _ends(mesh: Panels) -> Array:
 def _interpolated(
     chart: Chart, source: Source, own: Piecewise | None, mesh: Panels, status: Status
 ) -> Piecewise:
-    """Return a function at the nodes of a mesh, or of some halves of its panels.
-
-    Its features and its exponents are known, so no panel is tested off its nodes. Such a test would
-    chase each kink that is a rounding away from its anchor.
-    """
-    sheets, most = len(status.signs), 2 * mesh.size + refinement.MAX_PANELS
-    kept = np.zeros((sheets, int(mesh.is_terminal.sum())))
+    """Return a function on a mesh with more anchors, with the exponents of its ``own`` panels."""
+    kept = np.zeros((len(status.signs), int(mesh.is_terminal.sum())))
     if own:
         _, mine, its = np.intersect1d(_ends(mesh), _ends(own.mesh), return_indices=True)
         kept[:, mine] = kept_exponents(own)[:, its]
-    while True:
-        exponents, (_, length, power, centre, half) = np.zeros((sheets, mesh.size)), mesh.rows.T
-        exponents[:, mesh.is_terminal] = kept
-        with np.errstate(all="ignore"):
-            found = source.sample(*mesh.nodes()[:2], sheets)
-            values, noise, error = (a.reshape(sheets, mesh.size, ORDER) for a in found)
-            row, panel = np.nonzero(exponents)
-            shares = (1 + np.sign(half[panel, None]) * NODES) / 2
-            weights = np.maximum(shares ** exponents[row, panel, None], UNDERFLOW)
-            for a in (values, noise, error):
-                a[row, panel] /= weights
-            c, size = values @ transform(), abs(values).max(axis=-1)
-            tail = abs(c[..., -3:]).max(axis=-1)
-            # The rounding of σ moves a value by its slope.
-            slopes = abs(c) @ np.arange(ORDER) * (centre / abs(half)) + abs(exponents) * size
-            # A tail is the function's size times a power of σ, which may have underflowed.
-            floor = UNDERFLOW * size[:, mesh.outer > 0.5].max(initial=1.0)
-            level = EPS * (2 * size + slopes / 2) + noise.mean(axis=-1) + floor
-            fails = (tail > level).any(axis=0)
-            reach = abs(length) * mesh.outer**power
-        fails &= mesh.widths > refinement.MIN_ULPS * EPS * abs(mesh.anchors)
-        fails &= (abs(half) > meshes.MIN_CELL * centre) & (abs(np.log(reach)) < np.log(MAX_REACH))
-        if not fails.any():
-            break
-        mesh = mesh.split(fails)
-        if mesh.size > most:
-            raise ValueError(
-                f"a column is not resolved on {mesh.size:,} common panels; "
-                "if it is noisy, build it with tol="
-            )
-    with np.errstate(all="ignore"):
-        c, lengths = merging.chopped(c, np.maximum(EPS / 2 * size, 2 * tail))
-        error = ((error @ transform()) * (np.arange(ORDER) < lengths[..., None] + 2)).astype(
-            c.dtype
-        )
-    return Piecewise(chart, mesh, c, error, exponents, np.maximum(EPS * size, 4 * tail), status)
+    return transfer.interpolated(chart, source, mesh, kept, status)
 
 
 def _require_room(count: int, functions: int, status: Status) -> None:
@@ -140,10 +88,10 @@ def _require_room(count: int, functions: int, status: Status) -> None:
 
 def common_mesh(functions: Sequence[Piecewise]) -> Panels:
     """Return the mesh with every seam of some functions that have the same anchors."""
-    keys = np.unique(np.concatenate([_keys(f.mesh) for f in functions]))
+    keys = np.unique(np.concatenate([transfer.keys(f.mesh) for f in functions]))
     piece, outer = keys.real.astype(np.intp), keys.imag
     inner = np.where(np.append(True, piece[1:] != piece[:-1]), 0.0, np.roll(outer, 1))
-    rows = _pieces(functions[0].mesh)[1][piece]
+    rows = transfer.pieces(functions[0].mesh)[1][piece]
     way = np.sign(rows[:, 4])
     rows[:, 3], rows[:, 4] = (outer + inner) / 2, way * (outer - inner) / 2
     return Panels.of_rows(rows[np.lexsort((way * outer, piece))])
@@ -164,31 +112,6 @@ def classes(exponents: Array) -> list[Array]:
     return np.split(order, np.flatnonzero(is_apart) + 1) if order.size else []
 
 
-def _moved(f: Piecewise, mesh: Panels) -> tuple[Piecewise, Array]:
-    """Return f on a finer mesh, and the panels that are too wide for a power multiplied out."""
-    keys = _keys(f.mesh)
-    order = np.argsort(keys)
-    origin = order[np.searchsorted(keys[order], _keys(mesh))]
-    c, error, old = f.c[:, origin], f.error[:, origin], f.exponents[:, origin]
-    exponents = np.zeros(old.shape)
-    exponents[:, mesh.is_terminal] = kept_exponents(f)
-    gains = (mesh.outer / f.mesh.outer[origin]) ** old
-    is_new = (mesh.rows != f.mesh.rows[origin]).any(axis=1) | (old != exponents)
-    row, panel = np.nonzero(is_new & (f.sizes[:, origin] != 0))
-    sigma = mesh.sigma(panel[:, None], NODES)
-    z, powers = f.mesh.z(origin[panel, None], sigma), (old - exponents)[row, panel]
-    factors = gains[row, panel, None] * (sigma / mesh.outer[panel, None]) ** powers[:, None]
-    for series in (c, error):
-        series[row, panel] = (series_at(series[row, panel], z) * factors) @ transform()
-    relative = EPS * (2 + abs(powers)) * factors.max(axis=-1) + UNDERFLOW
-    rounding = relative * f.sizes[row, origin[panel]]
-    is_short = abs(c[row, panel, -3:]).max(axis=-1) > rounding + UNDERFLOW
-    c[row, panel] = merging.chopped(c[row, panel], EPS * abs(c[row, panel]).sum(axis=-1))[0]
-    noise = f.noise[:, origin] * gains
-    moved = replace(f, mesh=mesh, c=c, error=error, exponents=exponents, noise=noise)
-    return moved, panel[is_short & (powers != 0)]
-
-
 def on_mesh(functions: Sequence[Piecewise], mesh: Panels) -> list[Piecewise]:
     """Return the functions on a mesh that holds all their seams, or on some halves of its panels.
 
@@ -197,11 +120,13 @@ def on_mesh(functions: Sequence[Piecewise], mesh: Panels) -> list[Piecewise]:
     while True:
         _require_room(mesh.size, len(functions), functions[0].status)
         with np.errstate(all="ignore"):
-            moved, too_wide = zip(*(_moved(f, mesh) for f in functions), strict=True)
-        marked = np.isin(np.arange(mesh.size), np.concatenate(too_wide))
-        if not marked.any():
+            moved, too_wide = zip(
+                *(transfer.on_finer_mesh(f, mesh, kept_exponents(f)) for f in functions),
+                strict=True,
+            )
+        if not np.any(too_wide):
             return list(moved)
-        mesh = mesh.split(marked)
+        mesh = mesh.split(np.any(too_wide, axis=0))
 
 
 class Combinations:

@@ -6,34 +6,20 @@ values within the error estimate one multiple root. On subdivision for Chebyshev
 "Computing zeros on a real interval through Chebyshev expansion and polynomial rootfinding".
 """
 
-import operator
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import EPS, Array
+from curvefun._common import Array
+from curvefun.calculus.profiles import Profile, Stretch, profile_of
 from curvefun.curves import panels
-from curvefun.curves.chart import Chart
-from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.panels import Panels
 from curvefun.kernels import panels as panel_kernels
+from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials import chebyshev
-from curvefun.series import accuracy
-from curvefun.series.endpoints import leading_term
-from curvefun.series.error_estimate import ErrorEstimate
-from curvefun.series.evaluation import evaluate
-from curvefun.series.series import Part, Series
-
-# Derived tolerances
-#: A zero this far beyond an end, relative to x and the domain, is a rounding away from it.
-_END_ROUNDING = 2 * EPS
+from curvefun.series.series import Series
 
 # Tuned values
-#: A value within this many times its estimated error may be zero. See test_every_root_comes_once.
-_ZERO_WITHIN_ERRORS = 2.0
-#: A panel's own error is at most this many times its last two coefficients. No test is sensitive to
-#: it.
-_TRUNCATION_RATIO = 4.0
 #: The intervals that a panel is expected to be cut into, at most. It affects speed alone.
 _INTERVALS_PER_PANEL = 64
 
@@ -41,8 +27,9 @@ _INTERVALS_PER_PANEL = 64
 class Zeros(NamedTuple):
     """Roots ``x + offset`` from left to right, and more about the sheet.
 
-    ``changes_sign`` says that it takes both signs. ``blur`` is the width in t of its widest run
-    within the noise, and ``depth`` the largest value in such a run, over the numerators' size.
+    ``changes_sign`` says that it takes both signs. ``blur`` is the share of the domain that its
+    widest run within the noise takes up. ``depth`` is the largest value in such a run, over the
+    most that may be called zero without a warning.
     """
 
     x: Array
@@ -53,11 +40,13 @@ class Zeros(NamedTuple):
 
 
 class InnerZeros(NamedTuple):
-    """The zeros between two ends, whether each end is within the noise, and the signs taken."""
+    """The zeros (panel, z) inside a stretch, the signs taken, and the rest as in `Zeros`."""
 
-    zeros: Zeros
-    is_small: tuple[bool, bool]
+    panel: Array
+    z: Array
     signs: set[int]
+    blur: float
+    depth: float
 
 
 class _Intervals(NamedTuple):
@@ -71,30 +60,6 @@ class _Intervals(NamedTuple):
 
     def take(self, index: Array | slice) -> "_Intervals":
         return _Intervals(*(column[index] for column in self))
-
-
-def numerator(f: Series) -> Series:
-    """Return f over its size, and over the singular factor that its parts share."""
-    common, size = f.common_exponents, f.size
-
-    def reduced(part: Part) -> Part:
-        if not part.size:
-            return part
-        exponents = tuple(map(operator.sub, part.exponents, common))
-        error = ErrorEstimate(*(value / size for value in part.error))
-        return Part(part.c / size, exponents, part.size / size, error)
-
-    return f.with_parts(reduced(f.even), reduced(f.odd))
-
-
-def _on_panels(h: Series, cover: Panels, sign: int, exact: bool) -> tuple[Array, Array]:
-    """Return a row of coefficients for each panel, and the level below which it may be zero."""
-    x, offset, _ = cover.nodes()
-    c = evaluate(h, x, offset, sign).reshape(-1, ORDER) @ panels.transform()
-    inherited = accuracy.error_at(h, h.chart.locate(x, offset)[1]).reshape(-1, ORDER).max(axis=1)
-    moduli = abs(c)
-    own = _TRUNCATION_RATIO * moduli[:, -2:].sum(axis=1) + EPS * moduli.sum(axis=1)
-    return c, own if exact else _ZERO_WITHIN_ERRORS * inherited + own
 
 
 def _isolate(c: Array, tolerances: Array) -> _Intervals:
@@ -161,87 +126,23 @@ def _zero_runs(signs: Array) -> list[list[int]]:
     return runs
 
 
-def _width(chart: Chart, cover: Panels, run: _Intervals) -> float:
-    """Return the width in t of adjacent intervals."""
-    x, offset = cover.points(run.panel[[0, -1]], np.array([run.a[0], run.b[-1]]))
-    reach = ((x - chart.centre) + offset) / chart.scale
-    return float(np.ptp(reach if chart.is_bounded else 2 * reach / (1 + abs(reach))))
+def _share_of_domain(mesh: Panels, run: _Intervals) -> float:
+    """Return the width of some intervals over that of all panels, with 1/x for x far out."""
+    powers, lengths = abs(mesh.powers[run.panel]), abs(mesh.rows[:, 1])
+    left, right = (mesh.sigma(run.panel, z) ** powers for z in (run.a, run.b))
+    return float(abs(right - left) @ lengths[run.panel] / lengths[mesh.is_terminal].sum())
 
 
-def _vanishes_at(f: Series, end: int, sign: int, below_noise: bool) -> bool:
-    """Say whether an end is a root, given whether the numerator is below the noise there."""
-    order = f.common_exponents[end]
-    if f.chart.is_infinite(end) or not (below_noise or order > 0):
-        return False
-    return order >= 0 or leading_term(f, end, sign, 1)[0] > 0
-
-
-def _is_zero_within_an_ulp(h: Series, end: int, sign: int, value: float) -> bool:
-    """Say whether a rounding of x at a finite end accounts for the value there, as in sin(πx)."""
-    chart = h.chart
-    if chart.is_infinite(end) or chart.has_neighbour(end):
-        return False
-    point = chart.hi if end else chart.lo
-    step = _END_ROUNDING * max(abs(point), chart.scale)
-    if abs(value) > step / chart.scale * (2 * h.terms) ** 2:  # beyond Markov's bound
-        return False
-    smooth = h.of_parity(odd=False) if chart.multiplicities[end] else h  # y is not smooth in x
-    if chart.multiplicities[end] and h.odd.size and h.odd.exponents[end] <= 0:
-        return False
-    at_end, inside = evaluate(
-        smooth, np.full(2, point), np.array([0.0, -step if end else step]), sign
-    )
-    return bool(abs(at_end) < abs(inside - at_end))
-
-
-def real_zeros(f: Series, sign: int, exact: bool = False) -> Zeros | None:
-    """Return the zeros of a real function on one sheet, or None if it is zero throughout.
-
-    With ``exact``, the series is taken as it is, and its error estimate merges no roots.
-    """
-    f.status.require_sheet(sign)
-    if not f.size:
-        return None
-    chart = f.chart
-    cover = Panels(panels.cover(chart, chart.lo, chart.hi, f.terms))
-    h = numerator(f)
-    c, tolerances = _on_panels(h, cover, sign, exact)
-    found = zeros_on_panels(
-        chart,
-        cover,
-        c,
-        tolerances,
-        None,
-        lambda end, value: _is_zero_within_an_ulp(h, end, sign, value),
-    )
-    if not found.signs:
-        return None
-    x, offset = found.zeros[:2]
-    if _vanishes_at(f, 0, sign, found.is_small[0]):
-        x, offset = np.append(chart.lo, x), np.append(0.0, offset)
-    if _vanishes_at(f, 1, sign, found.is_small[1]):
-        x, offset = np.append(x, chart.hi), np.append(offset, 0.0)
-    return found.zeros._replace(x=x, offset=offset)
-
-
-def zeros_on_panels(
-    chart: Chart,
-    cover: Panels,
-    c: Array,
-    tolerances: Array,
-    is_tail: Array | None = None,
-    is_zero_at_end: Callable[[int, float], bool] | None = None,
-) -> InnerZeros:
-    """Return the zeros between the ends of adjacent panels, on which a function is continuous.
-
-    On a panel that ``is_tail``, only a change of sign is a root.
-    """
-    intervals = _isolate(c, tolerances)
+def inner_zeros(profile: Profile, stretch: Stretch) -> InnerZeros:
+    """Return the zeros between the ends of a stretch of a real profile."""
+    mesh, c, mine = profile.mesh, profile.c, stretch.panels
+    intervals = _isolate(c[mine], profile.levels[mine])
+    intervals.panel[:] += mine.start
     values = np.append(intervals.left, intervals.right[-1])
-    signs = _signs(values, tolerances[intervals.panel])
+    signs = _signs(values, profile.levels[intervals.panel])
     for end in range(2):
-        if signs[-end] and is_zero_at_end and is_zero_at_end(end, values[-end]):
-            signs[-end] = values[-end] = 0
+        if stretch.is_small[end]:
+            signs[-end] = 0
 
     simple = intervals.take(signs[1:] * signs[:-1] < 0)
     panel, z = simple.panel, _solve(c, simple)
@@ -250,19 +151,44 @@ def zeros_on_panels(
         reaches = (start == 0, stop == signs.size)
         run = intervals.take(slice(max(start - 1, 0), stop))
         crosses = not any(reaches) and signs[start - 1] != signs[stop]
-        if is_tail is not None and is_tail[run.panel].any() and not crosses:
+        is_decay = any(reaches[end] and mesh.powers[run.panel[-end]] < 0 for end in range(2))
+        if not crosses and (is_decay or profile.is_tail[run.panel].any()):
             continue
         if not any(reaches):
             multiple.append(_multiple_root(c, run, crosses))
-        if not any(reaches[end] and cover.powers[-end] < 0 for end in range(2)):  # it is no decay
-            depth = max(depth, float(abs(values[start:stop]).max()))
-            if stop - start > 1:
-                blur = max(blur, _width(chart, cover, intervals.take(slice(start, stop - 1))))
+        if stop - start > 1:
+            blur = max(blur, _share_of_domain(mesh, intervals.take(slice(start, stop - 1))))
+        owners = np.append(intervals.panel, intervals.panel[-1])[start:stop]
+        depth = max(depth, float((abs(values[start:stop]) / profile.allowances[owners]).max()))
     if multiple:
         more_panels, more_z = zip(*multiple, strict=True)
         panel, z = np.append(panel, more_panels), np.append(z, more_z)
         order = np.lexsort((z, panel))
         panel, z = panel[order], z[order]
-    taken = {int(signs.min()), int(signs.max())} - {0}
-    zeros = Zeros(*cover.points(panel, z), len(taken) > 1, blur, depth)
-    return InnerZeros(zeros, (not signs[0], not signs[-1]), taken)
+    return InnerZeros(panel, z, {int(signs.min()), int(signs.max())} - {0}, blur, depth)
+
+
+def joined(profile: Profile, found: list[InnerZeros]) -> Zeros | None:
+    """Return the zeros inside each stretch with those at its ends, or None if q has no sign."""
+    signs = set().union(*(inner.signs for inner in found))
+    if not signs:
+        return None
+    panel, z, is_listed = [], [], False
+    for stretch, inner in zip(profile.stretches, found, strict=True):
+        at_left, at_right = int(stretch.is_root[0] and not is_listed), int(stretch.is_root[1])
+        panel += [stretch.panels.start] * at_left + inner.panel.tolist()
+        panel += [stretch.panels.stop - 1] * at_right
+        z += [-1.0] * at_left + inner.z.tolist() + [1.0] * at_right
+        is_listed = bool(at_right)
+    x, offset = profile.mesh.points(np.array(panel, np.intp), np.array(z, float))
+    blur, depth = max(inner.blur for inner in found), max(inner.depth for inner in found)
+    return Zeros(x, offset, len(signs) > 1, blur, depth)
+
+
+def real_zeros(f: Series | Piecewise, sign: int, exact: bool = False) -> Zeros | None:
+    """Return the zeros of a real function on one sheet, or None if it is zero throughout.
+
+    A jump across zero is no root. With ``exact``, no error estimate merges roots.
+    """
+    profile = profile_of(f, sign, exact)
+    return joined(profile, [inner_zeros(profile, stretch) for stretch in profile.stretches])

@@ -6,16 +6,16 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.calculus import (
+    extrema,
     finite_part,
     harmonics,
     integration,
     panel_integration,
-    panel_roots,
     roots,
 )
 from curvefun.calculus.antiderivative import CurveIntegral
-from curvefun.calculus.real_roots import Zeros
-from curvefun.calculus.roots import Candidates
+from curvefun.calculus.extrema import Candidates
+from curvefun.calculus.real_roots import real_zeros
 from curvefun.curves.chart import Chart
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import COMPLETE, UPPER_ONLY
@@ -55,15 +55,13 @@ def rough_size(f: Held) -> float:
     return held.size if min(held.common_exponents) >= 0 else math.inf
 
 
-def _zeros(held: Series | Piecewise, sign: int) -> Zeros | None:
-    return panel_roots.zeros(held, sign) if isinstance(held, Piecewise) else roots.zeros(held, sign)
-
-
 def zeros_of(f: Held) -> tuple[Array, bool]:
     """Return the x of the roots on every known sheet, and whether f takes both signs."""
     held = f.for_calculus()
     is_even = isinstance(held, Series) and not held.odd.size
-    found = [zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := _zeros(held, sign))]
+    found = [
+        zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := roots.zeros(held, sign))
+    ]
     x = np.concatenate([np.empty(0), *(zeros.x + zeros.offset for zeros in found)])
     if f.polynomial and x.size:  # its own roots are exact, and a multiple one may be a close pair
         x = np.array([root.real for root in f.polynomial.factors[1] if not root.imag])
@@ -73,19 +71,14 @@ def zeros_of(f: Held) -> tuple[Array, bool]:
 
 def all_roots(chart: Chart, f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the roots on these sheets, sorted by x."""
-    held = f.for_calculus()
-    if isinstance(held, Series):
-        return roots.roots(held, signs)
-    return roots.gathered(chart, [panel_roots.zeros(held, sign) for sign in signs], signs)
+    return roots.roots(f.for_calculus(), signs)
 
 
 def _candidates(f: Held, sign: int) -> Candidates:
     held = f.for_calculus()
     if held.is_complex:
         raise TypeError("a complex function has no order; use f.real, f.imag or f.norm(np.inf)")
-    if isinstance(held, Piecewise):
-        return panel_roots.candidates(held, sign)
-    return roots.candidates(held, sign)
+    return extrema.candidates(held, sign)
 
 
 def stationary_points(f: Held) -> Array:
@@ -115,7 +108,7 @@ def range_of(f: Held) -> tuple[float, float]:
 
 def local_extrema(f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the local extrema inside the domain, sorted by x."""
-    found = [roots.turning_points(_candidates(f, sign)) for sign in signs]
+    found = [extrema.turning_points(_candidates(f, sign)) for sign in signs]
     x, offset = (np.concatenate(column) for column in zip(*found, strict=True))
     sheet = np.repeat(signs, [points[0].size for points in found])
     order = np.argsort(x + offset, kind="stable")
@@ -126,7 +119,7 @@ def largest_modulus(chart: Chart, f: Held) -> float:
     """Return the supremum of |f| on the known sheets."""
     held = f.for_calculus()
     if isinstance(held, Series):
-        return roots.largest_modulus(held)
+        return extrema.largest_modulus(held)
     if held.is_complex:
         f = of_panels(
             refinement.sampled(chart, sources.composed(np.absolute, [f.as_source()], "the modulus"))
@@ -247,9 +240,7 @@ def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:
         return CurveIntegral.of_series(held, start)
     pieces = refinement.construct(chart, f.as_source()._replace(pinned=(start,)))
     found = {sign: panel_integration.slopes(pieces, start, sign) for sign in held.signs}
-    return CurveIntegral(
-        chart, held.status, start, found, lambda sign: panel_roots.real_zeros(held, sign)
-    )
+    return CurveIntegral(chart, held.status, start, found, lambda sign: real_zeros(held, sign))
 
 
 def integral_as_source(integral: CurveIntegral) -> Source:
