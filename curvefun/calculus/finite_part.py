@@ -8,14 +8,10 @@ as the two sides agree on every power of t. The right side is an ordinary integr
 panels. G is a Chebyshev series times powers of the other factors of φ, so its derivative comes from
 Leibniz's rule, and a root next to the oval costs no digits.
 
-That integral cancels where G has a peak, as it has just above a barrier. Then the oval is cut near
-each end, and the middle is an ordinary integral. With d = t − end and the integrand written as
-G·|d|ᵃ, each of the two rests is integrated by parts m times:
+The result is linear in the series, so the same sum gives the effect of the series' own error.
 
-    ∫ G·|d|ᵃ dt = Σⱼ₌₀..ₘ₋₁ (−1)ʲ·G⁽ʲ⁾·dʲ⁺¹·|d|ᵃ/(a + 1)ⱼ₊₁ + (−1)ᵐ/(a + 1)ₘ ∫ G⁽ᵐ⁾·dᵐ·|d|ᵃ dt,
-
-and the finite part drops the sum at the end. Either way the result is linear in the series, so the
-same sums give the effect of the series' own error.
+That integral cancels where G has a peak, as it has just above a barrier. Then the series goes on
+panels, where only those beside the ends are differentiated, and the smaller error decides.
 """
 
 import math
@@ -25,15 +21,16 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun._errors import AccuracyWarning, DomainError, warn
-from curvefun.calculus import integration
+from curvefun._errors import DomainError
+from curvefun.calculus import integration, panel_integration, verdicts
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart, DoubledExponents, singular_factor
-from curvefun.curves.status import Status
+from curvefun.curves.status import UPPER_ONLY, Status
+from curvefun.panels import transfer
 from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, arithmetic
 from curvefun.series.derivative import differentiate
-from curvefun.series.series import Part, Series, coordinates, shifted
+from curvefun.series.series import Part, Series, coordinates
 
 _ONE = np.ones(1)
 
@@ -42,7 +39,7 @@ _ONE = np.ones(1)
 MAX_POLE = 61
 
 # Tuned values
-#: The cancellation that is accepted over the whole oval, to save cutting. It is not critical.
+#: The cancellation that is accepted over the whole oval, to save time. It is not critical.
 _CANCELLATION = 32
 
 
@@ -57,15 +54,14 @@ def require_oval(chart: Chart, measure: str) -> None:
         )
 
 
-def report(status: Status, error: float, scale: float) -> None:
+def report(status: Status, integral: complex, error: float, scale: float) -> None:
     """Warn if the ``error`` of a finite part is large beside its ``scale``."""
     if not error <= accuracy.reported_error(status) * scale:
-        share = error / scale if error < scale else 1
-        warn(
-            f"the finite part may be accurate only to about {share:.0e}: it "
-            "takes derivatives of the integrand's series, and its terms cancel. A CurveFamily, "
+        verdicts.warn_of_error(
+            "the finite part",
+            error / abs(integral) if error < abs(integral) else 1,
+            "it takes derivatives of the integrand's series, and its terms cancel. A CurveFamily, "
             "whose shape may be (), takes them exactly for terms g(x)·y**k",
-            AccuracyWarning,
         )
 
 
@@ -89,63 +85,54 @@ def finite_part(f: Series, measure: str) -> complex:
             f"a pole of order {order} is past the limit of {MAX_POLE} for a finite part"
         )
     c, n = odd.c, odd.c.size
-    cover = panels.Panels(panels.cover(chart, chart.lo, chart.hi, n + order))
+    cover = transfer.cover(chart, n + order)
     with np.errstate(all="ignore"):  # a form that overflows has an infinite error, and is not used
-        ordinary = _Form.at_nodes(chart, cover, odd.exponents)
-        forms = [_whole_oval(chart, cover, odd)]
-        integral, size, error = _total(forms, c)
-        if not error <= _CANCELLATION * EPS * abs(integral):
-            cut = _cut(chart, cover, odd, ordinary)
-            if not (found := _total(cut, c))[2] >= error:
-                forms, (integral, _, error) = cut, found
-        error += sum(abs(_total(forms, doubt)[0]) for doubt in _doubts(odd))
+        form = _whole_oval(chart, cover, odd)
+        integral, size, rounding = form.sums(c)
+        error = rounding + sum(abs(form.sums(doubt)[0]) for doubt in _doubts(odd))
+        if not rounding <= _CANCELLATION * EPS * abs(integral):
+            pieces = transfer.of_series(f.of_parity(odd=True).inheriting(UPPER_ONLY), cover)
+            half, its_error, _ = panel_integration.finite_part(pieces)
+            if not 2 * its_error >= error:
+                integral, error = 2 * half, 2 * its_error
         # An integral that vanishes is judged by its integrand, away from the poles.
-        middle = ordinary.rows(abs(ordinary.t).min(axis=1) < 0.5).sums(c)[1].sum()
+        t, weights = _rule(chart, cover, odd.exponents)
+        is_middle = abs(t).min(axis=1) < 0.5
+        middle = _Form(t[is_middle], weights[None, is_middle], _ONE).sums(c)[1]
     # A short polynomial gives zero exactly, but a series that decays into its rounding does not.
     is_polynomial = not size and (n == 1 or _next_term(odd) > odd.error.interior)
     scale = max(abs(integral), middle if is_polynomial else min(size, middle))
-    report(f.status, error, scale)
+    report(f.status, integral, error, scale)
     return integral + (0j if f.is_complex else 0)
 
 
+def _rule(chart: Chart, cover: panels.Panels, exponents: DoubledExponents) -> tuple[Array, Array]:
+    """Return t and the weights that integrate a singular factor on both sheets, a row a panel."""
+    x, offset, weights = cover.quadrature()
+    t, factors = chart.locate(x, offset)
+    weights = 2 * weights * singular_factor(factors, exponents)
+    return t.reshape(cover.size, -1), weights.reshape(cover.size, -1)
+
+
 class _Form(NamedTuple):
-    """Sums Σⱼ weights[j]·(factor·c)⁽ʲ⁾(t)/j! for a series c, in a row for each panel or cut."""
+    """The sum of Σⱼ weights[j]·(factor·c)⁽ʲ⁾(t)/j! over the nodes of panels, for a series c."""
 
     t: Array
     weights: Array
-    factor: Array = _ONE
+    factor: Array
 
-    @classmethod
-    def at_nodes(cls, chart: Chart, cover: panels.Panels, exponents: DoubledExponents) -> "_Form":
-        """Return the ordinary integral of c times a singular factor, on both sheets."""
-        x, offset, weights = cover.quadrature()
-        t, factors = chart.locate(x, offset)
-        weights = 2 * weights * singular_factor(factors, exponents)
-        return cls(t.reshape(cover.size, -1), weights.reshape(1, cover.size, -1))
-
-    def rows(self, index: Array) -> "_Form":
-        """Return some of the rows."""
-        return _Form(self.t[index], self.weights[:, index], self.factor)
-
-    def sums(self, c: Array) -> tuple[Array, Array, Array]:
-        """Return each row's sum, that of the moduli, and its error from rounding and quadrature."""
+    def sums(self, c: Array) -> tuple[complex, float, float]:
+        """Return the sum, that of the moduli, and its error from rounding and quadrature."""
         c = chebyshev.product(c, self.factor)
-        terms, error = np.zeros(self.t.shape, c.dtype), np.zeros(len(self.t))
+        terms, error = np.zeros(self.t.shape, c.dtype), 0.0
         for j, weights in enumerate(self.weights):
             if c.any():
                 terms += chebyshev.values(c, self.t.ravel()).reshape(terms.shape) * weights
-                error += EPS * abs(c).sum() * abs(weights).sum(axis=1)
+                error += EPS * abs(c).sum() * abs(weights).sum()
             c = chebyshev.derivative(c) / (j + 1)
-        if self.t.shape[1] == panels.ORDER:  # Tₙ integrates to about n⁻²
-            tails = (terms / panels.weights()) @ panels.transform()[:, -2:]
-            error += abs(tails).sum(axis=1) / panels.ORDER**2
-        return terms.sum(axis=1), abs(terms).sum(axis=1), np.fmin(error, np.inf)
-
-
-def _total(forms: list[_Form], c: Array) -> tuple[complex, float, float]:
-    """Return the three results of `_Form.sums`, over every row of these forms."""
-    value, size, error = map(np.concatenate, zip(*(form.sums(c) for form in forms), strict=True))
-    return value.sum(), size.sum(), error.sum()
+        tails = (terms / panels.weights()) @ panels.transform()[:, -2:]
+        error += abs(tails).sum() / panels.ORDER**2  # Tₙ integrates to about n⁻²
+        return terms.sum(), abs(terms).sum(), np.fmin(error, np.inf)
 
 
 def _next_term(odd: Part) -> float:
@@ -171,46 +158,12 @@ def _whole_oval(chart: Chart, cover: panels.Panels, odd: Part) -> _Form:
     """Return the finite part as the integral of G⁽²ᵐ⁾."""
     m = -min(odd.exponents[:2]) // 2
     outer = (2 * m - 1, 2 * m - 1, *odd.exponents[2:])
-    t, weights, _ = _Form.at_nodes(chart, cover, outer)
+    t, weights = _rule(chart, cover, outer)
     weights = weights * (-16.0) ** m * (math.factorial(2 * m) / math.prod(range(1, 2 * m, 2)) ** 2)
     x, offset, _ = cover.nodes()
     taylor = _relative_taylor(chart, (0, 0, *outer[2:]), x, offset, 2 * m)
     at_ends = (*(e + 2 * m + 1 for e in odd.exponents[:2]), *chart.zero_exponents[2:])
     return _Form(t, weights * taylor[::-1].reshape(-1, *t.shape), chart.polynomial(at_ends))
-
-
-def _by_parts(chart: Chart, cover: panels.Panels, odd: Part, end: int) -> tuple[_Form, _Form]:
-    """Return what integration by parts at an end leaves: sums at the seams, and an integral."""
-    power, sign = odd.exponents[end], -1.0 if end else 1.0
-    m, others = max(-power // 2, 0), shifted(odd.exponents, end, -power)
-    x, offset, _ = (column[1:, 0].copy() for column in cover.at(-np.ones(1)))
-    seams, factors = chart.locate(x, offset)
-    taylor = _relative_taylor(chart, others, x, offset, m)
-    outside, factor = np.zeros((max(m, 1), x.size)), 1.0
-    for j in range(m):
-        factor *= 2 * sign / (power / 2 + j + 1)  # d is ±2 times the end's factor
-        weight = singular_factor(factors, shifted(odd.exponents, end, 2 * j + 2))
-        outside[: j + 1] += 2 * sign * chart.scale * factor * weight * taylor[j::-1]
-        factor *= -(j + 1)
-    t, weights, _ = _Form.at_nodes(chart, cover, shifted(odd.exponents, end, 2 * m))
-    x, offset, _ = cover.nodes()
-    inside = factor * _relative_taylor(chart, others, x, offset, m)[::-1].reshape(-1, *t.shape)
-    return _Form(seams[:, None], outside[..., None]), _Form(t, weights * inside)
-
-
-def _cut(chart: Chart, cover: panels.Panels, odd: Part, ordinary: _Form) -> list[_Form]:
-    """Return the finite part cut at the seam, in each half, that makes its error least."""
-    half = min(max(int((ordinary.t[:, 0] < 0).sum()), 1), cover.size - 1)
-    forms: list[_Form] = []
-    for end, inwards in enumerate((np.arange(half), np.arange(cover.size - 1, half - 1, -1))):
-        outside, inside = _by_parts(chart, cover, odd, end)
-        parts = [inside.rows(inwards), outside.rows(inwards - end), ordinary.rows(inwards)]
-        beyond, at_cut, middle = (form.sums(odd.c)[2] for form in parts)
-        errors = beyond.cumsum() + at_cut
-        errors[:-1] += middle[:0:-1].cumsum()[::-1]
-        side = np.arange(inwards.size) - errors.argmin()
-        forms += map(_Form.rows, parts, (side <= 0, side == 0, side > 0))
-    return forms
 
 
 def _relative_taylor(

@@ -6,7 +6,6 @@ is an integral along the curve, taken on graded panels that are halved until non
 highest harmonic. So it needs no inverse of F, and a very eccentric orbit costs little more.
 """
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -14,13 +13,12 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import DomainError
-from curvefun.calculus import integration
+from curvefun.calculus import panel_integration
 from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.curves import panels
 from curvefun.curves.points import PointArray
-from curvefun.series import arithmetic
-from curvefun.series.evaluation import evaluate
-from curvefun.series.series import Series
+from curvefun.panels import transfer
+from curvefun.panels.piecewise import Piecewise
 
 # Limits
 #: The highest harmonic. The cost grows like its square.
@@ -51,27 +49,27 @@ def period_of(angle: CurveIntegral, is_complex: bool) -> float:
 
 
 def following_phase(
-    cover: panels.Panels, rate: Callable[[Array, Array], Array], period: float, n: int
-) -> tuple[panels.Panels, Array]:
-    """Return panels that hold the n-th harmonic, and dF/dz at their nodes, for F′ = ``rate``."""
-    while True:
-        x, offset, jacobian = cover.nodes()
-        slope = rate(x, offset).reshape(jacobian.shape) * jacobian
-        phase = 2 * math.pi * max(n, 1) * abs(slope).max(axis=1)
+    mesh: panels.Panels, speed: Callable[[Array, Array], Array], period: float, n: int
+) -> panels.Panels:
+    """Return parts of these panels that hold the n-th harmonic, where |F′| is at most ``speed``."""
+
+    def is_coarse(mesh: panels.Panels) -> Array:
+        x, offset, jacobian = mesh.nodes()
+        slope = speed(x, offset).reshape(jacobian.shape) * jacobian
+        phase: Array = 2 * math.pi * max(n, 1) * slope.max(axis=1)
         if phase.sum() > _PHASE * abs(period) * _MAX_PANELS / 4 or not period:
             raise DomainError(
                 f"the period {period:.3g} is zero, or tiny beside the swing of the "
                 "antiderivative, which is then no angle; use one such as ∫dx/y"
             )
-        if not (fast := phase > _PHASE * abs(period)).any():
-            return cover, slope
-        cover = cover.split(fast)
+        return phase > _PHASE * abs(period)
+
+    return transfer.split_while(mesh, is_coarse)
 
 
-def from_rules(
-    angle: CurveIntegral, period: float, rules: list[tuple[Array, Array, Array]], n: int
-) -> Array:
-    """Return c₋ₙ, …, cₙ from each sheet's (anchor, offset, w), with ∫f·g dF ≈ Σ wᵢ·gᵢ."""
+def harmonics(angle: CurveIntegral, period: float, product: Piecewise, n: int) -> Array:
+    """Return c₋ₙ, …, cₙ from f·F′, on panels that follow the phase."""
+    rules = [panel_integration.rule(product, row) for row in range(2)]
     is_complex = any(w.dtype.kind == "c" for _, _, w in rules)
     sums = np.zeros((n + 1, 2 if is_complex else 1), complex)
     for sign, (x, offset, w) in zip((1, -1), rules, strict=True):
@@ -80,21 +78,6 @@ def from_rules(
     parts = np.concatenate([sums[:0:-1].conj(), sums])
     result: Array = parts[:, 0] + 1j * parts[:, 1] if is_complex else parts[:, 0]
     return result
-
-
-def harmonics(angle: CurveIntegral, rate: Series, f: Series, n: int) -> Array:
-    """Return c₋ₙ, …, cₙ for ``angle``, the antiderivative of ``rate``."""
-    chart, period = f.chart, period_of(angle, rate.is_complex)
-    f.status.require_sheet(-1)
-    integration.require_convergence(arithmetic.multiply(f, rate), (chart.lo, chart.hi), (1, -1))
-    first, rules = panels.Panels(panels.cover(chart, chart.lo, chart.hi, f.terms + rate.terms)), []
-    for sign in (1, -1):
-        cover, slope = following_phase(
-            first, functools.partial(evaluate, rate, sign=sign), period, n
-        )
-        x, offset, _ = cover.nodes()
-        rules.append((x, offset, evaluate(f, x, offset, sign) * (slope * panels.weights()).ravel()))
-    return from_rules(angle, period, rules, n)
 
 
 def _fourier_sums(turns: Array, columns: Array, n: int) -> Array:

@@ -5,26 +5,24 @@ included, so a fixed rule is exact to rounding. See Trefethen, "Is Gauss quadrat
 Clenshaw–Curtis?".
 """
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from curvefun._arguments import real_number
 from curvefun._common import EPS, Array
-from curvefun._errors import DomainError
+from curvefun.calculus import verdicts
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart, singular_factor
 from curvefun.curves.panels import Panels
 from curvefun.curves.points import onto_root
+from curvefun.panels import transfer
 from curvefun.series import accuracy, arithmetic, endpoints
 from curvefun.series.derivative import differentiate
 from curvefun.series.evaluation import evaluate
 from curvefun.series.series import Series, coordinates
-
-# Limits
-#: Rounds of halving for an integrand with singularities of its own: enough to reach an ulp.
-MAX_SPLITS = 60
-MAX_EXTRA_PANELS = 4096
 
 # Derived tolerances
 #: A panel whose last three coefficients are below this share of its values is resolved.
@@ -43,15 +41,12 @@ def least_order(chart: Chart, end: int) -> int:
     return 3 if chart.is_infinite(end) else -1
 
 
-def integrable(f: Series, growth: int = 0) -> Series:
-    """Move into f's singular factors the decay at infinity that integration needs, if any.
-
-    ``growth`` is the order of another factor of the integrand.
-    """
+def integrable(f: Series) -> Series:
+    """Move into f's singular factors the decay at infinity that integration needs, if any."""
     chart, end = f.chart, f.chart.infinite_end
     if chart.is_bounded:
         return f
-    need = least_order(chart, end) - growth
+    need = least_order(chart, end)
     even, odd = (
         endpoints.deflate(chart, p, end, need, f.allowance, at_any_size=True)
         for p in (f.even, f.odd)
@@ -59,26 +54,29 @@ def integrable(f: Series, growth: int = 0) -> Series:
     return f.with_parts(even, odd)
 
 
-def diverges(f: Series, end: int, sign: int) -> bool:
-    """Say whether ∫f dx diverges at an end of one sheet."""
-    least = least_order(f.chart, end)
-    return (
-        f.common_exponents[end] < least
-        and endpoints.leading_term(integrable(f), end, sign, least)[0] < least
-    )
+def refusal(f: Series, end: int, sign: int) -> verdicts.Refusal | None:
+    """Return why ∫f dx stops short of an end of one sheet, or None if it converges there."""
+    chart, least = f.chart, least_order(f.chart, end)
+
+    def is_too_large(g: Series) -> bool:
+        return endpoints.leading_term(g, end, sign, least)[0] < least
+
+    if f.common_exponents[end] >= least or not is_too_large(integrable(f)):
+        return None
+    parts = (replace(p, error=p.error.scaled(verdicts.CLEAR_OF_ERRORS)) for p in (f.even, f.odd))
+    clear = f.with_parts(*(endpoints.deflate(chart, p, end, least, math.inf, True) for p in parts))
+    is_certain = f.status.resolved and is_too_large(clear)
+    return verdicts.Refusal((chart.lo, chart.hi)[end], is_certain)
 
 
 def require_convergence(f: Series, limits: tuple[float, float], signs: tuple[int, ...]) -> None:
-    """Raise if a limit is an end at which the integral diverges."""
+    """Raise if a limit is an end at which the integral is not known to converge."""
     if f.chart.is_bounded and min(f.common_exponents) >= -1:
         return
     for end, x in enumerate((f.chart.lo, f.chart.hi)):
-        if x in limits and any(diverges(f, end, sign) for sign in signs):
-            cause = "does not decay fast enough" if f.chart.is_infinite(end) else "has a pole"
-            raise DomainError(
-                f"the integral diverges at x = {x!r}, where the function {cause}; "
-                "keep away from that end"
-            )
+        for sign in signs if x in limits else ():
+            if found := refusal(f, end, sign):
+                raise found.error(f.chart)
 
 
 def snapped(chart: Chart, x: float, name: str) -> float:
@@ -121,9 +119,7 @@ def _before_the_noise(f: Series, x: Array, offset: Array, values: Array) -> Arra
     return counted
 
 
-def integrand(
-    f: Series, x: Array, offset: Array, sign: int, growth: int = 0
-) -> tuple[Array, Series]:
+def integrand(f: Series, x: Array, offset: Array, sign: int) -> tuple[Array, Series]:
     """Return f at the nodes of panels, fit to be integrated, and the series that gave the values.
 
     Over an infinite length a function's rounding adds up to far more. So a function is zero
@@ -135,7 +131,7 @@ def integrand(
     counted = _before_the_noise(f, x, offset, values)
     if counted is not None:
         return np.where(counted.repeat(panels.ORDER), values, 0.0), f
-    decaying = integrable(f, growth)
+    decaying = integrable(f)
     return evaluate(decaying, x, offset, sign), decaying
 
 
@@ -144,11 +140,20 @@ def _sum(f: Series, a: float, b: float, sign: int) -> complex:
     chart = f.chart
     x, offset, weights = Panels(panels.cover(chart, a, b, f.terms)).quadrature()
     values, used = integrand(f, x, offset, sign)
+    integral: complex = np.add.reduce(values * weights)
     is_part = (a, b) != (chart.lo, chart.hi) or not chart.is_bounded
     if is_part or min(f.common_exponents[:2]) < -1 or accuracy.is_ill_conditioned(f):
-        errors = accuracy.error_at(used, chart.locate(x, offset)[1]) * (values != 0)
-        accuracy.report_integral(f, errors @ weights, abs(values) @ weights)
-    integral: complex = np.add.reduce(values * weights)
+        error = (accuracy.error_at(used, chart.locate(x, offset)[1]) * (values != 0)) @ weights
+        total = abs(values) @ weights
+        if error > accuracy.half_the_digits(f.status) * total > 0 and (
+            error > accuracy.REPORTED_GROWTH * accuracy.relative_error(f) * total
+        ):
+            verdicts.warn_of_error(
+                "the integral",
+                error / max(abs(integral), error),
+                "the function is far smaller here than elsewhere, or its rounding is magnified "
+                "towards an end. Build it on this stretch, with no cancellation",
+            )
     return integral
 
 
@@ -179,26 +184,23 @@ def line_integral(f: Series, measure: str) -> complex:
 
 
 def _by_arc_length(f: Series, slope: Series) -> complex:
-    """Return ∫f ds. The element √(1 + y′²) has complex branch points, found by halving panels."""
-    chart = f.chart
-    limits = chart.lo, chart.hi
-    growth = 0 if chart.is_bounded else min(slope.common_exponents[chart.infinite_end], 0)
-    decaying = integrable(f, growth)
-    for product in (decaying, arithmetic.multiply(decaying, slope)):
-        require_convergence(product, limits, (1, -1))
-    even = f.of_parity(odd=False)
-    cover = Panels(panels.cover(chart, *limits, f.terms))
-    most = cover.size + MAX_EXTRA_PANELS
-    for _ in range(MAX_SPLITS):
-        x, offset, jacobian = cover.nodes()
+    """Return ∫f ds on a bounded domain. Halving finds the complex branch points of √(1 + y′²)."""
+    chart, even = f.chart, f.of_parity(odd=False)
+    for product in (f, arithmetic.multiply(f, slope)):
+        require_convergence(product, (chart.lo, chart.hi), (1, -1))
+    values = np.empty(0)
+
+    def is_coarse(mesh: Panels) -> Array:
+        nonlocal values
+        x, offset, jacobian = mesh.nodes()
         element = np.hypot(1, evaluate(slope, x, offset, 1)).reshape(jacobian.shape) * jacobian
-        values = element * integrand(even, x, offset, 1, growth)[0].reshape(jacobian.shape)
+        values = element * evaluate(even, x, offset, 1).reshape(jacobian.shape)
         # The tail is that of the element alone, since f is resolved but for its own noise.
         tails = abs(element @ panels.transform()[:, -3:]).max(axis=1) / element.max(axis=1)
         sizes = abs(values).max(axis=1)
-        rough = (tails > _RESOLVED_TAIL) & (tails * sizes > EPS * sizes.sum())
-        if not rough.any() or cover.size > most:
-            break
-        cover = cover.split(rough)
+        is_rough: Array = (tails > _RESOLVED_TAIL) & (tails * sizes > EPS * sizes.sum())
+        return is_rough
+
+    transfer.split_while(transfer.cover(chart, f.terms), is_coarse)
     integral: complex = 2 * (values @ panels.weights()).sum()
     return integral

@@ -12,14 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun._errors import AccuracyWarning, DomainError, warn
+from curvefun.calculus import verdicts
+from curvefun.calculus.profiles import ZERO_WITHIN_ERRORS, silent_share
 from curvefun.calculus.sheet_integral import MAX_BINARY_EXPONENT, Slopes, euler_operator
 from curvefun.curves import panels
 from curvefun.curves.panels import NODES, ORDER
 from curvefun.curves.points import PointArray
 from curvefun.panels import mesh as meshes
-from curvefun.panels.fitting import series_at
-from curvefun.panels.piecewise import Piecewise, terms_at_nodes
+from curvefun.panels import transfer
+from curvefun.panels.piecewise import AT_EDGES, Piecewise, terms_at_nodes
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE
 
@@ -35,9 +36,9 @@ _LARGEST_PLAIN_ORDER = 4
 #: A terminal panel within this σ has been graded as far as floats allow, unless the rounding
 #: of x has stopped it. It is not critical.
 _DEEPEST = 2.0**-26
-#: The least p, as it is measured, for which ∫dx/(x·logᵖx) counts as convergent. See
-#: test_logarithmic_divergence.
-_LEAST_LOGARITHMS = 1.05
+#: Between these p, as it is measured, floats cannot tell whether ∫dx/(x·logᵖx) converges: a factor
+#: such as x⁻⁰·⁰⁰¹ would decide it. See test_a_guessed_exponent_decides_nothing.
+_UNDECIDED_LOGARITHMS = (-16.0, 1.05)
 
 
 @functools.lru_cache(maxsize=256)
@@ -66,63 +67,94 @@ def _is_guessed(f: Piecewise) -> Array:
     return found
 
 
-def _weights(f: Piecewise, row: int) -> tuple[Array, Array]:
-    """Return the integral of each term of each panel, and which panels' integrals diverge."""
+def _logarithms(f: Piecewise, row: int) -> Array:
+    """Return the p of 1/(x·logᵖx) that has each guessed m, which is p/|log σ|; elsewhere ±∞."""
+    m = orders(f, row)
+    return np.where(
+        _is_guessed(f)[row], -m * np.log(f.mesh.outer), np.where(m > 0, np.inf, -np.inf)
+    )
+
+
+def _is_refused(f: Piecewise, row: int) -> Array:
+    """Say which panels have no integral that is known to converge."""
+    is_refused: Array = f.mesh.is_terminal & (_logarithms(f, row) < _UNDECIDED_LOGARITHMS[1])
+    return is_refused
+
+
+def _refusal(f: Piecewise, row: int, panel: int) -> verdicts.Refusal:
+    anchor, length, power, _, half = f.mesh.rows[panel].tolist()
+    leading = abs(f.c[row, panel] @ AT_EDGES[:, int(half < 0)])
+    # An error of q is largest at the anchor. With no zero divided out, it is not much larger there.
+    margin = verdicts.CLEAR_OF_ERRORS if f.exponents[row, panel] >= 0 else ORDER
+    is_certain = (
+        f.status.resolved
+        and leading > margin * (f.noise[row, panel] + f.error_sizes[row, panel])
+        and _logarithms(f, row)[panel] < _UNDECIDED_LOGARITHMS[0]
+    )
+    return verdicts.Refusal(math.copysign(math.inf, length) if power < 0 else anchor, is_certain)
+
+
+def _without_lost_tails(f: Piecewise, row: int) -> tuple[Piecewise, Array]:
+    """Return f, and the panels whose integrals are refused.
+
+    A tail that has sunk into its errors has no exponent. If the integral has settled by then, the
+    tail becomes zero, with its size as its error.
+    """
+    mesh, is_refused = f.mesh, _is_refused(f, row)
+    for panel in np.flatnonzero(is_refused & (mesh.powers < 0)).tolist():
+        shares = f.sizes[row] * mesh.widths
+        has_settled = shares[panel] < silent_share(f) * shares[~mesh.is_terminal].sum() < np.inf
+        if has_settled and not _refusal(f, row, panel).is_certain:
+            c, error, exponents = f.c.copy(), f.error.copy(), f.exponents.copy()
+            error[row, panel, 0] = 2 * f.sizes[row, panel]
+            c[row, panel] = exponents[row, panel] = is_refused[panel] = 0
+            f = replace(f, c=c, error=error, exponents=exponents)
+    return f, is_refused
+
+
+def _weights(f: Piecewise, row: int) -> Array:
+    """Return the integral of each term of each panel, or zero where it diverges."""
     mesh, m = f.mesh, orders(f, row)
     _, length, power, centre, half = mesh.rows.T
     rule = mesh.at(NODES)[2] * panels.weights()
     if f.exponents[row].any():
         shares = (centre[:, None] + half[:, None] * NODES) / mesh.outer[:, None]
         rule *= shares ** np.where(mesh.is_terminal, 0.0, f.exponents[row])[:, None]
-    weights = np.where(mesh.is_terminal[:, None], 0.0, rule) @ terms_at_nodes()
+    weights: Array = np.where(mesh.is_terminal[:, None], 0.0, rule) @ terms_at_nodes()
     (terminal,) = np.nonzero(mesh.is_terminal & (m > 0))
     if terminal.size:
         keys = zip(m[terminal].tolist(), np.sign(half[terminal]).tolist(), strict=True)
         spans = abs(power * length)[terminal] * mesh.outer[terminal] ** power[terminal]
         weights[terminal] = spans[:, None] * np.array([_moments(*key) for key in keys])
-    # For 1/(x·logᵖx), m is the local p/|log x|, and the integral diverges unless p > 1.
-    logarithms = abs(np.log(abs(length)) / power + np.log(mesh.outer))
-    is_slow = _is_guessed(f)[row] & (m * logarithms < _LEAST_LOGARITHMS)
-    return weights, mesh.is_terminal & ((m <= 0) | is_slow)
+    return weights
 
 
-def _divergence(f: Piecewise, panel: int, advice: str = "") -> DomainError:
-    anchor, length, power = f.mesh.rows[panel, :3].tolist()
-    x = math.copysign(math.inf, length) if power < 0 else anchor
-    cause = "does not decay fast enough" if power < 0 else "has a pole"
-    place = "end" if x in (f.chart.lo, f.chart.hi) else "point"
-    return DomainError(
-        f"the integral diverges at x = {x!r}, where the function {cause}; "
-        f"keep away from that {place}{advice}"
-    )
+def first_refusal(f: Piecewise) -> verdicts.Refusal | None:
+    """Return why the integral over the first sheet has no value, if it has none."""
+    with np.errstate(all="ignore"):
+        f, is_refused = _without_lost_tails(f, 0)
+        return _refusal(f, 0, int(is_refused.argmax())) if is_refused.any() else None
+
+
+def _convergent(f: Piecewise, row: int) -> tuple[Piecewise, Array]:
+    """Return f and its weights, or raise unless its integral over a whole sheet converges."""
+    f, is_refused = _without_lost_tails(f, row)
+    if is_refused.any():
+        raise _refusal(f, row, int(is_refused.argmax())).error(f.chart)
+    return f, _weights(f, row)
 
 
 def rule(f: Piecewise, row: int) -> tuple[Array, Array, Array]:
     """Return (anchor, offset, w) with ∫f·g dx ≈ Σ wᵢ·gᵢ, for any g that f's panels resolve too."""
-    weights, diverges = _weights(f, row)
-    if diverges.any():
-        raise _divergence(f, int(diverges.argmax()))
+    with np.errstate(all="ignore"):
+        f, weights = _convergent(f, row)
     x, offset, _ = f.mesh.nodes()
     return x, offset, ((weights @ panels.transform().T) * (f.c[row] @ terms_at_nodes().T)).ravel()
 
 
 def _graded(f: Piecewise, levels: Array) -> Piecewise:
     """Return the same function with its terminal panels halved so many times."""
-    if not levels.any():
-        return f
-    mesh, origin = meshes.graded(f.mesh, levels)
-    sigma = mesh.rows[:, 3:4] + mesh.rows[:, 4:5] * NODES
-    z = (sigma - f.mesh.rows[origin, 3:4]) / f.mesh.rows[origin, 4:5]
-    exponents, is_new = f.exponents[:, origin], levels[origin] > 0
-    gains = (mesh.outer / f.mesh.outer[origin]) ** exponents
-    c, error = f.c[:, origin], f.error[:, origin]
-    for series in (c, error):
-        series[:, is_new] = series_at(series[:, is_new], z[is_new]) @ panels.transform()
-        series *= gains[..., None]
-    noise = f.noise[:, origin] * gains
-    return replace(
-        f, mesh=mesh, c=c, error=error, exponents=np.ascontiguousarray(exponents), noise=noise
-    )
+    return transfer.on_finer_mesh(f, meshes.graded(f.mesh, levels)[0])[0] if levels.any() else f
 
 
 def _within(f: Piecewise, row: int, panel: Array, start: Array, step: Array) -> Array:
@@ -161,12 +193,13 @@ def integrate(f: Piecewise, a: PointArray, b: PointArray, sign: int) -> Array:
     chart, row, count = f.chart, f.signs.index(sign), a.x.size
     x, offset = np.append(a.x, b.x), np.append(a.offsets(), b.offsets())
     with np.errstate(all="ignore"):
-        panel, sigma = f.mesh.find(chart, x, offset)
+        given, is_refused = _without_lost_tails(f, row)
+        f, (panel, sigma) = given, f.mesh.find(chart, x, offset)
         levels, is_inside = np.zeros(f.mesh.size, np.intp), f.mesh.is_terminal[panel] & (sigma > 0)
         depths = np.log2(f.mesh.outer[panel] / sigma)[is_inside].astype(np.intp) + 2
         np.maximum.at(levels, panel[is_inside], depths)
         if levels.any():
-            f = _graded(f, levels)
+            f = _graded(given, levels)
             panel, sigma = f.mesh.find(chart, x, offset)
         gap = (
             np.where(a.x == b.x, 0.0, b.x - a.x)
@@ -174,16 +207,17 @@ def integrate(f: Piecewise, a: PointArray, b: PointArray, sign: int) -> Array:
         )
         order = np.where(gap < 0, [[1], [0]], [[0], [1]])
         (p, q), (s, t) = (np.take_along_axis(v.reshape(2, count), order, 0) for v in (panel, sigma))
-        weights, diverges = _weights(f, row)
+        weights = _weights(f, row)
         _, length, power, centre, half = f.mesh.rows.T
         # The panels from ``start`` to ``stop`` are taken whole, and parts of those beside them.
         from_edge, to_edge = s == (centre - half)[p], t == (centre + half)[q]
         start, stop = p + ~from_edge, q + to_edge
         is_short = start > stop
         start = np.where(gap == 0, stop, np.minimum(start, stop))
-        if (blocked := _range_sums(diverges * 1.0, start, stop) > 0).any():
-            first = start[blocked][0]
-            raise _divergence(f, first + int(diverges[first:].argmax()))
+        for old in np.flatnonzero(is_refused).tolist():
+            new = np.flatnonzero(f.mesh.is_terminal)[given.mesh.is_terminal[:old].sum()]
+            if ((start <= new) & (new < stop)).any():
+                raise _refusal(given, row, old).error(chart)
         secant = np.where(power[p] == 1, 1.0, (s + t) * np.where(power[p] > 0, 1, -((s * t) ** -2)))
         step = np.where(
             is_short, abs(gap) / (length[p] * secant), ((centre + half)[p] - s) * ~from_edge
@@ -192,30 +226,50 @@ def integrate(f: Piecewise, a: PointArray, b: PointArray, sign: int) -> Array:
         total += _within(f, row, p, s, np.where(gap == 0, 0.0, step))
         last = (t - (centre - half)[q]) * ~(to_edge | is_short | (gap == 0))
         total += _within(f, row, q, (centre - half)[q], last)
-        spans, stop = abs(weights[:, 0]), q + ((last != 0) | to_edge | is_short)
-        # An exponent that is guessed does not fix the remainder.
-        doubts = np.where(_is_guessed(f), f.sizes, f.error_sizes)
-        errors, sizes = (_range_sums(spans * v[row], p, stop) for v in (doubts, f.sizes))
-        _report(f, float(np.nan_to_num(errors / sizes).max(initial=0.0, where=gap != 0)))
+        stop = np.where(gap == 0, p, q + ((last != 0) | to_edge | is_short))
+        spans = abs(weights[:, 0])
+        errors, sizes = (_range_sums(spans * v, p, stop) for v in (_doubts(f, row), f.sizes[row]))
+        _report(f, total, errors, sizes)
     integrals: Array = np.where(np.isnan(gap), np.nan, np.where(gap < 0, -total, total))
     return integrals
 
 
-def _report(f: Piecewise, error: float) -> None:
-    if f.status.resolved and error > accuracy.reported_error(f.status, f.relative_error):
-        warn(
-            f"the integral is accurate only to about {min(error, 1):.0e}: the function's rounding "
-            "is magnified beside a singularity, or adds up towards infinity. Build it from the "
-            "coordinates, and so that large terms do not cancel",
-            AccuracyWarning,
-        )
-
-
 def whole(f: Piecewise, sign: int) -> complex:
     """Return the integral over one sheet, from left to right."""
-    a, b = (PointArray(np.array([x]), np.zeros(1), sign, ()) for x in (f.chart.lo, f.chart.hi))
-    integral: complex = integrate(f, a, b, sign)[0]
+    f.status.require_sheet(sign)
+    row = f.signs.index(sign)
+    with np.errstate(all="ignore"):
+        f, weights = _convergent(f, row)
+        integral: complex = (weights * f.c[row]).sum(axis=1).sum()
+        spans = abs(weights[:, 0])
+        _report(f, np.array(integral), spans @ _doubts(f, row), spans @ f.sizes[row])
     return integral
+
+
+def _doubts(f: Piecewise, row: int) -> Array:
+    """Return the error of each q, as far as it matters to an integral.
+
+    A guessed exponent does not fix the remainder. That of 1/(x·logᵖx) is p/(p − 1) times that of
+    the power with its slope, and p itself is rough.
+    """
+    p = _logarithms(f, row)
+    gain = np.maximum(1, 2 / abs(p - 1))
+    return np.where(np.isfinite(p), gain * f.sizes[row], f.error_sizes[row])
+
+
+def _report(f: Piecewise, integrals: Array, errors: Array, sizes: Array) -> None:
+    """Warn of errors that are large beside the ``sizes``, which are about ∫|f| dx."""
+    is_lost = errors > accuracy.reported_error(f.status) * sizes
+    if f.status.resolved and is_lost.any():
+        is_lost &= errors > accuracy.reported_error(f.status, f.relative_error) * sizes
+        if is_lost.any():
+            verdicts.warn_of_error(
+                "the integral",
+                ZERO_WITHIN_ERRORS
+                * float(np.max(errors / abs(integrals), initial=0, where=is_lost)),
+                "the function's rounding is magnified beside a singularity, or adds up towards "
+                "infinity. Build it from the coordinates, and so that large terms do not cancel",
+            )
 
 
 def _continued(f: Piecewise, inwards: Array, a: float) -> tuple[complex, float]:
@@ -243,20 +297,22 @@ def finite_part(f: Piecewise) -> tuple[complex, float, float]:
     part up to h, which is the seam that makes the error least.
     """
     mesh, m, is_kept = f.mesh, orders(f, 0), np.ones(f.mesh.size, bool)
-    spans, total, error = abs(_weights(f, 0)[0][:, 0]), 0j if f.is_complex else 0.0, 0.0
+    spans, total, error = abs(_weights(f, 0)[:, 0]), 0j if f.is_complex else 0.0, 0.0
     for end in (0, mesh.size - 1):
         if m[end] > 0:
             continue
         if m[end] % 2 == 0:
-            raise _divergence(f, end)
+            raise _refusal(f, 0, end).error(f.chart)
         (piece,) = np.nonzero((mesh.rows[:, :2] == mesh.rows[end, :2]).all(axis=1))
         piece = piece[::-1] if end else piece
+        # One seam is tried for each halving of the distance.
+        seams = np.unique(np.floor(2 * np.log2(mesh.outer[piece])), return_index=True)[1]
         with np.errstate(all="ignore"):
-            cuts = [_continued(f, piece[: k + 1], m[end] / 2) for k in range(piece.size)]
-        doubts = (spans * f.error_sizes[0])[piece]
-        errors = np.array([cut[1] for cut in cuts]) + np.append(doubts[:0:-1].cumsum()[::-1], 0)
-        k = int(np.fmin(errors, np.inf).argmin())
-        total, error, is_kept[piece[: k + 1]] = total + cuts[k][0], error + cuts[k][1], False
+            cuts = [_continued(f, piece[: k + 1], m[end] / 2) for k in seams]
+        beyond = np.append((spans * f.error_sizes[0])[piece][:0:-1].cumsum()[::-1], 0)
+        best = int(np.fmin([cut[1] for cut in cuts] + beyond[seams], np.inf).argmin())
+        total, error = total + cuts[best][0], error + cuts[best][1]
+        is_kept[piece[: seams[best] + 1]] = False
     inner = replace(f, c=f.c * is_kept[:, None], error=f.error * is_kept[:, None])
     x, offset = f.chart.points(1 / 2 + NODES / 4, 1 / 2 - NODES / 4)
     middle = abs(f.on_panels(f.c, 0, *mesh.find(f.chart, x, offset))).mean() * f.chart.scale
@@ -266,31 +322,34 @@ def finite_part(f: Piecewise) -> tuple[complex, float, float]:
 def slopes(f: Piecewise, start: float, sign: int) -> Slopes:
     """Return dF/dz on panels where it is a polynomial, for an f that has an anchor at ``start``."""
     row, chart = f.signs.index(sign), f.chart
-    m, mesh = orders(f, row), f.mesh
-    is_singular = mesh.is_terminal & ((m % 1 != 0) | (m <= 0) | (m > _LARGEST_PLAIN_ORDER))
-    bits = np.maximum(np.maximum(abs(f.exponents).max(axis=0), abs(m)), abs(mesh.powers) + 1)
-    levels = np.maximum(MAX_BINARY_EXPONENT // bits + np.log2(mesh.outer), 1) * is_singular
     with np.errstate(all="ignore"):
+        f, is_refused = _without_lost_tails(f, row)
+        found = {panel: _refusal(f, row, panel) for panel in np.flatnonzero(is_refused).tolist()}
+        for refusal in found.values():
+            if chart.lo < refusal.x < chart.hi:
+                raise refusal.error(
+                    chart,
+                    ". An antiderivative spans the domain, so restrict the function to one side",
+                )
+            if refusal.x == start:
+                raise refusal.error(chart)
+        m, mesh = orders(f, row), f.mesh
+        refusals = [found.get(0), found.get(mesh.size - 1)]
+        is_singular = mesh.is_terminal & ((m % 1 != 0) | (m <= 0) | (m > _LARGEST_PLAIN_ORDER))
+        bits = np.maximum(np.maximum(abs(f.exponents).max(axis=0), abs(m)), abs(mesh.powers) + 1)
+        levels = np.maximum(MAX_BINARY_EXPONENT // bits + np.log2(mesh.outer), 1) * is_singular
         f = _graded(f, levels.astype(np.intp))
-        weights, diverges = _weights(f, row)
-        mesh, m = f.mesh, orders(f, row)
+        mesh, m, weights = f.mesh, orders(f, row), _weights(f, row)
         at_start, _ = mesh.find(chart, np.array([start]), np.zeros(1))
         before = int(at_start[0]) + (start == chart.hi)
-        is_open = [bool(diverges[0]), bool(diverges[-1])]
-        diverges[0] &= start == chart.lo
-        diverges[-1] &= start == chart.hi
-        if diverges.any():
-            is_inside = diverges[1:-1].any()
-            advice = ". An antiderivative spans the domain, so restrict the function to one side"
-            raise _divergence(f, int(diverges.argmax()), advice * bool(is_inside))
         index = np.arange(mesh.size).repeat(ORDER)
         sigma = mesh.sigma(index, np.tile(NODES, mesh.size))
         values = f.on_panels(f.c, row, index, sigma).reshape(-1, ORDER) * mesh.at(NODES)[2]
     # What is left beside a singularity is too short to tell its points apart, but has its integral.
     (slivers,) = np.nonzero(mesh.is_terminal & ((m % 1 != 0) | (m > _LARGEST_PLAIN_ORDER)))
     values[slivers], m[slivers] = (weights * f.c[row])[slivers].sum(axis=1)[:, None] / 2, 1
-    kept = slice(int(is_open[0]), mesh.size - is_open[1])
+    kept = slice(int(bool(refusals[0])), mesh.size - bool(refusals[1]))
     first = (int(m[max(before - 1, 0)]), int(m[min(before, mesh.size - 1)]))
     return Slopes(
-        panels.Panels.of_rows(mesh.rows[kept]), values[kept], before - is_open[0], is_open, first
+        panels.Panels.of_rows(mesh.rows[kept]), values[kept], before - kept.start, refusals, first
     )

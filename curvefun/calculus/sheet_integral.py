@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev as polynomials
 
 from curvefun._common import EPS, Array
 from curvefun.calculus import integration
+from curvefun.calculus.verdicts import Refusal
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels, Piece
@@ -114,20 +115,20 @@ class Slopes(NamedTuple):
     values: Array
     #: How many panels come before the start.
     before: int
-    #: Whether F diverges at each end. The panels then stop short of it.
-    open: list[bool]
+    #: For each end, why F is not known to converge there, if so. The panels then stop short of it.
+    refusals: list[Refusal | None]
     #: The m in F ~ σᵐ, to the left of the start and to its right.
     orders: tuple[int, int]
 
 
 def slopes_of(f: Series, start: float, sign: int) -> Slopes:
     """Return the slopes of a series' integral from ``start``."""
-    is_open = [integration.diverges(f, end, sign) for end in range(2)]
-    before, after = _cover(f, start, is_open)
+    refusals = [integration.refusal(f, end, sign) for end in range(2)]
+    before, after = _cover(f, start, [*map(bool, refusals)])
     cover, m = Panels(before + after), _order_at_start(f, start)
     x, offset, jacobian = cover.nodes()
     values = integration.integrand(f, x, offset, sign)[0].reshape(-1, ORDER) * jacobian
-    return Slopes(cover, values, sum(len(piece.breaks) - 1 for piece in before), is_open, (m, m))
+    return Slopes(cover, values, sum(len(piece.breaks) - 1 for piece in before), refusals, (m, m))
 
 
 class SheetIntegral:
@@ -135,7 +136,9 @@ class SheetIntegral:
 
     def __init__(self, chart: Chart, start: float, slopes: Slopes) -> None:
         self.chart, self.start = chart, start
-        self.panels, self._slopes, self._before, self.open, self._orders = slopes
+        self.panels, self._slopes, self._before, self._refusals, self._orders = slopes
+        #: Whether the panels stop short of each end.
+        self.open = [*map(bool, self._refusals)]
         c = (self._slopes @ panels.transform()) @ _integration()
         gains = 2 * c[:, 1::2].sum(axis=1)
         # Sums run outward from the start, so that a divergent end spoils nothing nearer.
@@ -176,12 +179,15 @@ class SheetIntegral:
         for first in self._first_panels:
             if (mine := panel == first.panel).any():
                 out[mine] = first.values(sigma[mine], within[mine])
-        out[((x == chart.lo) & (offset == 0)) | (self.open[0] & (panel == 0) & (z < -1))] = (
-            self.ends[0]
-        )
-        out[((x == chart.hi) & (offset == 0)) | (self.open[1] & (panel == last) & (z > 1))] = (
-            self.ends[1]
-        )
+        for end, (point, refusal) in enumerate(
+            zip((chart.lo, chart.hi), self._refusals, strict=True)
+        ):
+            is_at_end = (x == point) & (offset == 0)
+            if refusal:
+                is_at_end |= (panel == end * last) & (z > 1 if end else z < -1)
+                if not refusal.is_certain and is_at_end.any():
+                    raise refusal.error(chart)
+            out[is_at_end] = self.ends[end]
         out[(x == self.start) & (offset == 0)] = 0
         return out
 

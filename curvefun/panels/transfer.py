@@ -15,13 +15,16 @@ from curvefun.curves import panels
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.panels import NODES, ORDER, Panels, transform
 from curvefun.curves.status import Status
-from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Source
-from curvefun.panels import merging, refinement, sources
+from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
+from curvefun.panels import merging, refinement
 from curvefun.panels import mesh as meshes
 from curvefun.panels.fitting import series_at
 from curvefun.panels.piecewise import Piecewise
+from curvefun.series import accuracy
 from curvefun.series.endpoints import leading_term
+from curvefun.series.evaluation import evaluate
 from curvefun.series.series import Series
+from curvefun.series.shadow import hashed_noise
 
 # Limits
 #: Panels are graded to this distance towards infinity, and its reciprocal towards an anchor.
@@ -48,8 +51,18 @@ def of_series(f: Series, mesh: Panels | None = None) -> Piecewise:
     for row, sign in enumerate(f.signs):
         for end, power in enumerate(f.common_exponents[:2]):  # the parts' poles may cancel
             exponents[row, -end] = power if power >= 0 else leading_term(f, end, sign, 0)[0]
-    source = sources.of_series(f)
-    return interpolated(f.chart, source, mesh, exponents[:, mesh.is_terminal], f.status)
+
+    def sample(x: Array, offset: Array, sheets: int) -> Samples:
+        values = np.array([evaluate(f, x, offset, sign) for sign in f.signs])
+        factors = f.chart.locate(x, offset)[1]
+        error = accuracy.error_at(f, factors)
+        # The rounding of t moves a series by its slope, which Bernstein's inequality bounds.
+        slope = np.minimum(f.terms / np.sqrt(4 * factors[0] * factors[1]), f.terms**2)
+        return Samples(
+            values, (error * slope)[None].repeat(sheets, 0), hashed_noise(values) * error
+        )
+
+    return interpolated(f.chart, Source(sample), mesh, exponents[:, mesh.is_terminal], f.status)
 
 
 def interpolated(
@@ -121,7 +134,7 @@ def on_finer_mesh(
     """
     own = keys(f.mesh)
     order = np.argsort(own)
-    origin = order[np.searchsorted(own[order], keys(mesh))]
+    origin = order[np.searchsorted(own[order], pieces(mesh)[0] + 1j * mesh.rows[:, 3])]
     c, error, old = f.c[:, origin], f.error[:, origin], f.exponents[:, origin]
     exponents = np.ascontiguousarray(old)
     if at_anchors is not None:

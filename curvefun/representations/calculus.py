@@ -17,15 +17,16 @@ from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.calculus.extrema import Candidates
 from curvefun.calculus.real_roots import real_zeros
 from curvefun.curves.chart import Chart
+from curvefun.curves.panels import Panels
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import COMPLETE, UPPER_ONLY
 from curvefun.formulas import polynomial
 from curvefun.formulas.source import UNDERFLOW, Samples, Source
-from curvefun.panels import derivative, refinement, sources
+from curvefun.panels import derivative, refinement, sources, transfer
 from curvefun.panels.piecewise import Piecewise, evaluate
 from curvefun.representations.deferred import DeferredRepresentation
 from curvefun.representations.held import Held, accurate_series, of_panels
-from curvefun.series import accuracy
+from curvefun.series import accuracy, arithmetic
 from curvefun.series.series import Series
 
 
@@ -140,9 +141,17 @@ def breakpoints(f: Held) -> PointArray:
 def integrate(chart: Chart, f: Held, a: PointArray, b: PointArray, sign: int) -> Array:
     """Return ∫f dx on one sheet, for as many points a as b."""
     held = f.for_calculus()
-    if isinstance(held, Series) and a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
-        return np.array([integration.integrate(held, float(a.x[0]), float(b.x[0]), sign)])
-    return panel_integration.integrate(pieces_of(chart, f), a, b, sign)
+    if a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
+        if isinstance(held, Series):
+            return np.array([integration.integrate(held, float(a.x[0]), float(b.x[0]), sign)])
+        if (a.x[0], b.x[0]) == (chart.lo, chart.hi):
+            return np.array([panel_integration.whole(held, sign)])
+    pieces = (
+        transfer.of_series(held)
+        if isinstance(held, Series) and chart.is_bounded
+        else pieces_of(chart, f)
+    )
+    return panel_integration.integrate(pieces, a, b, sign)
 
 
 def slope_of_y(chart: Chart) -> Source:
@@ -203,34 +212,33 @@ def finite_line_integral(chart: Chart, f: Held, measure: str) -> complex:
     both = sources.mirrored(f.as_source(), np.subtract if measure == "dx" else np.add)
     upper = both._replace(status=both.status.combine(UPPER_ONLY))
     integral, error, middle = panel_integration.finite_part(by_measure(chart, upper, measure))
-    finite_part.report(f.status, error, max(abs(integral), middle))
+    finite_part.report(f.status, integral, error, max(abs(integral), middle))
     return integral
 
 
 def harmonics_of(angle: CurveIntegral, rate: Held, f: Held, n: int) -> Array:
     """Return the Fourier coefficients c₋ₙ, …, cₙ of f in ``angle``, the integral of ``rate``."""
-    held = rate.for_calculus(), f.for_calculus()
-    if isinstance(held[0], Series) and isinstance(held[1], Series):
-        return harmonics.harmonics(angle, held[0], held[1], n)
-    period, speed = harmonics.period_of(angle, rate.is_complex), rate.as_source()
+    chart, period = angle.chart, harmonics.period_of(angle, rate.is_complex)
     f.status.require_sheet(-1)
+    speed = rate.as_source()
 
-    def fastest(x: Array, offset: Array) -> Array:
-        largest: Array = abs(speed.sample(x, offset, 2).values).max(axis=0)
-        return largest
+    def fine(mesh: Panels) -> Panels:
+        return harmonics.following_phase(
+            mesh, lambda x, offset: abs(speed.sample(x, offset, 2).values).max(axis=0), period, n
+        )
 
-    covers = [
-        harmonics.following_phase(sheet.panels, fastest, period, n)[0]
-        for sheet in angle.sheets.values()
-    ]
-    product = sources.composed(np.multiply, [f.as_source(), speed], "the integrand")
-    product = product._replace(meshes=(*product.meshes, *covers), is_merged=False)
-    most = refinement.MAX_PANELS + 4 * sum(cover.size for cover in covers)
-    pieces = refinement.warned_if_unresolved(
-        refinement.construct(angle.chart, product, None, most), product
-    )
-    rules = [panel_integration.rule(pieces, row) for row in range(2)]
-    return harmonics.from_rules(angle, period, rules, n)
+    first, second = f.for_calculus(), rate.for_calculus()
+    if isinstance(first, Series) and isinstance(second, Series):
+        mesh = fine(transfer.cover(chart, first.terms + second.terms))
+        pieces = transfer.of_series(arithmetic.multiply(first, second), mesh)
+    else:
+        covers = [fine(sheet.panels) for sheet in angle.sheets.values()]
+        product = sources.composed(np.multiply, [f.as_source(), speed], "the integrand")
+        product = product._replace(meshes=(*product.meshes, *covers), is_merged=False)
+        most = refinement.MAX_PANELS + 4 * sum(cover.size for cover in covers)
+        pieces = refinement.construct(chart, product, None, most)
+        refinement.warned_if_unresolved(pieces, product)
+    return harmonics.harmonics(angle, period, pieces, n)
 
 
 def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:

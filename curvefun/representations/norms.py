@@ -1,6 +1,6 @@
-"""Inner products, norms and projections of functions that are on panels, or by a plain measure.
+"""Inner products, norms and projections, by the weight of a basis or by a plain measure.
 
-Each is the integral of a product, which is first put on panels of its own.
+Where Parseval's identity does not apply, each is the integral of a product, on panels of its own.
 """
 
 import math
@@ -9,24 +9,29 @@ from collections.abc import Callable
 import numpy as np
 
 from curvefun._arguments import count
-from curvefun._common import EPS, Array
+from curvefun._common import Array
 from curvefun._errors import DomainError
 from curvefun.calculus import panel_integration as integration
-from curvefun.curves import line
 from curvefun.curves.chart import Chart
 from curvefun.curves.status import UPPER_ONLY
 from curvefun.expansions import inner_products
 from curvefun.expansions.space import ExpansionSpace
 from curvefun.formulas import polynomial
-from curvefun.formulas.source import Samples, Source
-from curvefun.panels import mesh, refinement, sources
+from curvefun.formulas.source import Source
+from curvefun.panels import refinement, sources
 from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus
-from curvefun.representations.held import Held, of_panels
+from curvefun.representations.held import Held, of_panels, of_series
+from curvefun.series.series import Series
 
 
-def _is_on_panels(*functions: Held) -> bool:
-    return any(f.is_on_panels for f in functions)
+def _has_parseval(space: ExpansionSpace, *functions: Held) -> bool:
+    """Say whether the coefficients give an inner product; raise if a lower sheet is not known."""
+    for f in functions:
+        f.status.require_sheet(space.chart.signs[-1])
+    return not any(f.is_on_panels for f in functions) and inner_products.has_parseval(
+        space, *functions
+    )
 
 
 def _upper(source: Source) -> Source:
@@ -43,7 +48,7 @@ def _total(chart: Chart, integrand: Source, measure: str) -> complex:
 
 def _unit(f: Held) -> float:
     """Return a power of two near f's size, so that powers of f do not overflow."""
-    held = f.for_calculus()
+    held = f.integrand() if f.own_weight else f.for_calculus()
     size = (
         float(held.sizes[:, held.mesh.outer > 2.0**-12].max())
         if isinstance(held, Piecewise)
@@ -83,79 +88,71 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
     return norm
 
 
-def _weight(space: ExpansionSpace, terms: int = 1) -> Source:
-    """Return the weight of a space against dx, on panels for polynomials of so many terms."""
-    chart = space.chart
-    if chart.is_line:
-        raise DomainError(f'{line.unsupported("a basis")}, or pass measure="dx"')
-
-    def sample(x: Array, offset: Array, sheets: int) -> Samples:
-        values = np.tile(inner_products.density(space, x, offset)[0], (sheets, 1))
-        return Samples(values, 4 * EPS * values, np.zeros(values.shape))
-
-    return Source(
-        sample, meshes=tuple(mesh.first_mesh(chart, mesh.inner_anchors(chart, []), terms))
-    )
-
-
 def _parts(space: ExpansionSpace, f: Held) -> list[Source]:
     """Return a, and then y·b, or b itself in the bracket basis."""
-    chart, source = space.chart, f.for_arithmetic().as_source()
-    if chart.is_single_sheet:
-        return [source]
-    even = sources.mirrored(source, lambda a, b: (a + b) / 2)
-    odd = sources.mirrored(source, lambda a, b: (a - b) / 2)
+    chart, f = space.chart, f.for_arithmetic()
+    if f.own_weight:
+        even, odd = inner_products.laguerre_parts(chart, f)
+    elif chart.is_single_sheet:
+        even = odd = f.as_source()
+    elif isinstance(held := f.for_calculus(), Series) and not f.polynomial:
+        even, odd = (of_series(held.of_parity(odd)).as_source() for odd in (False, True))
+    else:
+        even = sources.mirrored(f.as_source(), lambda a, b: (a + b) / 2)
+        odd = sources.mirrored(f.as_source(), lambda a, b: (a - b) / 2)
+        if space.basis == "bracket":  # on panels of its own it has its zeros at the ends exactly
+            odd = of_panels(refinement.sampled(chart, odd)).as_source()
     if space.basis == "bracket":
-        # On panels of its own the odd part has its zeros at the ends exactly.
-        odd = of_panels(refinement.sampled(chart, odd)).as_source()
-        y = sources.of_polynomial(chart, polynomial.Y, source.status)
+        y = sources.of_polynomial(chart, polynomial.Y, f.status)
         odd = sources.composed(np.divide, [odd, y], "the odd part")
-    return [even, odd]
+    return [even, odd][: len(chart.signs)]
 
 
-def _weighted(
-    space: ExpansionSpace, factors: list[Source], product: Callable[..., Array]
-) -> complex:
-    try:
-        return _total(space.chart, sources.composed(product, factors, "the integrand"), "dx")
-    except DomainError as error:
-        raise DomainError(str(error).replace("the integral", "the inner product")) from None
+def _weighted(chart: Chart, factors: list[Source], product: Callable[..., Array]) -> Piecewise:
+    """Return the integrand of an inner product, on the panels of its factors or on finer ones."""
+    integrand = _upper(sources.composed(product, factors, "the integrand"))
+    pieces = refinement.sampled(chart, integrand._replace(is_merged=False))
+    if refusal := integration.first_refusal(pieces):
+        weight = "weight=Laguerre()" if math.isinf(refusal.x) else "a weight that vanishes there"
+        raise DomainError(f"{refusal.finding('the inner product', 'its integrand')}; use {weight}")
+    return pieces
 
 
 def inner(space: ExpansionSpace, f: Held, g: Held, unit: float = 1.0) -> complex:
     """Return the inner product of the space, of f/unit and g/unit, conjugating f."""
-    if not _is_on_panels(f, g) or space.laguerre:
+    if _has_parseval(space, f, g):
         return inner_products.inner(space, f, g)
-    weight, first = _weight(space), _parts(space, f)
-    pairs = zip(first, first if g is f else _parts(space, g), strict=True)
-    terms = (
-        _weighted(space, [weight, *pair], lambda w, a, b: w * (a / unit).conj() * (b / unit))
-        for pair in pairs
-    )
-    return space.sheets_counted * sum(terms)
+
+    def product(w: Array, a: Array, b: Array | None = None) -> Array:
+        found: Array = w * (a / unit).conj() * ((a if b is None else b) / unit)
+        return found
+
+    weight = inner_products.weight_source(space)
+    parts = zip(*(_parts(space, h) for h in ([f] if g is f else [f, g])), strict=True)
+    terms = (_weighted(space.chart, [weight, *pair], product) for pair in parts)
+    return space.sheets_counted * sum(integration.whole(term, 1) for term in terms)
 
 
 def norm(space: ExpansionSpace, f: Held) -> float:
     """Return the norm of the space."""
-    if not _is_on_panels(f):
+    if _has_parseval(space, f):
         return inner_products.norm(space, f)
     return _unit(f) * math.sqrt(inner(space, f, f, _unit(f)).real)
 
 
 def projection(space: ExpansionSpace, f: Held, sizes: tuple[int, int]) -> list[Array]:
     """Return so many orthonormal coefficients of the even and the odd part."""
-    if not _is_on_panels(f):
+    if _has_parseval(space, f):
         return inner_products.projection(space, f, sizes)
     chart, result = space.chart, [np.zeros(size) for size in sizes]
     terms = count(
         max(sizes), "the length of a projection from panels", 0, inner_products.MAX_PROJECTION
     )
     for parity, part in enumerate(_parts(space, f)):
-        factors = [_weight(space, terms + 1), part]
+        factors = [inner_products.weight_source(space, terms + 1), part]
         if parity and space.basis == "angle":
             factors.append(sources.of_polynomial(chart, polynomial.Y, part.status))
-        source = _upper(sources.composed(lambda *a: np.prod(a, axis=0), factors, "the integrand"))
-        pieces = refinement.construct(chart, source._replace(is_merged=False))
+        pieces = _weighted(chart, factors, lambda *a: np.prod(a, axis=0))
         x, offset, values = integration.rule(pieces, 0)
         result[parity] = space.moments(parity, sizes[parity], *space.locate(x, offset), values)
     return result

@@ -187,7 +187,7 @@ def test_a_derivative_warns_only_in_the_layer_where_it_is_lost():
 @pytest.mark.parametrize("domain", [(0, 0.5), (2, np.inf)])
 def test_logarithmic_divergence(domain):
     x, _ = coordinates(domain)
-    with pytest.raises(DomainError, match="diverges"):
+    with pytest.raises(DomainError, match="cannot tell"):
         (1 / (x * np.log(x))).integrate()
     with pytest.warns(AccuracyWarning, match="the integral is accurate only"):
         assert (1 / (x * np.log(x) ** 2)).integrate() == pytest.approx(1 / np.log(2), rel=1e-2)
