@@ -1,4 +1,6 @@
-"""Integrals, antiderivatives, roots and extrema of a series, on panels graded towards φ's roots.
+"""Integrals, antiderivatives, roots and extrema, on panels graded towards φ's roots.
 
-Read `curves.panels`, and then `integration`. Higher layers may import any module here.
+Read `curves.panels`, and then `panel_integration` and `profiles`. A global series has its own sums
+in `integration`, which take less time than moving it onto panels would. Higher layers may import
+any module here.
 """

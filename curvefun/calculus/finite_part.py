@@ -84,12 +84,12 @@ def finite_part(f: Series, measure: str) -> complex:
         raise ValueError(
             f"a pole of order {order} is past the limit of {MAX_POLE} for a finite part"
         )
-    c, n = odd.c, odd.c.size
+    c, n, floor = odd.c, odd.c.size, max(odd.error.interior, f.status.tol * odd.size)
     cover = transfer.cover(chart, n + order)
     with np.errstate(all="ignore"):  # a form that overflows has an infinite error, and is not used
         form = _whole_oval(chart, cover, odd)
         integral, size, rounding = form.sums(c)
-        error = rounding + sum(abs(form.sums(doubt)[0]) for doubt in _doubts(odd))
+        error = rounding + sum(abs(form.sums(doubt)[0]) for doubt in _doubts(odd, floor))
         if not rounding <= _CANCELLATION * EPS * abs(integral):
             pieces = transfer.of_series(f.of_parity(odd=True).inheriting(UPPER_ONLY), cover)
             half, its_error, _ = panel_integration.finite_part(pieces)
@@ -100,8 +100,9 @@ def finite_part(f: Series, measure: str) -> complex:
         is_middle = abs(t).min(axis=1) < 0.5
         middle = _Form(t[is_middle], weights[None, is_middle], _ONE).sums(c)[1]
     # A short polynomial gives zero exactly, but a series that decays into its rounding does not.
-    is_polynomial = not size and (n == 1 or _next_term(odd) > odd.error.interior)
+    is_polynomial = not size and (n == 1 or abs(c[-1] / odd.size) ** 2 > floor / odd.size)
     scale = max(abs(integral), middle if is_polynomial else min(size, middle))
+    error = error if size or is_polynomial else math.inf
     report(f.status, integral, error, scale)
     return integral + (0j if f.is_complex else 0)
 
@@ -135,22 +136,18 @@ class _Form(NamedTuple):
         return terms.sum(), abs(terms).sum(), np.fmin(error, np.inf)
 
 
-def _next_term(odd: Part) -> float:
-    """Return about the size of the term that would follow a series' last."""
-    last = float(abs(odd.c[-1]))
-    return last * min(1.0, last / float(abs(odd.c[:-1]).max(initial=EPS * odd.size)))
-
-
-def _doubts(odd: Part) -> Iterator[Array]:
+def _doubts(odd: Part, floor: float) -> Iterator[Array]:
     """Yield the errors that a series may have: its rounding, and the terms too small to keep.
 
     Beside a pole just beyond an end, those terms add up to the error at that end.
     """
     if (n := odd.c.size) == 1:
         return
+    moduli = abs(odd.c[-3:])
+    following = min(floor, moduli[-1] * math.sqrt(moduli[-1] / moduli.max()))
     for k in range(n - 2, n + 2):
         doubt = np.zeros(k + 1)
-        doubt[k] = max(odd.error) / 2 if k < n else min(odd.error.interior, _next_term(odd))
+        doubt[k] = max(odd.error) / 2 if k < n else following
         yield doubt
 
 

@@ -75,16 +75,10 @@ def _logarithms(f: Piecewise, row: int) -> Array:
     )
 
 
-def _is_refused(f: Piecewise, row: int) -> Array:
-    """Say which panels have no integral that is known to converge."""
-    is_refused: Array = f.mesh.is_terminal & (_logarithms(f, row) < _UNDECIDED_LOGARITHMS[1])
-    return is_refused
-
-
 def _refusal(f: Piecewise, row: int, panel: int) -> verdicts.Refusal:
     anchor, length, power, _, half = f.mesh.rows[panel].tolist()
     leading = abs(f.c[row, panel] @ AT_EDGES[:, int(half < 0)])
-    # An error of q is largest at the anchor. With no zero divided out, it is not much larger there.
+    # A decay may be no more than an estimate has made it, but a negative exponent was measured.
     margin = verdicts.CLEAR_OF_ERRORS if f.exponents[row, panel] >= 0 else ORDER
     is_certain = (
         f.status.resolved
@@ -100,7 +94,8 @@ def _without_lost_tails(f: Piecewise, row: int) -> tuple[Piecewise, Array]:
     A tail that has sunk into its errors has no exponent. If the integral has settled by then, the
     tail becomes zero, with its size as its error.
     """
-    mesh, is_refused = f.mesh, _is_refused(f, row)
+    mesh = f.mesh
+    is_refused = mesh.is_terminal & (_logarithms(f, row) < _UNDECIDED_LOGARITHMS[1])
     for panel in np.flatnonzero(is_refused & (mesh.powers < 0)).tolist():
         shares = f.sizes[row] * mesh.widths
         has_settled = shares[panel] < silent_share(f) * shares[~mesh.is_terminal].sum() < np.inf
@@ -249,12 +244,16 @@ def whole(f: Piecewise, sign: int) -> complex:
 def _doubts(f: Piecewise, row: int) -> Array:
     """Return the error of each q, as far as it matters to an integral.
 
-    A guessed exponent does not fix the remainder. That of 1/(x·logᵖx) is p/(p − 1) times that of
-    the power with its slope, and p itself is rough.
+    An error in a measured exponent changes a terminal panel's integral by 1/m of itself. A guessed
+    one does not fix the remainder: that of 1/(x·logᵖx) is p/(p − 1) times that of the power with
+    its slope, and p itself is rough. A tail that has become zero may have been such a one.
     """
-    p = _logarithms(f, row)
-    gain = np.maximum(1, 2 / abs(p - 1))
-    return np.where(np.isfinite(p), gain * f.sizes[row], f.error_sizes[row])
+    mesh, p, m = f.mesh, _logarithms(f, row), orders(f, row)
+    gains = np.where(f.sizes[row] > 0, 2 / abs(m), -np.log(mesh.outer))
+    errors = f.error_sizes[row] * np.where(mesh.is_terminal & (m > 0), np.maximum(gains, 1), 1)
+    is_guessed = np.isfinite(p)
+    doubts: Array = np.where(is_guessed, np.maximum(1, 2 / abs(p - 1)) * f.sizes[row], errors)
+    return doubts
 
 
 def _report(f: Piecewise, integrals: Array, errors: Array, sizes: Array) -> None:

@@ -158,8 +158,9 @@ def inner_zeros(profile: Profile, stretch: Stretch) -> InnerZeros:
             multiple.append(_multiple_root(c, run, crosses))
         if stop - start > 1:
             blur = max(blur, _share_of_domain(mesh, intervals.take(slice(start, stop - 1))))
-        owners = np.append(intervals.panel, intervals.panel[-1])[start:stop]
-        depth = max(depth, float((abs(values[start:stop]) / profile.allowances[owners]).max()))
+        if all(stretch.is_root[end] for end in range(2) if reaches[end]):
+            owners = np.append(intervals.panel, intervals.panel[-1])[start:stop]
+            depth = max(depth, float((abs(values[start:stop]) / profile.allowances[owners]).max()))
     if multiple:
         more_panels, more_z = zip(*multiple, strict=True)
         panel, z = np.append(panel, more_panels), np.append(z, more_z)

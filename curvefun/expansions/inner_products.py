@@ -118,23 +118,25 @@ def weight_source(space: ExpansionSpace, terms: int = 1) -> Source:
     )
 
 
-def laguerre_parts(chart: Chart, f: Expandable) -> list[Source]:
+def laguerre_parts(chart: Chart, f: Expandable) -> list[Source | None]:
     """Return the even and the odd part of a Laguerre series, as far out as its weight reaches."""
     integrand, ray = f.integrand(), Ray.of(chart)
     cover = _laguerre_cover(chart, integrand.terms)
 
-    def source(part: IntegrandPart | None) -> Source:
+    def source(part: IntegrandPart) -> Source:
         def sample(x: Array, offset: Array, sheets: int) -> Samples:
             u = ray.distances(x, offset)
-            is_near = u < MAX_DISTANCE
-            found = part.values(x[is_near], offset[is_near]) if part else np.zeros(is_near.sum())
+            is_near, u = u < MAX_DISTANCE, np.minimum(u, MAX_DISTANCE)
+            found = part.values(x[is_near], offset[is_near])
             values = np.zeros((sheets, x.size), found.dtype)
             values[:, is_near] = found
-            return Samples(values, 4 * EPS * abs(values), np.zeros(values.shape))
+            # Each step of the recurrence rounds, and the polynomials grow like e^(u/2).
+            moduli = abs(values) + integrand.size * np.exp(u / 2) * (u > 1)
+            return Samples(values, EPS * (4 + integrand.terms) * moduli, np.zeros(values.shape))
 
         return Source(sample, meshes=(cover,), status=f.status)
 
-    return [*map(source, integrand.parts)]
+    return [part and source(part) for part in integrand.parts]
 
 
 def _laguerre_cover(chart: Chart, terms: int) -> Panels:

@@ -24,7 +24,6 @@ from curvefun.formulas import polynomial
 from curvefun.formulas.source import UNDERFLOW, Samples, Source
 from curvefun.panels import derivative, refinement, sources, transfer
 from curvefun.panels.piecewise import Piecewise, evaluate
-from curvefun.representations.deferred import DeferredRepresentation
 from curvefun.representations.held import Held, accurate_series, of_panels
 from curvefun.series import accuracy, arithmetic
 from curvefun.series.series import Series
@@ -42,7 +41,8 @@ def pieces_of(chart: Chart, f: Held) -> Piecewise:
 
 def relative_error(f: Held) -> float:
     """Return the estimated error of a function, over its size."""
-    if f.polynomial or isinstance(f, DeferredRepresentation):
+    f = f.for_arithmetic()
+    if f.polynomial or not (f.is_on_panels or f.is_one_series):  # it is held by its formula
         return EPS
     held = f.for_calculus()
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)

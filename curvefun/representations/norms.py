@@ -88,24 +88,25 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
     return norm
 
 
-def _parts(space: ExpansionSpace, f: Held) -> list[Source]:
-    """Return a, and then y·b, or b itself in the bracket basis."""
+def _parts(space: ExpansionSpace, f: Held) -> list[Source | None]:
+    """Return a, and then y·b, or b itself in the bracket basis; None is a part that is zero."""
     chart, f = space.chart, f.for_arithmetic()
     if f.own_weight:
         even, odd = inner_products.laguerre_parts(chart, f)
     elif chart.is_single_sheet:
-        even = odd = f.as_source()
+        even, odd = f.as_source(), None
     elif isinstance(held := f.for_calculus(), Series) and not f.polynomial:
-        even, odd = (of_series(held.of_parity(odd)).as_source() for odd in (False, True))
+        halves = held.of_parity(odd=False), held.of_parity(odd=True)
+        even, odd = (of_series(half).as_source() if half.size else None for half in halves)
     else:
         even = sources.mirrored(f.as_source(), lambda a, b: (a + b) / 2)
         odd = sources.mirrored(f.as_source(), lambda a, b: (a - b) / 2)
         if space.basis == "bracket":  # on panels of its own it has its zeros at the ends exactly
             odd = of_panels(refinement.sampled(chart, odd)).as_source()
-    if space.basis == "bracket":
+    if odd and space.basis == "bracket":
         y = sources.of_polynomial(chart, polynomial.Y, f.status)
         odd = sources.composed(np.divide, [odd, y], "the odd part")
-    return [even, odd][: len(chart.signs)]
+    return [even, odd]
 
 
 def _weighted(chart: Chart, factors: list[Source], product: Callable[..., Array]) -> Piecewise:
@@ -129,8 +130,8 @@ def inner(space: ExpansionSpace, f: Held, g: Held, unit: float = 1.0) -> complex
 
     weight = inner_products.weight_source(space)
     parts = zip(*(_parts(space, h) for h in ([f] if g is f else [f, g])), strict=True)
-    terms = (_weighted(space.chart, [weight, *pair], product) for pair in parts)
-    return space.sheets_counted * sum(integration.whole(term, 1) for term in terms)
+    terms = (_weighted(space.chart, [weight, *pair], product) for pair in parts if all(pair))
+    return space.sheets_counted * sum((integration.whole(term, 1) for term in terms), np.float64(0))
 
 
 def norm(space: ExpansionSpace, f: Held) -> float:
@@ -149,6 +150,8 @@ def projection(space: ExpansionSpace, f: Held, sizes: tuple[int, int]) -> list[A
         max(sizes), "the length of a projection from panels", 0, inner_products.MAX_PROJECTION
     )
     for parity, part in enumerate(_parts(space, f)):
+        if part is None:
+            continue
         factors = [inner_products.weight_source(space, terms + 1), part]
         if parity and space.basis == "angle":
             factors.append(sources.of_polynomial(chart, polynomial.Y, part.status))
