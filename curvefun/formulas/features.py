@@ -2,8 +2,8 @@
 
 A narrow peak may leave no trace in samples of the whole formula, but it shows in what makes it: an
 argument that dips towards zero, or crosses a level. `ufuncs` names these quantities. One that is a
-power of x − c is read directly. Any other is followed on a grid, which is refined at each feature as it
-is found. Steps are taken from the inside out, so the grid already resolves each quantity's parts.
+power of x − c is read directly. Any other is followed on a grid, which is refined at each feature
+as it is found. Steps are taken from the inside out, so the grid resolves each quantity's parts.
 """
 
 import bisect

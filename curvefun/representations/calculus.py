@@ -6,25 +6,26 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.calculus import (
+    extrema,
     finite_part,
     harmonics,
     integration,
     panel_integration,
-    panel_roots,
     roots,
 )
 from curvefun.calculus.antiderivative import CurveIntegral
-from curvefun.calculus.real_roots import Zeros
-from curvefun.calculus.roots import Candidates
+from curvefun.calculus.extrema import Candidates
+from curvefun.calculus.real_roots import real_zeros
 from curvefun.curves.chart import Chart
+from curvefun.curves.panels import Panels
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import UPPER_ONLY
 from curvefun.formulas import polynomial
 from curvefun.formulas.source import UNDERFLOW, Samples, Source
-from curvefun.panels import derivative, refinement, sources
+from curvefun.panels import derivative, refinement, sources, transfer
 from curvefun.panels.piecewise import Piecewise, evaluate
 from curvefun.representations.held import Held, accurate_series, of_panels
-from curvefun.series import accuracy
+from curvefun.series import accuracy, arithmetic
 from curvefun.series.series import Series
 
 
@@ -40,7 +41,8 @@ def pieces_of(chart: Chart, f: Held) -> Piecewise:
 
 def relative_error(f: Held) -> float:
     """Return the estimated error of a function, over its size."""
-    if f.polynomial or f.form.refusal:
+    f = f.for_arithmetic()
+    if f.polynomial or not (f.is_on_panels or f.is_one_series):  # it is held by its formula
         return EPS
     held = f.for_calculus()
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)
@@ -54,15 +56,13 @@ def rough_size(f: Held) -> float:
     return held.size if min(held.common_exponents) >= 0 else math.inf
 
 
-def _zeros(held: Series | Piecewise, sign: int) -> Zeros | None:
-    return panel_roots.zeros(held, sign) if isinstance(held, Piecewise) else roots.zeros(held, sign)
-
-
 def zeros_of(f: Held) -> tuple[Array, bool]:
     """Return the x of the roots on every known sheet, and whether f takes both signs."""
     held = f.for_calculus()
     is_even = isinstance(held, Series) and not held.odd.size
-    found = [zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := _zeros(held, sign))]
+    found = [
+        zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := roots.zeros(held, sign))
+    ]
     x = np.concatenate([np.empty(0), *(zeros.x + zeros.offset for zeros in found)])
     if f.polynomial and x.size:  # its own roots are exact, and a multiple one may be a close pair
         x = np.array([root.real for root in f.polynomial.factors[1] if not root.imag])
@@ -72,19 +72,14 @@ def zeros_of(f: Held) -> tuple[Array, bool]:
 
 def all_roots(chart: Chart, f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the roots on these sheets, sorted by x."""
-    held = f.for_calculus()
-    if isinstance(held, Series):
-        return roots.roots(held, signs)
-    return roots.gathered(chart, [panel_roots.zeros(held, sign) for sign in signs], signs)
+    return roots.roots(f.for_calculus(), signs)
 
 
 def _candidates(f: Held, sign: int) -> Candidates:
     held = f.for_calculus()
     if held.is_complex:
         raise TypeError("a complex function has no order; use f.real, f.imag or f.norm(np.inf)")
-    if isinstance(held, Piecewise):
-        return panel_roots.candidates(held, sign)
-    return roots.candidates(held, sign)
+    return extrema.candidates(held, sign)
 
 
 def stationary_points(f: Held) -> Array:
@@ -114,7 +109,7 @@ def range_of(f: Held) -> tuple[float, float]:
 
 def local_extrema(f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the local extrema inside the domain, sorted by x."""
-    found = [roots.turning_points(_candidates(f, sign)) for sign in signs]
+    found = [extrema.turning_points(_candidates(f, sign)) for sign in signs]
     x, offset = (np.concatenate(column) for column in zip(*found, strict=True))
     sheet = np.repeat(signs, [points[0].size for points in found])
     order = np.argsort(x + offset, kind="stable")
@@ -125,7 +120,7 @@ def largest_modulus(chart: Chart, f: Held) -> float:
     """Return the supremum of |f| on the known sheets."""
     held = f.for_calculus()
     if isinstance(held, Series):
-        return roots.largest_modulus(held)
+        return extrema.largest_modulus(held)
     if held.is_complex:
         f = of_panels(
             refinement.sampled(chart, sources.composed(np.absolute, [f.as_source()], "the modulus"))
@@ -146,9 +141,17 @@ def breakpoints(f: Held) -> PointArray:
 def integrate(chart: Chart, f: Held, a: PointArray, b: PointArray, sign: int) -> Array:
     """Return ∫f dx on one sheet, for as many points a as b."""
     held = f.for_calculus()
-    if isinstance(held, Series) and a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
-        return np.array([integration.integrate(held, float(a.x[0]), float(b.x[0]), sign)])
-    return panel_integration.integrate(pieces_of(chart, f), a, b, sign)
+    if a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
+        if isinstance(held, Series):
+            return np.array([integration.integrate(held, float(a.x[0]), float(b.x[0]), sign)])
+        if (a.x[0], b.x[0]) == (chart.lo, chart.hi):
+            return np.array([panel_integration.whole(held, sign)])
+    pieces = (
+        transfer.of_series(held)
+        if isinstance(held, Series) and chart.is_bounded
+        else pieces_of(chart, f)
+    )
+    return panel_integration.integrate(pieces, a, b, sign)
 
 
 def slope_of_y(chart: Chart) -> Source:
@@ -209,34 +212,33 @@ def finite_line_integral(chart: Chart, f: Held, measure: str) -> complex:
     both = sources.mirrored(f.as_source(), np.subtract if measure == "dx" else np.add)
     upper = both._replace(status=both.status.combine(UPPER_ONLY))
     integral, error, middle = panel_integration.finite_part(by_measure(chart, upper, measure))
-    finite_part.report(f.status, error, max(abs(integral), middle))
+    finite_part.report(f.status, integral, error, max(abs(integral), middle))
     return integral
 
 
 def harmonics_of(angle: CurveIntegral, rate: Held, f: Held, n: int) -> Array:
     """Return the Fourier coefficients c₋ₙ, …, cₙ of f in ``angle``, the integral of ``rate``."""
-    held = rate.for_calculus(), f.for_calculus()
-    if isinstance(held[0], Series) and isinstance(held[1], Series):
-        return harmonics.harmonics(angle, held[0], held[1], n)
-    period, speed = harmonics.period_of(angle, rate.is_complex), rate.as_source()
+    chart, period = angle.chart, harmonics.period_of(angle, rate.is_complex)
     f.status.require_sheet(-1)
+    speed = rate.as_source()
 
-    def fastest(x: Array, offset: Array) -> Array:
-        largest: Array = abs(speed.sample(x, offset, 2).values).max(axis=0)
-        return largest
+    def fine(mesh: Panels) -> Panels:
+        return harmonics.following_phase(
+            mesh, lambda x, offset: abs(speed.sample(x, offset, 2).values).max(axis=0), period, n
+        )
 
-    covers = [
-        harmonics.following_phase(sheet.panels, fastest, period, n)[0]
-        for sheet in angle.sheets.values()
-    ]
-    product = sources.composed(np.multiply, [f.as_source(), speed], "the integrand")
-    product = product._replace(meshes=(*product.meshes, *covers), is_merged=False)
-    most = refinement.MAX_PANELS + 4 * sum(cover.size for cover in covers)
-    pieces = refinement.warned_if_unresolved(
-        refinement.construct(angle.chart, product, None, most), product
-    )
-    rules = [panel_integration.rule(pieces, row) for row in range(2)]
-    return harmonics.from_rules(angle, period, rules, n)
+    first, second = f.for_calculus(), rate.for_calculus()
+    if isinstance(first, Series) and isinstance(second, Series):
+        mesh = fine(transfer.cover(chart, first.terms + second.terms))
+        pieces = transfer.of_series(arithmetic.multiply(first, second), mesh)
+    else:
+        covers = [fine(sheet.panels) for sheet in angle.sheets.values()]
+        product = sources.composed(np.multiply, [f.as_source(), speed], "the integrand")
+        product = product._replace(meshes=(*product.meshes, *covers), is_merged=False)
+        most = refinement.MAX_PANELS + 4 * sum(cover.size for cover in covers)
+        pieces = refinement.construct(chart, product, None, most)
+        refinement.warned_if_unresolved(pieces, product)
+    return harmonics.harmonics(angle, period, pieces, n)
 
 
 def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:
@@ -246,9 +248,7 @@ def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:
         return CurveIntegral.of_series(held, start)
     pieces = refinement.construct(chart, f.as_source()._replace(pinned=(start,)))
     found = {sign: panel_integration.slopes(pieces, start, sign) for sign in held.signs}
-    return CurveIntegral(
-        chart, held.status, start, found, lambda sign: panel_roots.real_zeros(held, sign)
-    )
+    return CurveIntegral(chart, held.status, start, found, lambda sign: real_zeros(held, sign))
 
 
 def integral_as_source(integral: CurveIntegral) -> Source:
