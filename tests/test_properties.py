@@ -12,6 +12,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support.curve_cases import EPS
+from support.everyday import everyday
 from support.strategies import bounded_curves, curves, seeded, weights
 
 import curvefun
@@ -36,6 +37,36 @@ def test_a_callable_and_its_formula_are_right(setting, chosen):
     sampled = CurveFunction(formula, setting.case.curve)
     assert setting.case.error(sampled, formula, x) < 1e3 * setting.blur
     assert setting.case.error(_composed(setting, chosen), formula, x) < 1e-11
+
+
+@seeded
+@given(everyday())
+def test_arithmetic_agrees_with_the_callable_on_wide_domains(case):
+    typed, x = case.formula(curvefun.coordinates(case.domain)[0]), case.points()
+    sampled = CurveFunction(case.formula, case.domain, breakpoints=case.centres)
+    values = case.formula(x)
+    for f in (typed, sampled):
+        assert_allclose(f(x), values, rtol=0, atol=1e-12 * abs(values).max())
+    if case.is_integrable:
+        assert_allclose(typed.integrate(), sampled.integrate(), atol=1e-12 * abs(typed).integrate())
+
+
+@seeded
+@given(everyday(), st.integers(-20, 20), st.integers(-20, 20), st.sampled_from([0, 0, 7, -1000]))
+def test_no_unit_is_special(case, decades_in_x, decades_in_f, shift):
+    unit, size = 10.0**decades_in_x, 10.0**decades_in_f
+    origin, x = shift * unit, case.points()
+    f = case.formula(curvefun.coordinates(case.domain)[0])
+    moved = curvefun.coordinates([origin + unit * end for end in case.domain])[0]
+    g = size * case.formula((moved - origin) / unit)
+    blur = 1e-12 + 16 * EPS * (abs(shift) + max(map(abs, case.centres))) / min(case.widths)
+    there = np.clip(origin + unit * x, *g.domain)
+    largest = f.norm(np.inf)
+    assert_allclose(g(there) / size, f(x), rtol=0, atol=blur * largest)
+    assert_allclose(g.max() / size, f.max(), rtol=0, atol=blur * largest)
+    if case.is_integrable:
+        total = abs(f).integrate()
+        assert_allclose(g.integrate() / size / unit, f.integrate(), rtol=0, atol=blur * total)
 
 
 @seeded

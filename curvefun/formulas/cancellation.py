@@ -98,10 +98,7 @@ class _Patch(list[_Expansion]):
 def _sides(program: Program, features: Features) -> list[_Side]:
     """Return each side of each point where a divisor or the like may vanish, and each infinity."""
     chart = program.chart
-    roots = [
-        end for end, m in zip((chart.lo, chart.hi), chart.multiplicities, strict=False) if m > 0
-    ]
-    points = np.union1d(features.singular, roots).tolist()
+    points = features.singular.tolist()
     bounds = np.union1d(points, [chart.lo, chart.hi]).tolist()
     is_free = not any(item.op in (ex.SAMPLED, ex.ORDINATE) for item in program.order)
     length, sides = features.length or chart.scale, []
@@ -177,14 +174,18 @@ def _is_lost(value: Value) -> Array:
     return is_lost
 
 
+def is_spoilt(value: Value, typical: slice) -> Array:
+    """Say in which rows a formula's error is large beside its value, and its ``typical`` values."""
+    with np.errstate(all="ignore"):
+        moduli = abs(value.values)
+        sizes = np.fmax(moduli, moduli[..., typical].mean(axis=-1, keepdims=True))
+        found: Array = ~(value.doubt <= _HARMLESS * sizes).all(axis=-1)
+    return found
+
+
 def mend(program: Program, features: Features, sheets: int) -> None:
     """Give expansions to the steps whose cancellation would spoil the formula."""
     steps = program.steps(program.root)
-    if (
-        all(item.op in ex.ARITHMETIC[:3] or not item.args for item in steps)
-        and program.chart.is_bounded
-    ):
-        return
     if not (sides := _sides(program, features)):
         return
     ladders = [side.sites(_LADDER, sheets)[:2] for side in sides]
@@ -201,12 +202,8 @@ def mend(program: Program, features: Features, sheets: int) -> None:
 
     def spoilt(found: dict[Node, Value]) -> Array:
         value = on_ladders(found, program.root)
-        moduli = np.nan_to_num(abs(value.values))
-        sizes = np.maximum(moduli, moduli[..., :4].max(axis=-1, keepdims=True))
-        is_spoilt: Array = (value.doubt > _HARMLESS * sizes).any(axis=-1) | (
-            is_far & _is_lost(value)
-        )
-        return is_spoilt
+        found_spoilt: Array = is_spoilt(value, slice(4)) | (is_far & _is_lost(value))
+        return found_spoilt
 
     with np.errstate(all="ignore"):
         found = program.run(sites)

@@ -37,6 +37,9 @@ ARITHMETIC = (*SUMS, np.multiply, np.divide)
 #: The real-linear maps, which are not analytic.
 PARTS = (np.real, np.imag, np.conjugate)
 
+_RATIONAL = {CONSTANT, ABSCISSA, AFTER, BEFORE, *ARITHMETIC}
+_LEAF_PARITIES = {ORDINATE: -1, SAMPLED: 0}
+
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Node]" = weakref.WeakValueDictionary()
 
 
@@ -61,37 +64,48 @@ class Node(Arithmetic[Any]):
     real rational function of x, and can be evaluated to twice the precision.
     """
 
-    __slots__ = ("__weakref__", "args", "detail", "is_complex", "op", "parity", "rational")
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "detail",
+        "is_complex",
+        "number",
+        "op",
+        "parity",
+        "rational",
+    )
 
     def __init__(self, op: Any, args: tuple["Node", ...], detail: Any) -> None:
         self.op, self.args, self.detail = op, args, detail
-        self.parity: int = 0 if op in (SAMPLED, POLYNOMIAL) else _parity(op, args)
+        #: The value of a node that is one number, and otherwise None.
+        self.number: Any = None
+        is_even, is_complex, is_rational = True, False, op in _RATIONAL
+        for arg in args:
+            is_even &= arg.parity == 1
+            is_complex |= arg.is_complex
+            is_rational &= arg.rational
         if op == CONSTANT:
-            self.is_complex = bool(np.iscomplexobj(detail))
+            self.number = None if isinstance(detail, np.ndarray) else detail
+            is_complex = type(detail) is not float and bool(np.iscomplexobj(detail))
         elif op == SAMPLED:
-            self.is_complex = detail.is_complex
+            is_complex = detail.is_complex
         elif isinstance(op, Outer):
-            self.is_complex = op.is_complex or args[0].is_complex
-        elif isinstance(op, str) or op in ARITHMETIC:
-            self.is_complex = any(arg.is_complex for arg in args)
-        else:
+            is_complex |= op.is_complex
+        elif not (isinstance(op, str) or op in ARITHMETIC) and (
+            is_complex or rule_of(op) is UNKNOWN
+        ):
             with np.errstate(all="ignore"):
-                self.is_complex = bool(np.iscomplexobj(self.call([*map(_example, args)])))
-        self.rational: bool = not self.is_complex and (
-            op in (CONSTANT, ABSCISSA, AFTER, BEFORE)
-            or (op in ARITHMETIC and all(arg.rational for arg in args))
-        )
+                is_complex = bool(np.iscomplexobj(self.call([*map(_example, args)])))
+        self.is_complex: bool = is_complex
+        self.rational: bool = is_rational and not is_complex
+        self.parity: int = _LEAF_PARITIES.get(op, 1) if is_even else _parity(op, args)
+        if op == POLYNOMIAL:
+            self.parity = -1 if detail.k & 1 else 1
 
     def call(self, values: Sequence[Any]) -> Any:
         """Return the node's function of these values."""
         result = self.op(*values)
         return result if self.detail is None else result[self.detail]
-
-    @property
-    def number(self) -> Any:
-        """The value of a node that is one number, and otherwise None."""
-        is_number = self.op == CONSTANT and not isinstance(self.detail, np.ndarray)
-        return self.detail if is_number else None
 
     @property
     def real(self) -> "Node":
@@ -120,10 +134,6 @@ class Node(Arithmetic[Any]):
 
 def _parity(op: Any, args: tuple[Node, ...]) -> int:
     parities = [arg.parity for arg in args]
-    if op == ORDINATE:
-        return -1
-    if all(parity == 1 for parity in parities):
-        return 1
     if op in (np.multiply, np.divide):
         return parities[0] * parities[1]
     if op in (np.add, np.subtract) or (own := rule_of(op).parity) < 0:
@@ -146,7 +156,7 @@ def name_of(op: Any) -> str:
 
 def rule_of(op: Any) -> Rule:
     """Return what is known of a function."""
-    return RULES.get(name_of(op), UNKNOWN)
+    return RULES.get(op.__name__ if type(op) is np.ufunc else name_of(op), UNKNOWN)
 
 
 def node(op: Any, args: tuple[Node, ...] = (), detail: Any = None) -> Node:
@@ -177,7 +187,7 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
     """Return a function of nodes and numbers, with its trivial cases worked out."""
     args = tuple(map(constant, inputs))
     a, b = args[0], args[-1]
-    if all(arg.op == CONSTANT for arg in args):
+    if a.op == CONSTANT == b.op and all(arg.op == CONSTANT for arg in args):
         with np.errstate(all="ignore"):
             return constant(Node(op, args, output).call([arg.detail for arg in args]) * 1.0)
     if op is np.where and a.op == CONSTANT:
@@ -225,9 +235,10 @@ def in_order(root: Node) -> list[Node]:
     done: dict[Node, None] = {}
     pending = [root]
     while pending:
-        waiting = [arg for arg in pending[-1].args if arg not in done]
-        if waiting:
-            pending.append(waiting[0])
+        for arg in pending[-1].args:
+            if arg not in done:
+                pending.append(arg)
+                break
         else:
             done[pending.pop()] = None
     if len(done) > MAX_NODES:

@@ -69,6 +69,10 @@ class Features(NamedTuple):
     #: Whether the error of some argument is so large that it could hide a whole feature.
     is_blind: bool = False
 
+    def is_singular_inside(self, lo: float, hi: float) -> bool:
+        """Say whether a singular point lies strictly between the ends."""
+        return any(lo < x < hi for x in self.singular[:3].tolist())
+
     def test_points(self, lo: float, hi: float) -> tuple[Array, Array]:
         """Return points (anchor, offset) at which a series that has missed a feature shows it."""
         reach = hi - lo if math.isfinite(hi - lo) else self.length or 1.0
@@ -93,11 +97,11 @@ class Features(NamedTuple):
 
 
 def _factors(item: Node) -> Iterator[Node]:
-    """Yield the nodes whose zeros are those of a product, less y."""
+    """Yield the nodes whose zeros are those of a product."""
     pending, seen = [item], set()
     while pending:
         item = pending.pop()
-        if item in seen or item is ex.Y or item.op == ex.CONSTANT:
+        if item in seen or item.op == ex.CONSTANT:
             continue
         seen.add(item)
         if item.op is np.multiply:
@@ -164,6 +168,8 @@ class _Survey:
         #: Rows of (centre, width, whether a singularity makes it).
         self.peaks: list[tuple[float, float, bool]] = []
         self.length, self.is_blind = 0.0, False
+        self.is_algebraic = all(watch.kind in (Kind.BREAK, Kind.SINGULAR) for watch in watches)
+        self.roots: list[float] = []
         self._x: Array | None = None
 
     @property
@@ -226,6 +232,13 @@ class _Survey:
             self.peaks.append((centre, width, is_singular))
             self.length = max(self.length, width)
 
+    def at_roots(self) -> None:
+        """Record the ends at which y vanishes."""
+        chart = self.chart
+        self.roots = [
+            end for end, m in zip((chart.lo, chart.hi), chart.multiplicities, strict=False) if m > 0
+        ]
+
     def read(self, watch: Watch, line: Line) -> None:
         """Record the breaks, the singular points or the wavelength that a line makes."""
         lo, hi = self.chart.lo, self.chart.hi
@@ -243,7 +256,10 @@ class _Survey:
             x = line.root + (line.low_word + levels / line.slope)
             self.breaks.append(x[(lo <= x) & (x <= hi)])
         elif watch.kind is Kind.SINGULAR:
-            if self.at(watch.quantity, np.array([nearest])).values[0, 0] == 0 or lo < nearest < hi:
+            is_far = abs(line.root - nearest) > self.chart.slack(nearest)
+            if lo < nearest < hi or not (
+                is_far or self.at(watch.quantity, np.array([nearest])).values[0, 0]
+            ):
                 self.singular.append(np.array([nearest]))
             else:
                 self.note(nearest, abs((line.root - nearest) + line.low_word), True)
@@ -387,7 +403,13 @@ class _Survey:
     def features(self) -> Features:
         """Return what was found, less the wide peaks, and all where the formula has underflowed."""
         chart, program = self.chart, self.program
-        breaks, singular = (np.unique(np.concatenate(x)) for x in (self.breaks, self.singular))
+        if chart.is_bounded and self.is_plain:
+            return Features(
+                singular=np.array(self.roots), length=self.length, is_algebraic=self.is_algebraic
+            )
+        breaks, singular = (
+            np.unique(np.concatenate(x)) for x in (self.breaks, [*self.singular, self.roots])
+        )
         widest = 2 * _NARROW * chart.scale if chart.is_bounded else math.inf
         peaks = np.array([peak for peak in set(self.peaks) if peak[1] < widest]).reshape(-1, 3)
         if not chart.is_bounded and breaks.size + singular.size + len(peaks) > 2**4:
@@ -405,7 +427,16 @@ class _Survey:
             unused = x[tails] if not tails.all() else _NONE
             breaks, singular = np.setdiff1d(breaks, unused), np.setdiff1d(singular, unused)
             peaks = peaks[~np.isin(peaks[:, 0], unused)]
-        return Features(breaks, singular, peaks[:, 0], peaks[:, 1], peaks[:, 2] > 0, self.length)
+        return Features(
+            breaks,
+            singular,
+            peaks[:, 0],
+            peaks[:, 1],
+            peaks[:, 2] > 0,
+            self.length,
+            self.is_algebraic,
+            self.is_blind,
+        )
 
 
 def _enumerated(counts: Array) -> tuple[Array, Array]:
@@ -444,16 +475,20 @@ def _one_of_each_run(is_on_level: Array, gaps: Array, x: Array) -> list[int]:
 
 
 def features_of(
-    program: Program, sheets: int, first: tuple[Mapping[Node, Value], Sites] | None = None
+    program: Program,
+    watches: list[Watch],
+    sheets: int,
+    first: tuple[Mapping[Node, Value], Sites] | None = None,
 ) -> Features:
     """Return the features of a formula. A ``first`` run on a grid may show that there are none."""
-    watches = watches_of(program)
     survey, spread = _Survey(program, sheets, watches), 0
     with np.errstate(all="ignore"):
         for watch in watches:
             u = watch.quantity
             if watch.kind is Kind.RAPID and (power := _as_power(program, u)):
                 survey.read_power(watch, *power)
+            elif watch.kind is Kind.SINGULAR and u is ex.Y:
+                survey.at_roots()
             elif line := program.line(u):
                 survey.read(watch, line)
             elif watch.kind is not Kind.WAVE:
@@ -464,5 +499,4 @@ def features_of(
                     survey.spread(spread)
                     survey.search(watch)
                     spread = len(survey.peaks)
-        is_algebraic = all(watch.kind in (Kind.BREAK, Kind.SINGULAR) for watch in watches)
-        return survey.features()._replace(is_algebraic=is_algebraic, is_blind=survey.is_blind)
+        return survey.features()

@@ -1,5 +1,7 @@
 """A formula on a curve, ready to be sampled: its program, its features and its local expansions."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from curvefun._common import Array
@@ -10,32 +12,49 @@ from curvefun.curves.status import Status
 from curvefun.formulas import cancellation
 from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node
-from curvefun.formulas.features import features_of
+from curvefun.formulas.features import features_of, watches_of
 from curvefun.formulas.program import Program, Sites, name_of
 from curvefun.formulas.rounding import Value
 from curvefun.formulas.source import MAX_MAGNITUDE, Samples, Source
+from curvefun.formulas.ufuncs import Kind
 
 
 class Formula:
     """An expression on the known sheets of a chart.
 
-    On a bounded domain it is first run on a grid of so many ``nodes``, which as a rule shows that
-    it has no feature, and which a series then starts from.
+    On a bounded domain it is first run on a grid, which as a rule shows that it has no feature, and
+    which a series then starts from. ``nodes`` gives its size from the length of the leaves.
     """
 
-    def __init__(self, chart: Chart, root: Node, status: Status, nodes: int) -> None:
+    def __init__(
+        self, chart: Chart, root: Node, status: Status, nodes: Callable[[int], int]
+    ) -> None:
         self.chart, self.status, self.sheets = chart, status, len(status.signs)
         self.program, self.name = Program(chart, root), name_of(root)
         self.leaves = [item.detail for item in self.program.leaves]
-        first = None
-        if chart.is_bounded:
-            sites = Sites.of_grid(chebyshev_grid(chart, nodes, rounded=False), self.sheets)
-            first = self.program.run(sites), sites
-        self.features = features_of(self.program, self.sheets, first)
-        cancellation.mend(self.program, self.features, self.sheets)
-        self._first: tuple[Grid | None, Value] | None = None
-        if first and not self.program.patches:
-            self._first = sites.grid, self.program.floats(first[0], root, sites)
+        #: The length of the longest series among them.
+        self.terms: int = max([0, *(leaf.terms for leaf in self.leaves)])
+        self._first: tuple[Grid, Value] | None = None
+        watches = watches_of(self.program)
+        if not chart.is_bounded:
+            self.features = features_of(self.program, watches, self.sheets)
+            cancellation.mend(self.program, self.features, self.sheets)
+            return
+        grid = chebyshev_grid(chart, nodes(self.terms), rounded=False)
+        sites = Sites.of_grid(grid, self.sheets)
+        # As a callable's, these samples need no errors unless something may magnify them.
+        with_errors = bool(self.leaves) or any(watch.kind is Kind.SINGULAR for watch in watches)
+        found = self.program.run(sites, None, with_errors)
+        self.features = features_of(self.program, watches, self.sheets, (found, sites))
+        value, singular = self.program.floats(found, root, sites), self.features.singular
+        is_inside = self.features.is_singular_inside(chart.lo, chart.hi)
+        if is_inside or (
+            singular.size
+            and cancellation.is_spoilt(value, slice(grid.n // 4, 3 * grid.n // 4)).any()
+        ):
+            cancellation.mend(self.program, self.features, self.sheets)
+        if not self.program.patches:
+            self._first = grid, value
 
     @property
     def is_broken(self) -> bool:
@@ -43,11 +62,14 @@ class Formula:
         breaks = self.features.breaks
         return bool(breaks.size and ((self.chart.lo < breaks) & (breaks < self.chart.hi)).any())
 
-    def on_grid(self, grid: Grid, sheets: int) -> Samples:
-        """Return its samples on a grid."""
-        is_known = self._first and self._first[0] is grid and sheets == self.sheets
-        found = self._first[1] if self._first and is_known else None
-        return self.program.sample(Sites.of_grid(grid, sheets), found)
+    def on_grid(self, grid: Grid, sheets: int) -> tuple[Array, Array | None]:
+        """Return its values on a grid, and their noise unless that was left out."""
+        found = None
+        if self._first and self._first[0] is grid and sheets == self.sheets:
+            found = self._first[1]
+            if found.changes is None and not np.isnan(found.values).any():
+                return found.values, None
+        return self.program.sample(Sites.of_grid(grid, sheets), found)[:2]
 
     def sample(self, x: Array, offset: Array, sheets: int) -> Samples:
         """Return its samples at the points ``x + offset``."""

@@ -192,7 +192,7 @@ class Program:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
                 if with_errors and not ex.rule_of(item.op).is_step:
                     value = rounding.rounded(value, self._places[item])
-                if item.op in ex.SUMS and (p := self.polynomial(item)):
+                if item.op in ex.SUMS and item.parity and (p := self.polynomial(item)):
                     value = self._factored(p, item, value, found[item.args[0]], sites)
                 for arg in item.args:
                     if last_uses.get(arg) is item:

@@ -7,6 +7,7 @@ Vignes, "A stochastic arithmetic for reliable scientific computation".
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -48,18 +49,20 @@ class Value(NamedTuple):
         return self.noise if self.changes is None else self.noise + abs(self.changes[RUNS])
 
 
-@functools.lru_cache(maxsize=1024)
-def direction(place: int, is_complex: bool) -> Array:
-    """Return a column of unit length: how each run rounds the step at this place in a formula."""
+@functools.lru_cache(maxsize=4096)
+def direction(place: int, is_complex: bool, length: float = 1.0) -> Array:
+    """Return a column of this length: how each run rounds the step at this place in a formula."""
     real, imag = np.random.default_rng(place).standard_normal((2, RUNS))
     column = real + 1j * imag if is_complex else real
-    return np.append(column / np.linalg.norm(column), 0.0)[:, None]
+    return np.append(column * (length / np.linalg.norm(column)), 0.0)[:, None]
 
 
 def rounded(a: Value, place: int, roundings: float = 1.0) -> Value:
     """Return ``a`` with the rounding of the step that made it."""
-    own = (roundings * EPS / 2 * direction(place, a.values.dtype.kind == "c")) * a.values
-    return Value(a.values, own if a.changes is None else own + a.changes, a.exponent)
+    changes = direction(place, a.values.dtype.kind == "c", roundings * EPS / 2) * a.values
+    if a.changes is not None:
+        changes += a.changes
+    return Value(a.values, changes, a.exponent)
 
 
 def of_samples(samples: Samples, place: int) -> Value:
@@ -74,7 +77,7 @@ def as_samples(a: Value) -> Samples:
     if a.changes is None:
         return Samples(a.values, EPS * abs(a.values), np.zeros(a.values.shape))
     noise, error = a.noise + UNDERFLOW, a.changes[RUNS]
-    if not (np.isfinite(noise).all() and np.isfinite(error).all()):
+    if not math.isfinite(abs(noise.sum() + error.sum())):
         noise, error = (
             np.nan_to_num(b, posinf=MAX_MAGNITUDE, neginf=-MAX_MAGNITUDE) for b in (noise, error)
         )
@@ -96,7 +99,9 @@ def add(a: Value, b: Value) -> Value:
 
 def subtract(a: Value, b: Value) -> Value:
     """Return a − b."""
-    return Value(a.values - b.values, _plus(a.changes, _times(b.changes, -1.0)))
+    if b.changes is None:
+        return Value(a.values - b.values, a.changes)
+    return Value(a.values - b.values, -b.changes if a.changes is None else a.changes - b.changes)
 
 
 def multiply(a: Value, b: Value) -> Value:
@@ -119,6 +124,16 @@ def exp(a: Value) -> Value:
     """Return eᵃ."""
     values = np.exp(a.values)
     return Value(values, _times(a.changes, values))
+
+
+def sin(a: Value) -> Value:
+    """Return sin a."""
+    return Value(np.sin(a.values), None if a.changes is None else a.changes * np.cos(a.values))
+
+
+def cos(a: Value) -> Value:
+    """Return cos a."""
+    return Value(np.cos(a.values), None if a.changes is None else a.changes * -np.sin(a.values))
 
 
 def absolute(a: Value) -> Value:
@@ -190,6 +205,8 @@ EXPLICIT: dict[Any, Callable[..., Value]] = {
     np.multiply: multiply,
     np.divide: divide,
     np.exp: exp,
+    np.sin: sin,
+    np.cos: cos,
     np.absolute: absolute,
     np.where: where,
     **{part: functools.partial(linear, part) for part in (np.real, np.imag, np.conjugate)},

@@ -190,7 +190,8 @@ def apply(op: Any, name: str, call: Callable[..., Array], arguments: Sequence[Va
         found = rounding.by_differences(call, aligned)
         return found._replace(exponent=exponent) if op is np.hypot else found
     a, floats = arguments[-1], [*map(as_floats, arguments)]
-    found = rounding.exp(*floats) if op is np.exp else rounding.by_differences(call, floats)
+    explicit = rounding.EXPLICIT.get(op)
+    found = explicit(*floats) if explicit else rounding.by_differences(call, floats)
     if name in _EXPONENTIALS:
         p, q, slope = _EXPONENTIALS[name](*(np.asarray(u.values) for u in floats))
         if np.any(is_out := abs(q.real) > _RANGE):

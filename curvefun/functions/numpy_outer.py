@@ -20,8 +20,9 @@ def _interp(
         raise ValueError("xp and fp of np.interp must be vectors of one length, and not empty")
     if not (np.isfinite(knots).all() and (np.diff(knots) >= 0).all()):
         raise ValueError("xp of np.interp must be finite and increasing; sort the data by xp")
+    line: Any = functools.partial(np.interp, xp=knots, fp=values, left=left, right=right)
     return Outer(
-        functools.partial(np.interp, xp=knots, fp=values, left=left, right=right),
+        line,
         "the result of interp",
         values.dtype.kind == "c",
         tuple(np.unique(knots).tolist()),

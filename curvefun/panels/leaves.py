@@ -3,7 +3,6 @@
 import numpy as np
 
 from curvefun._common import EPS, Array, cached_property
-from curvefun.curves.chart import singular_factor
 from curvefun.curves.grids import Grid
 from curvefun.formulas.source import Leaf, Samples, Source
 from curvefun.panels import global_form, sources
@@ -11,7 +10,6 @@ from curvefun.panels.piecewise import Piecewise
 from curvefun.series import accuracy, evaluation
 from curvefun.series.endpoints import deflate_simple_zeros
 from curvefun.series.series import Series
-from curvefun.series.shadow import hashed_noise
 
 
 class SeriesLeaf(Leaf):
@@ -49,9 +47,9 @@ class SeriesLeaf(Leaf):
             return evaluation.on_grid(g, grid, sheets)
 
         values, error = accuracy.most_accurate(self._forms, grid.factors, values_of)
-        envelope = f.allowance * singular_factor(grid.factors, f.common_exponents)
+        envelope = f.allowance * grid.singular_factor(f.common_exponents)
         noise = np.minimum(error, envelope) + EPS * abs(values)
-        return Samples(values, noise, hashed_noise(values) * error / 2)
+        return Samples(values, noise, np.broadcast_to(error / 2, values.shape))
 
 
 class PanelLeaf(Leaf):

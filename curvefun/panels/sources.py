@@ -37,7 +37,9 @@ def exact(values: Array, roundings: float) -> Samples:
 def of_y(chart: Chart) -> Source:
     """Return y."""
     y = ex.ONE if chart.is_single_sheet else ex.Y
-    return Formula(chart, y, SINGLE_SHEET if chart.is_single_sheet else COMPLETE, ORDER).source
+    return Formula(
+        chart, y, SINGLE_SHEET if chart.is_single_sheet else COMPLETE, lambda terms: ORDER
+    ).source
 
 
 def of_series(f: Series, has_noisy_tail: bool = False, forms: Sequence[Series] = ()) -> Source:

@@ -17,10 +17,10 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, Doubts, held_warnings
-from curvefun.approximation import adaptive, composition
+from curvefun.approximation import adaptive, composition, ufuncs
 from curvefun.approximation.adaptive import DEFAULTS, MAX_LENGTH, MIN_SAMPLES, Options
 from curvefun.approximation.sampling import NotFiniteError, Sampler, first_grid, refuse
-from curvefun.curves.grids import Grid, chebyshev_grid
+from curvefun.curves.grids import chebyshev_grid
 from curvefun.curves.status import UNRESOLVED
 from curvefun.formulas import expressions as ex
 from curvefun.formulas import rounding
@@ -44,6 +44,8 @@ _NEAR_POLE = 1e-4
 #: A series may be off by this many times the typical rounding of the formula's own samples. See
 #: test_cancellation_costs_no_more_than_with_floats.
 _MISFIT = 64.0
+#: A chain of more steps than this has about so much rounding of its own. It affects speed alone.
+_LONG_CHAIN = 128
 #: Nearer an anchor than this share of the domain, a loss is reported only where a value is used.
 _BESIDE_ANCHOR = 1e-12
 
@@ -52,12 +54,15 @@ _NOTHING = Form()
 
 def build(f: Held) -> Form:
     """Return a step as a series or on panels."""
-    if not _is_algebraic(f):
-        return approximated(f.formula, DEFAULTS, f)
-    series, _, doubts, _ = form = _by_algebra(f)
-    if series and _is_accurate(series, f, doubts):
-        return form
-    return _multiple_of_panels(f) or approximated(f.formula, DEFAULTS, None, form)
+    owner: Held | None
+    owner, by_algebra = f, _NOTHING
+    if _is_algebraic(f):
+        owner, by_algebra = None, _by_algebra(f)
+        if by_algebra.series and _is_accurate(by_algebra.series, f, by_algebra.doubts):
+            return by_algebra
+    with held_warnings() as held:
+        form = _multiple_of_panels(f) or approximated(f.formula, DEFAULTS, owner, by_algebra)
+    return form._replace(doubts=(*form.doubts, *held)) if held else form
 
 
 def _is_algebraic(f: Held) -> bool:
@@ -69,14 +74,18 @@ def _by_algebra(f: Held) -> Form:
 
     Which of them have been used already makes no difference, so that results repeat to the bit.
     """
-    if f.first_series is None:
-        is_flat = all(not isinstance(g, Held) or g.first_series for g in f.operands)
-        for g in (
-            (f,) if is_flat else f.in_order(lambda g: g.first_series is not None, _is_algebraic)
-        ):
-            g.first_series = _one_step(g) if _is_algebraic(g) else _operand_series(g)
-            if not g.first_series.series:
-                return _NOTHING
+    pending = [f]
+    while pending:
+        g = pending[-1]
+        if g.first_series is None:
+            for h in g.operands if _is_algebraic(g) else ():
+                if isinstance(h, Held) and h.first_series is None:
+                    pending.append(h)
+                    break
+            else:
+                g.first_series = _one_step(g) if _is_algebraic(g) else _operand_series(g)
+        elif not pending.pop().first_series.series:  # type: ignore[union-attr]
+            return _NOTHING
     return f.first_series or _NOTHING
 
 
@@ -136,6 +145,12 @@ def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
         return not series.size and _matches(series, f.formula)
     if not doubts and series.size and shadow.is_at_rounding_level(series):
         return True
+    if (
+        not doubts
+        and f.count_steps() > _LONG_CHAIN
+        and accuracy.relative_error(series) < SILENT_CHANGE
+    ):
+        return True
     return not doubts and _matches(series, f.formula)
 
 
@@ -144,7 +159,9 @@ def _matches(series: Series, formula: Formula) -> bool:
     chart, sheets = series.chart, len(series.signs)
     grid = chebyshev_grid(chart, first_grid(MIN_SAMPLES, series.terms // 4), False)
     with np.errstate(all="ignore"):
-        values, noise, error = (a[:, : grid.n] for a in formula.on_grid(grid, sheets))
+        values, noise, error = (
+            a[:, : grid.n] for a in formula.program.sample(Sites.of_grid(grid, sheets))
+        )
         misses = abs(evaluation.on_grid(series, grid, sheets)[:, : grid.n] - values)
         size = np.maximum(abs(values), size_of(series) if series.size else 0.0)
         noise = np.maximum(noise, np.median(noise / size) * size if series.size else 0.0)
@@ -154,7 +171,7 @@ def _matches(series: Series, formula: Formula) -> bool:
 
 def _multiple_of_panels(f: Held) -> Form | None:
     """Return a multiple of a function that has only panels, which needs no samples."""
-    if not (f.operation and f.operation.write is np.multiply):
+    if not (f.operation and f.operation.on_series is ufuncs.multiply):
         return None
     g, number = f.operands if isinstance(f.operands[0], Held) else f.operands[::-1]
     if isinstance(number, Held) or not (isinstance(g, Held) and number) or g.operation:
@@ -182,26 +199,21 @@ def _may_be_series(formula: Formula) -> bool:
 
 
 def _sampled_series(formula: Formula, options: Options) -> Series:
-    def sample(grid: Grid, sheets: int) -> tuple[Array, Array]:
-        return formula.on_grid(grid, sheets)[:2]
-
-    terms = max((leaf.terms for leaf in formula.leaves), default=0)
+    terms = formula.terms
     if options.max_length == MAX_LENGTH and formula.status.resolved:
         options = options._replace(max_length=max(MAX_LENGTH, 2 * terms))
     options = options._replace(
         sheet=1 if formula.status.upper_only else options.sheet,
         min_samples=first_grid(options.min_samples, min(terms, options.max_length)),
     )
-    sampler = Sampler(sample, rounded=False, name=formula.name)
+    sampler = Sampler(formula.on_grid, rounded=False, name=formula.name)
     series = adaptive.construct(formula.chart, sampler, options).inheriting(formula.status)
     inner = [item for item in formula.program.leaves if not item.args]
     operands = [item.detail.series for item in inner if isinstance(item.detail, SeriesLeaf)]
+    if not operands:
+        return series
     series = composition.with_errors_times(series, composition.withheld(operands))
-    if (
-        not operands
-        or any(f.chart is not formula.chart for f in operands)
-        or len(operands) < len(inner)
-    ):
+    if any(f.chart is not formula.chart for f in operands) or len(operands) < len(inner):
         return series
 
     def on_runs(*runs: Array) -> Array:
@@ -221,7 +233,7 @@ def _sampled_series(formula: Formula, options: Options) -> Series:
 
 def _has_every_feature(series: Series, formula: Formula) -> bool:
     features, chart = formula.features, formula.chart
-    if not (features.centres.size or features.singular.size):
+    if not (features.centres.size or features.is_singular_inside(chart.lo, chart.hi)):
         return True
     x, offset = features.test_points(chart.lo, chart.hi)
     return not x.size or global_form.agrees(series, formula.source, x, offset)
@@ -340,6 +352,9 @@ def _with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
 
 def _loss(formula: Formula, f: Series | Piecewise) -> Doubts:
     """Return the warning that is due if a result has lost digits."""
+    is_exposed = formula.leaves and (formula.features.is_blind or formula.features.singular.size)
+    if isinstance(f, Series) and f.size and not is_exposed and shadow.is_at_rounding_level(f):
+        return ()
     given = [leaf.errors()[1] for leaf in formula.leaves]
     allowed = max(accuracy.reported_error(f.status), shadow.GIVEN_RATIO * max(given, default=0.0))
     error = math.inf if given and _is_blind(formula, f) else _lost_share(formula, f, allowed)
@@ -370,6 +385,7 @@ def _lost_share(formula: Formula, f: Series | Piecewise, allowed: float) -> floa
     a formula in x and y divides it.
     """
     program, is_of_series = formula.program, all(leaf.terms for leaf in formula.leaves)
+    sites: Sites | None
     if isinstance(f, Piecewise):
         error, sites, scales = f.relative_error, _middles(f), f.scales
         is_hidden = bool(formula.leaves and is_of_series)  # the panels beside an anchor count too

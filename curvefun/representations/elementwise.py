@@ -1,6 +1,7 @@
 """Operations on functions. Each records a step, which is built when it is used; see `held`."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -42,6 +43,7 @@ MAX_UNBUILT_STEPS = 4096
 #: The highest derivative that is taken of a formula. Each order about triples its length.
 MAX_FORMULA_ORDER = 4
 
+_serials = itertools.count()
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
 #: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
 _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
@@ -51,32 +53,38 @@ _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
     np.invert: np.logical_not,
 }
 _CONNECTIVES |= {ufunc: ufunc for ufunc in _CONNECTIVES.values()}
-_RING = {ufunc: Operation(ufunc, on_series) for ufunc, on_series in ufuncs.RING.items()}
+_RING = {
+    ufunc: Operation(functools.partial(ex.apply, ufunc), on_series)
+    for ufunc, on_series in ufuncs.RING.items()
+}
 _QUOTIENT = Operation(np.divide, ufuncs.divide)
 
 
 def step(chart: Chart, operation: Operation, operands: Sequence[Operand]) -> Held:
     """Return the result of an operation, which is not yet built."""
-    status, steps = None, 1
+    status, steps, oldest = None, 1, (serial := next(_serials))
     is_pure, is_differentiable = operation.is_pure, operation.is_differentiable
     for g in operands:
         if isinstance(g, Held):
             status = g.inherited if status in (None, g.inherited) else g.inherited.combine(status)
-            steps += g.steps
+            steps, oldest = steps + g.steps, min(oldest, g.oldest)
             is_pure &= g.is_pure
             is_differentiable &= g.is_differentiable
     f = Held(chart, status or Status())
-    f.operation, f.operands, f.build, f.steps = operation, tuple(operands), building.build, steps
-    f.is_pure, f.is_differentiable = is_pure, is_differentiable
-    if steps > MAX_STEPS:  # steps that are shared have been counted more than once
-        f.steps = sum(1 for _ in f.in_order(lambda g: not g.steps))
-        if f.steps > MAX_STEPS:
-            longest = max(g.steps for g in operands if isinstance(g, Held))
-            cut = [
-                _cut(g) if isinstance(g, Held) and 2 * g.steps > longest else g for g in operands
-            ]
-            return step(chart, operation, cut)
-    return f
+    f.operation, f.operands, f.build = operation, tuple(operands), building.build
+    f.is_pure, f.is_differentiable, f.oldest = is_pure, is_differentiable, oldest
+    # Steps that are shared have been counted more than once, but each has its own serial number.
+    f.steps = min(steps, serial - oldest + 1)
+    if f.steps > MAX_STEPS:
+        f.steps = f.count_steps()
+    if f.steps <= MAX_STEPS:
+        return f
+    counts = [g.count_steps() if isinstance(g, Held) else 0 for g in operands]
+    cut = [
+        _cut(g) if isinstance(g, Held) and 2 * count > max(counts) else g
+        for g, count in zip(operands, counts, strict=True)
+    ]
+    return step(chart, operation, cut)
 
 
 def _cut(f: Held) -> Held:
@@ -199,7 +207,15 @@ def _may_be_monomial(f: Held) -> bool:
     """Say whether a divisor is a number times a singular factor, as powers of y are."""
     if not f.operation:
         return bool(f.form.series and f.form.series.is_monomial)
-    return f.is_pure and bool(p := f.polynomial) and not (p and p.degree)
+    is_product = f.operation.on_series and f.operation.on_series not in (
+        ufuncs.add,
+        ufuncs.subtract,
+    )
+    return bool(
+        is_product
+        and f.count_steps() < 16
+        and all(_may_be_monomial(g) for g in f.operands if isinstance(g, Held))
+    )
 
 
 def _quotient(chart: Chart, f: Operand, g: Operand) -> Held:
@@ -259,10 +275,7 @@ def compose(f: Held, function: Callable[[Array], Array] | None, options: Options
     if function:
         root = ex.node(ex.Outer(function, "g(f)", False), (root,))
     status = f.inherited.combine(Status(upper_only=options.sheet == 1))
-    terms = max(
-        (item.detail.terms for item in ex.in_order(root) if item.op == ex.SAMPLED), default=0
-    )
-    formula = Formula(f.chart, root, status, first_grid(options.min_samples, terms))
+    formula = Formula(f.chart, root, status, functools.partial(first_grid, options.min_samples))
     form = building.approximated(formula, options)
     if form.refusal:
         raise ValueError(form.refusal)
@@ -320,9 +333,8 @@ def _outer_leaf(f: Held, sign: int) -> Leaf:
 def derivative(f: Held, k: int) -> Held:
     """Return the k-th derivative: of its formula, if it has one whose derivative is known."""
     f = f.for_arithmetic()
-    if not (
-        f.is_differentiable and 0 < k <= MAX_FORMULA_ORDER and f.steps * 3**k <= MAX_UNBUILT_STEPS
-    ):
+    has_formula = f.is_differentiable and 0 < k <= MAX_FORMULA_ORDER
+    if not has_formula or len(ex.in_order(f.expression)) * 3**k > MAX_UNBUILT_STEPS:
         return transforms.derivative(f, k) if k else f
 
     def write(root: Node) -> Node:
@@ -331,9 +343,7 @@ def derivative(f: Held, k: int) -> Held:
         return root
 
     on_series = functools.partial(accuracy.checked_derivative, k=k)
-    g = step(f.chart, Operation(write, on_series), (f,))
-    g.steps = min(g.steps * 3**k, MAX_STEPS)
-    return g
+    return step(f.chart, Operation(write, on_series), (f,))
 
 
 def restrict(f: Held, chart: Chart) -> Held:

@@ -20,7 +20,7 @@ from curvefun.formulas.polynomial import MAX_DEGREE, Polynomial
 from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import held
 from curvefun.representations.given import Given
-from curvefun.representations.held import Held
+from curvefun.representations.held import Form, Held
 from curvefun.representations.npz import Fields
 from curvefun.series.error_estimate import ErrorEstimate
 from curvefun.series.poles import Pole
@@ -64,7 +64,7 @@ def from_fields(fields: Fields, space: ExpansionSpace, status: Status, version: 
             version >= 3 and chart.is_bounded and series.size
         ):  # the panels serve for its small values
             f = held.of_series(series)
-            f.fine_pieces = pieces
+            f.fine_pieces, f.first_series = pieces, Form()
         else:
             f = held.of_panels(pieces, series if series.size else None)
     else:

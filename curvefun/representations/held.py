@@ -7,13 +7,15 @@ solution and a loaded file have no formula, and are built already. A Laguerre se
 coefficients are kept beside all that.
 """
 
+import functools
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from curvefun._common import Array, cached_property
-from curvefun._errors import AccuracyWarning, Doubts, are_warnings_held, held_warnings, warn
+from curvefun._errors import AccuracyWarning, Doubts, are_warnings_held, warn
 from curvefun.approximation.adaptive import MIN_SAMPLES, warn_unresolved
 from curvefun.approximation.sampling import first_grid
 from curvefun.curves import line
@@ -85,8 +87,8 @@ class Held:
     operation: Operation | None = None
     operands: tuple[Operand, ...] = ()
     build: Callable[["Held"], Form]
-    #: A bound on the number of steps in its formula.
-    steps = 0
+    #: A bound on the number of steps in its formula, and the serial number of the oldest.
+    steps, oldest = 0, sys.maxsize
     #: Whether its formula is in x and y alone, has a known derivative, and is a comparison.
     is_pure = is_differentiable = is_condition = False
     laguerre: LaguerreSeries | None = None
@@ -109,9 +111,7 @@ class Held:
     @cached_property
     def form(self) -> Form:
         """What has been built. Building gives no warning."""
-        with held_warnings() as held:
-            form = self.build(self)
-        return form._replace(doubts=tuple(dict.fromkeys((*form.doubts, *held)))) if held else form
+        return self.build(self)
 
     def used(self) -> Form:
         """Return the form, with its warnings if they have not been given."""
@@ -122,10 +122,8 @@ class Held:
             self._is_announced = not are_warnings_held()
         return form
 
-    def in_order(
-        self, is_done: Callable[["Held"], bool], is_opened: Callable[["Held"], bool] = bool
-    ) -> Iterator["Held"]:
-        """Yield the steps that are not done, each once, and if it is opened after its operands."""
+    def in_order(self, is_done: Callable[["Held"], bool]) -> Iterator["Held"]:
+        """Yield the steps that are not done, each once and after its operands."""
         pending, seen = [(self, False)], set()
         while pending:
             f, is_ready = pending.pop()
@@ -134,8 +132,11 @@ class Held:
             elif f not in seen and not is_done(f):
                 seen.add(f)
                 pending.append((f, True))
-                if is_opened(f):
-                    pending += [(g, False) for g in f.operands if isinstance(g, Held)]
+                pending += [(g, False) for g in f.operands if isinstance(g, Held)]
+
+    def count_steps(self) -> int:
+        """Return the number of steps in its formula."""
+        return sum(1 for _ in self.in_order(lambda f: not f.operation))
 
     @cached_property
     def expression(self) -> Node:
@@ -159,9 +160,8 @@ class Held:
     @cached_property
     def formula(self) -> Formula:
         """Its formula, ready to be sampled."""
-        leaves = [item.detail for item in ex.in_order(self.expression) if item.op == ex.SAMPLED]
-        terms = max((leaf.terms for leaf in leaves), default=0)
-        return Formula(self.chart, self.expression, self.inherited, first_grid(MIN_SAMPLES, terms))
+        nodes = functools.partial(first_grid, MIN_SAMPLES)
+        return Formula(self.chart, self.expression, self.inherited, nodes)
 
     @cached_property
     def polynomial(self) -> Polynomial | None:

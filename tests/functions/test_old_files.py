@@ -35,6 +35,10 @@ def test_every_file_is_checked():
         assert fields_of(path_of(version, name))["format_version"] == version
 
 
+def test_small_values_are_read_from_the_panels_beside_a_series():
+    assert_allclose(opened(3, "small_values")([0, 1, 39]), np.cosh([0, 1, 39]), rtol=1e-13)
+
+
 def test_a_function_of_the_first_loop_refuses_later_ones():
     f = opened(*FIRST_LOOP)
     time = (1 / CurveFunction.coordinates(f.curve)[1]).antiderivative()
@@ -47,7 +51,7 @@ def test_a_function_of_the_first_loop_refuses_later_ones():
 def test_a_file_holds_its_function(version, name):
     (curve, exact), f = FILES[version][name], opened(version, name)
     assert f.curve == curve and type(f.curve) is type(curve) and f.resolved
-    assert f.sheets == ((1,) if name in ("one_sheet", "interval") else (1, -1))
+    assert f.sheets == ((1,) if name in ("one_sheet", "interval", "small_values") else (1, -1))
     x = np.linspace(*np.clip(curve.domain, -4, 4), 31)[1:-1]
     for sheet in f.sheets:
         values = exact(x, sheet * np.sqrt(curve.phi(x)))

@@ -15,7 +15,7 @@ from curvefun import CubicCurve, CurveFunction, HyperellipticCurve, Interval, Ja
 from curvefun.functions.storage import VERSION
 from support import DATA
 
-LAST_RELEASED_VERSION = 1
+LAST_RELEASED_VERSION = 2
 TOL = 1e-6
 
 _OVAL = CubicCurve.from_roots([-1, 1, 2])
@@ -44,6 +44,7 @@ _PANELS = {
 }
 #: The curve and the formula of each file, by version and name.
 FILES = {1: _VERSION_1, 2: _VERSION_1 | WITH_TOL | _RATIONAL | _INTERVAL | _PANELS}
+FILES[3] = FILES[2] | {"small_values": (Interval(-40, 40), lambda x, y: np.cosh(x))}
 
 
 def path_of(version, name):
@@ -55,7 +56,7 @@ def build(name):
     curve, formula = FILES[VERSION][name]
     if name == "given":
         return CurveFunction.from_coefficients([1, 2], [3], curve, weight=Jacobi(0, 0))
-    if name in ("pole", "half_line"):
+    if name in ("pole", "half_line", "small_values"):
         return formula(*CurveFunction.coordinates(curve))
     options = {
         "one_sheet": {"sheet": +1},

@@ -234,7 +234,8 @@ def eigs(
             "the operator is far from normal",
             AccuracyWarning,
         )
-    status = Status(resolved=status_of([*statement.operators, *statement.conditions]).resolved)
+    data = status_of([*statement.operators, *statement.conditions])
+    status = Status(resolved=data.resolved, lower_loop=data.lower_loop)
     return values, [
         _normalized([functions.represented(f, chart.zero_exponents, status) for f in own], chart)
         for own in unknowns

@@ -80,7 +80,7 @@ def evolve(
     problem = formulation.formulate(statement, upper, statement.chart.zero_exponents)
     evolution, stop, worst = Evolution(problem, start, tol), float(times.max()), 0.0
     known = status_of([*statement.operators, *statement.conditions, *start])
-    status = Status(problem.upper, known.resolved, max(tol, known.tol))
+    status = Status(problem.upper, known.resolved, max(tol, known.tol), lower_loop=known.lower_loop)
     for count in range(1, MAX_STEPS + 1):
         begin = evolution.t
         step = evolution.advance(stop, float(times[pending[-1]]))

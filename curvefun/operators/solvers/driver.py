@@ -94,7 +94,8 @@ def _better(by_series: Outcome, by_panels: Outcome) -> Outcome:
 
 def _status(statement: Statement, upper: bool, settings: Settings, outcome: Solution) -> Status:
     data = status_of([*statement.operators, *statement.conditions])
-    return Status(upper, data.resolved and outcome.resolved, max(settings.tol or 0.0, data.tol))
+    tol = max(settings.tol or 0.0, data.tol)
+    return Status(upper, data.resolved and outcome.resolved, tol, lower_loop=data.lower_loop)
 
 
 def _factor(statement: Statement, index: int, exponents: DoubledExponents) -> DoubledExponents:
