@@ -356,4 +356,5 @@ def _require_norm(chart: Chart, f: Held, name: str, measure: str) -> None:
     try:
         norms.plain_norm(chart, f, 2.0, measure)
     except DomainError as error:
-        raise DomainError(f"{name} is not square integrable by {measure}: {error}") from None
+        verb = "may not be" if str(error).startswith("cannot tell") else "is not"
+        raise DomainError(f"{name} {verb} square integrable by {measure}: {error}") from None

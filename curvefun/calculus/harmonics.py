@@ -38,7 +38,11 @@ def period_of(angle: CurveIntegral, is_complex: bool) -> float:
     """Return the period of an antiderivative, or raise if it is no angle."""
     period = angle.period
     if period is None or not np.isfinite(period):
-        cause = "has no loop" if period is None else "diverges"
+        is_certain = any(
+            end and end.is_certain for s in angle.sheets.values() for end in s.refusals
+        )
+        cause = "diverges" if is_certain else "is not known to converge"
+        cause = "has no loop" if period is None else cause
         raise DomainError(
             f"harmonics need a finite period, but this antiderivative {cause}; "
             "take it on both sheets of an oval with simple roots at its ends"

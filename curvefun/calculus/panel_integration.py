@@ -242,17 +242,20 @@ def whole(f: Piecewise, sign: int) -> complex:
 
 
 def _doubts(f: Piecewise, row: int) -> Array:
-    """Return the error of each q, as far as it matters to an integral.
+    """Return a bound on the error of each q, as far as it matters to an integral.
 
     An error in a measured exponent changes a terminal panel's integral by 1/m of itself. A guessed
     one does not fix the remainder: that of 1/(x·logᵖx) is p/(p − 1) times that of the power with
-    its slope, and p itself is rough. A tail that has become zero may have been such a one.
+    its slope. As p is rough, (p + 1)/2 times the difference is taken. A tail that has become zero
+    may have been such a one.
     """
     mesh, p, m = f.mesh, _logarithms(f, row), orders(f, row)
     gains = np.where(f.sizes[row] > 0, 2 / abs(m), -np.log(mesh.outer))
-    errors = f.error_sizes[row] * np.where(mesh.is_terminal & (m > 0), np.maximum(gains, 1), 1)
-    is_guessed = np.isfinite(p)
-    doubts: Array = np.where(is_guessed, np.maximum(1, 2 / abs(p - 1)) * f.sizes[row], errors)
+    gains = np.where(mesh.is_terminal & (m > 0), np.maximum(gains, 1), 1)
+    remainders = f.sizes[row] * (abs(p + 1) / 2) / abs(p - 1)
+    doubts: Array = np.where(
+        np.isfinite(p), remainders, ZERO_WITHIN_ERRORS * gains * f.error_sizes[row]
+    )
     return doubts
 
 
@@ -264,8 +267,7 @@ def _report(f: Piecewise, integrals: Array, errors: Array, sizes: Array) -> None
         if is_lost.any():
             verdicts.warn_of_error(
                 "the integral",
-                ZERO_WITHIN_ERRORS
-                * float(np.max(errors / abs(integrals), initial=0, where=is_lost)),
+                float(np.max(errors / abs(integrals), initial=0, where=is_lost)),
                 "the function's rounding is magnified beside a singularity, or adds up towards "
                 "infinity. Build it from the coordinates, and so that large terms do not cancel",
             )

@@ -136,9 +136,9 @@ class SheetIntegral:
 
     def __init__(self, chart: Chart, start: float, slopes: Slopes) -> None:
         self.chart, self.start = chart, start
-        self.panels, self._slopes, self._before, self._refusals, self._orders = slopes
+        self.panels, self._slopes, self._before, self.refusals, self._orders = slopes
         #: Whether the panels stop short of each end.
-        self.open = [*map(bool, self._refusals)]
+        self.open = [*map(bool, self.refusals)]
         c = (self._slopes @ panels.transform()) @ _integration()
         gains = 2 * c[:, 1::2].sum(axis=1)
         # Sums run outward from the start, so that a divergent end spoils nothing nearer.
@@ -180,7 +180,7 @@ class SheetIntegral:
             if (mine := panel == first.panel).any():
                 out[mine] = first.values(sigma[mine], within[mine])
         for end, (point, refusal) in enumerate(
-            zip((chart.lo, chart.hi), self._refusals, strict=True)
+            zip((chart.lo, chart.hi), self.refusals, strict=True)
         ):
             is_at_end = (x == point) & (offset == 0)
             if refusal:

@@ -1,5 +1,7 @@
 """Roots beside poles and in tails, and calculus in any units."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -66,3 +68,11 @@ def test_calculus_on_a_circle_has_no_unit(length, size):
     assert_allclose(np.divide(found, size * length), [4, -4], rtol=1e-11)
     assert_allclose(f.norm() ** 2, size**2 * length * np.pi / 2, rtol=1e-13)
     assert_allclose((1 / y).antiderivative().harmonics(f, 1)[1], 2 * size / np.pi, rtol=1e-13)
+
+
+def test_a_root_that_only_the_errors_of_panels_make_is_reported():
+    f = CurveFunction(lambda x: 1e7 + (x - 0.7) ** 2 + np.maximum(0.2 - x, 0), (0, 1))
+    with warnings.catch_warnings(action="ignore"):
+        lifted = f - 1e7 + 1e-9  # this is within the rounding of 1e7
+    with pytest.warns(AccuracyWarning, match="within its"):
+        assert_allclose(lifted.roots().x, [0.7], atol=1e-3)
