@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from curvefun._callables import of_x_and_y
-from curvefun._common import Array
+from curvefun._common import Array, cached_property
 from curvefun.approximation.misfit import LEAST_FEATURE, Misfit
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.grids import Grid
@@ -59,7 +59,11 @@ class Surveyed:
 
     def __init__(self, chart: Chart, function: Callable[..., Any], upper_only: bool) -> None:
         self.chart, self._call, self._upper_only = chart, of_x_and_y(function), upper_only
-        self._features: survey.Features | None = None
+
+    def on_grid(self, grid: Grid, sheets: int) -> tuple[Array, None]:
+        """Return the values as a `Sampler` does."""
+        points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)
+        return self._call(*points).reshape(sheets, -1), None
 
     @property
     def plain(self) -> Source:
@@ -67,13 +71,14 @@ class Surveyed:
         return _source(self.chart, self._call)
 
     @property
+    def _probed(self) -> Source:
+        status = Status(upper_only=self._upper_only or self.chart.is_single_sheet)
+        return _source(self.chart, functools.partial(_or_nan, self._call))._replace(status=status)
+
+    @cached_property
     def features(self) -> survey.Features:
         """Where the callable changes its behaviour."""
-        if self._features is None:
-            status = Status(upper_only=self._upper_only or self.chart.is_single_sheet)
-            probed = _source(self.chart, functools.partial(_or_nan, self._call))
-            self._features = survey.features(self.chart, probed._replace(status=status))
-        return self._features
+        return survey.features(self.chart, self._probed)
 
     def source(self, terms: int) -> Source:
         """Return the callable, to be sampled as finely as a series of so many terms."""
@@ -94,10 +99,11 @@ class Surveyed:
             points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)
             with np.errstate(all="ignore"):
                 found = Misfit(on_grid(f, grid, sheets).ravel(), _or_nan(self._call, *points))
-                if not found.exceeds(LEAST_FEATURE, size_at_least(f)):
+                size = size_at_least(f)
+                is_close = not np.count_nonzero(found.errors > LEAST_FEATURE * size)  # for speed
+                if is_close or not found.exceeds(LEAST_FEATURE, size):
                     return False
-        source = _source(self.chart, functools.partial(_or_nan, self._call))
         return not all(
-            global_form.agrees(f, source, np.full(offsets.size, origin), offsets)
+            global_form.agrees(f, self._probed, np.full(offsets.size, origin), offsets)
             for origin, offsets in self.features.rays
         )

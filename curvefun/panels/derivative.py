@@ -18,7 +18,7 @@ from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, warn
 from curvefun.approximation.misfit import TEST_RATIO
 from curvefun.curves.panels import ORDER, Panels
-from curvefun.panels.piecewise import AT_EDGES, ZERO_WITHIN_ERRORS, Piecewise
+from curvefun.panels.piecewise import AT_EDGES, SINGULAR_DEPTH, ZERO_WITHIN_ERRORS, Piecewise
 from curvefun.series import accuracy
 from curvefun.series.series import SILENT_CHANGE
 
@@ -31,9 +31,7 @@ MAX_ZERO_ORDER = 4
 MAX_SLOPE = 1e300
 
 # Tuned values
-#: Panels that are graded to this σ mark a singularity, and an anchor that is kept, in any case.
-#: Neither is critical.
-_SINGULAR_DEPTH = 2.0**-40
+#: Panels that are graded to this σ mark an anchor that is kept. It is not critical.
 _USEFUL_DEPTH = 2.0**-8
 #: The share of a panel's variation that the rounding of x may excuse. It is not critical.
 _MOST_BLUR = 1e-4
@@ -157,7 +155,7 @@ def steps(f: Piecewise) -> Array:
     with np.errstate(invalid="ignore"):
         gaps[:, 1:-1] = np.where(jumps(f), 0.0, abs(values[:, 1:, 0] - values[:, :-1, 1]))
     # The last panel beside a logarithm never converges, and its errors are far above rounding.
-    is_last = f.mesh.is_terminal & (f.mesh.outer < _SINGULAR_DEPTH)
+    is_last = f.mesh.is_terminal & (f.mesh.outer < SINGULAR_DEPTH)
     most = np.where(is_last, 1.0, SILENT_CHANGE) * f.sizes
     larger: Array = np.minimum(np.maximum(gaps[:, 1:], gaps[:, :-1]), most)
     return larger
@@ -171,7 +169,7 @@ def breaks(f: Piecewise) -> Array:
         with np.errstate(all="ignore"):
             ulps = np.fmin(EPS * abs(mesh.anchors) / mesh.widths, _MOST_BLUR)
         g = replace(f, noise=f.noise + ulps * abs(f.c[..., 1:]).sum(axis=-1))
-        is_singular = (f.exponents % 1 != 0) | (mesh.outer < _SINGULAR_DEPTH)
+        is_singular = (f.exponents % 1 != 0) | (mesh.outer < SINGULAR_DEPTH)
         found = mesh.is_anchor & (is_singular[:, 1:] | is_singular[:, :-1]) | jumps(g)
         # Where panels crowd a singularity, the rounding of x hides every derivative.
         is_clear = mesh.is_anchor | (np.minimum(mesh.outer[1:], mesh.outer[:-1]) > _USEFUL_DEPTH)

@@ -9,20 +9,17 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
-from curvefun.curves.panels import Panels
+from curvefun.curves.panels import ORDER, Panels
 from curvefun.formulas.source import Source
 
 # Limits
-#: Rounds of zooming. Each gains a factor of five, so the last is 10⁻²⁸ of the first.
+#: Rounds of zooming, each with `ORDER` steps. Each gains a factor of five, so the last is
+#: 10⁻²⁸ of the first.
 MAX_ROUNDS = 40
 
 # Derived tolerances
 #: A fourth difference of noise is at most 16 times that noise.
 _NOISE_GAIN = 16.0
-
-# Tuned values
-#: The steps in a bracket. It affects speed alone.
-_STEPS = 32
 
 
 def _simplest(low: float, high: float, best: float) -> float:
@@ -45,9 +42,9 @@ def singular_points(chart: Chart, source: Source, mesh: Panels, sheets: int) -> 
     for _ in range(MAX_ROUNDS):
         # A step of whole ulps keeps the points equally spaced.
         ulp = np.spacing(np.maximum(abs(low[active]), abs(high[active])))
-        step = np.maximum(np.ceil((high[active] - low[active]) / _STEPS / ulp), 1) * ulp
+        step = np.maximum(np.ceil((high[active] - low[active]) / ORDER / ulp), 1) * ulp
         start = np.round((low[active] + high[active]) / 2 / ulp) * ulp
-        points = start[:, None] + step[:, None] * (np.arange(_STEPS + 1) - _STEPS // 2)
+        points = start[:, None] + step[:, None] * (np.arange(ORDER + 1) - ORDER // 2)
         inside = np.clip(points, np.nextafter(chart.lo, np.inf), np.nextafter(chart.hi, -np.inf))
         found = source.sample(inside.ravel(), np.zeros(points.size), sheets)
         values, noise = (a.reshape(sheets, *points.shape) for a in found[:2])

@@ -21,7 +21,7 @@ from curvefun.curves.panels import NODES, ORDER, Panels
 from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
 from curvefun.kernels import panels as kernels
 from curvefun.panels.mesh import offset_range
-from curvefun.panels.piecewise import AT_EDGES, terms_at_nodes
+from curvefun.panels.piecewise import AT_EDGES, CLEAN_RATIO, terms_at_nodes
 
 #: The nodes, and then the two edges.
 _POINTS = np.append(NODES, [-1.0, 1.0])
@@ -36,8 +36,6 @@ _LARGEST_DRIFT = 1e-4
 _ANCHOR_ROUNDING = 8 * EPS
 
 # Tuned values
-#: A probe shows the exponent if it is this many times its noise. See test_a_pole_inside_is_named.
-_CLEAN_RATIO = 1e3
 #: An exponent within its uncertainty, and the next number, of a multiple of 1/120 is that multiple.
 #: See test_any_integrable_power.
 _DENOMINATOR = 120
@@ -46,17 +44,16 @@ _LARGEST_SNAP = 1e-3
 #: See test_third_kind.
 _SMALL_AT_ANCHOR = 2.0**-6
 #: On an unbounded domain, the most that a panel may fall to so many nodes at one end. It is halved
-#: for that only down to this share of its σ, or a zero of high order would be followed for ever.
+#: for that only down to that share of its σ, or a zero of high order would be followed for ever.
 #: See test_growth_times_decay_keeps_its_digits.
 _STEEPEST = 2.0**9
 _END_NODES = 5
-_LEAST_STEEP_CELL = 2.0**-9
 #: A decay at infinity is held exactly if that leaves no more noise than this, since growth would
 #: bring out what a plain series has lost. See test_an_algebraic_tail_meets_growth.
 _DECAY_NOISE = 1e-13
-#: Noise is uneven if it varies by this factor on a panel. A series of up to the next length may
-#: then drop the terms within so many times the noise. See test_growth_that_cancels.
-_UNEVEN_NOISE, _LONGEST_THROUGH_NOISE, _NOISE_PEAK = 1e3, 20, 3.0
+#: Where noise is uneven, so that the least is clean beside the most, a series of up to this length
+#: may drop the terms within so many times the noise. See test_growth_that_cancels.
+_LONGEST_THROUGH_NOISE, _NOISE_PEAK = 20, 3.0
 
 
 class Fits(NamedTuple):
@@ -269,7 +266,7 @@ def _is_steep(chart: Chart, mesh: Panels, nodes: Samples, size: Array, tail: Arr
         is_steep |= (size > 1 / MAX_MAGNITUDE) & (
             _STEEPEST * np.maximum(largest, noise / EPS / _STEEPEST) < size
         )
-    is_steep &= ~mesh.is_terminal & (abs(mesh.rows[:, 4]) > _LEAST_STEEP_CELL * mesh.rows[:, 3])
+    is_steep &= ~mesh.is_terminal & (abs(mesh.rows[:, 4]) > mesh.rows[:, 3] / _STEEPEST)
     # A tail that underflows within the last panel has level coefficients, but is no noise.
     at_infinity = np.where(mesh.rows[:, 4] < 0, nodes.values[..., -1], nodes.values[..., 0])
     is_cut_short = (
@@ -299,7 +296,7 @@ def _through_uneven_noise(nodes: Samples, tail: Array) -> tuple[Array, Array, fl
     """
     noise = nodes.noise + EPS * abs(nodes.values).max()
     least, most = noise.min(), noise.max()
-    if not (_UNEVEN_NOISE * least < most < np.inf and least < tail < most):
+    if not (CLEAN_RATIO * least < most < np.inf and least < tail < most):
         return None
     weights = least / noise
     q, r = np.linalg.qr(weights[:, None] * terms_at_nodes())
@@ -315,7 +312,7 @@ def _through_uneven_noise(nodes: Samples, tail: Array) -> tuple[Array, Array, fl
 def _slopes(shares: Array, near: Samples) -> tuple[Array, Array]:
     """Return the slope of log|f| against log σ at the deepest clean probes, and if any are."""
     moduli = abs(near.values)
-    is_clean = (moduli > _CLEAN_RATIO * near.noise) & (moduli > TEST_RATIO * abs(near.error))
+    is_clean = (moduli > CLEAN_RATIO * near.noise) & (moduli > TEST_RATIO * abs(near.error))
     is_clean &= (moduli < MAX_MAGNITUDE) & (moduli > 1 / MAX_MAGNITUDE)
     is_clean[..., 1:] &= shares[:, 1:] < 0.75 * shares[:, :-1]
     is_clean[..., :2] |= is_clean[..., 2:3]  # a zero further out says nothing of the anchor
@@ -349,7 +346,7 @@ def _probed(
     slopes = np.log(near.values[..., 1:] / near.values[..., :-1] + 0j) / np.diff(np.log(shares))
     is_off = np.ones(near.values.shape, bool)
     is_off[..., 2:] = ~(abs(np.diff(slopes)) < _LARGEST_SNAP)
-    noise = near.noise + is_off * inner / _CLEAN_RATIO * TEST_RATIO
+    noise = near.noise + is_off * inner / CLEAN_RATIO * TEST_RATIO
     # A singularity inside the domain need not lie at a float.
     is_inside = (chart.lo < anchor) & (anchor < chart.hi) & (power > 0)
     noise = noise + is_inside * np.nan_to_num(abs(near.values)) * (EPS * abs(anchor / offsets))
@@ -398,7 +395,7 @@ def _weighted_form(probed: _Probed, exponents: Array) -> _Form:
     q, error, size, rms = _interpolate(Samples(*(a / weights for a in probed.nodes)), drift)
     # Once an operand's zero is lost in its noise, a quotient by it says nothing of the pole.
     # Nor does an exact zero, after underflow or cancellation, say anything of a zero's order.
-    is_clear = np.logical_and.accumulate(abs(near.values) > _CLEAN_RATIO * near.noise, axis=-1)
+    is_clear = np.logical_and.accumulate(abs(near.values) > CLEAN_RATIO * near.noise, axis=-1)
     counts = np.where((exponents > 0)[..., None], near.values != 0, is_clear)
     form = _Form(q, error, exponents, size, _tail(q), rms, np.ones(size.shape, bool))
     return _tested(form, probed, counts)

@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.approximation.fit import ERROR_SAFETY
 from curvefun.curves import panels
 from curvefun.curves.panels import NODES, ORDER, Panels
 from curvefun.panels.piecewise import Piecewise, terms_at_nodes
 
 # Tuned values
-#: A merged series may differ from each half by this many times the half's noise. See
-#: test_long_chains_stay_short.
-_MERGE_TOLERANCE = 4.0
 #: Halves longer than this are not tried. It affects speed alone.
 _LONGEST_HALF = 27
 
@@ -81,9 +79,9 @@ def merged(f: Piecewise) -> Piecewise:
         whole, lengths = chopped(whole, floors.min(axis=-1) / 4)
         back = np.stack([whole @ matrix for matrix in panels.halving()], axis=2)
         misses = abs(back - parts).max(axis=-1)
-        fits = (misses <= _MERGE_TOLERANCE * floors).all(axis=-1)
+        fits = (misses <= ERROR_SAFETY * floors).all(axis=-1)
         fits &= abs(whole[..., -3:]).max(axis=-1) <= floors.min(axis=-1)
-        fits &= EPS * abs(whole).sum(axis=-1) <= 4 * _MERGE_TOLERANCE * floors.min(axis=-1)
+        fits &= EPS * abs(whole).sum(axis=-1) <= 4 * ERROR_SAFETY * floors.min(axis=-1)
         done = fits.all(axis=0)
         if not done.any():
             break

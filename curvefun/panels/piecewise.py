@@ -44,13 +44,15 @@ _BESIDE_ANCHOR = 2.0**-12
 #: A panel narrower than this share of |x| is limited by the rounding of x itself. Its error is
 #: reported where it is used. See test_singular_callables.
 _NARROW = 1e-5
-#: So is that of a panel within this σ of a finite anchor. See test_derivatives_of_singularities.
-_AT_ANCHOR = 2.0**-40
+#: So is that of a panel within this σ of a finite anchor, and panels that are graded so far mark a
+#: singularity. See test_derivatives_of_singularities.
+SINGULAR_DEPTH = 2.0**-40
 #: A layer is thin if it can hold this share of what the fullest panel does. See
 #: test_a_derivative_warns_only_in_the_layer_where_it_is_lost.
 _THIN_LAYER = 1e-3
-#: A panel with this share of error does not set the size. It is not critical.
-_MOSTLY_ERROR = 1e-3
+#: A value that is this many times its noise is clean: it can show an exponent, or set the size. See
+#: test_a_pole_inside_is_named.
+CLEAN_RATIO = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Piecewise:
     def scales(self) -> Array:
         """The function's size on each panel or in the main, against which errors are judged."""
         # Growth can magnify the rounding of a tail beyond the function, but that is not its size.
-        is_noise = (self.mesh.powers < 0) & (self.error_sizes > _MOSTLY_ERROR * self.sizes)
+        is_noise = (self.mesh.powers < 0) & (self.error_sizes > self.sizes / CLEAN_RATIO)
         own = self.with_zeros(self.c, self.sizes)
         sizes = np.where(is_noise, 0.0, own)
         typical = typical_sizes(self.chart, self.mesh, sizes, self.exponents).max(axis=0)
@@ -132,7 +134,7 @@ class Piecewise:
         mesh = self.mesh
         is_wide: Array = mesh.widths > _NARROW * abs(mesh.anchors)
         is_wide &= ~mesh.is_terminal | (mesh.outer > _BESIDE_ANCHOR)
-        is_wide &= (mesh.outer > _AT_ANCHOR) | (mesh.powers < 0)
+        is_wide &= (mesh.outer > SINGULAR_DEPTH) | (mesh.powers < 0)
         return is_wide
 
     @functools.cached_property

@@ -56,13 +56,12 @@ _STAGNATION_SHARE = 0.1
 #: The one-sided refinements, where a half failed alone, after which a singularity is sought. It
 #: affects speed, and which higher derivatives' jumps are found. See test_kinks_are_found.
 _ONE_SIDED = 3
-#: The most levels by which a terminal panel is graded in one round. It affects speed alone.
-_MOST_LEVELS = 32
+#: The levels by which a terminal panel is graded in one round double this often. It affects speed
+#: alone.
+_MOST_DOUBLINGS = 5
 #: A callable that is zero at every sample is sampled this many times as finely. See
 #: test_distant_features.
 _ZERO_REFINEMENT = 32
-#: Past the most panels over this, a tail is checked for endless waves. It affects speed alone.
-_DOUBT_RATIO = 16
 #: Panels stop at this power of the distance at which a formula overflows, unless that is less than
 #: the next number, or its reciprocal. See test_overflow_on_the_last_panels.
 _SAFE_SHARE = 0.8
@@ -91,6 +90,7 @@ def construct(
 
     A formula may overflow very near an anchor, or very far out, where an operand's panels go, as
     log(x)/x² does. Then its own panels stop short of that, and the last one has its exponent.
+    A tail that overflows sooner, once it has reached its limit, is continued by that limit.
     """
     if chart.is_single_sheet:
         source = source._replace(status=source.status.combine(SINGLE_SHEET))
@@ -222,7 +222,8 @@ def _refine(
     ===================================================================  ====================
 
     A panel on which all samples have underflowed never fails. No panel is left in a pass
-    ``to_the_floor``. Once there are too many, all are kept and the result is unresolved.
+    ``to_the_floor``. Once there are too many, or many and a tail oscillates for ever, all are kept
+    and the result is unresolved.
     """
     sheets, count = len(status.signs), mesh.size
     nothing = np.full((sheets, count), np.nan)
@@ -252,9 +253,10 @@ def _refine(
         is_suspect = (misses_inherited | fits.is_steep.any(axis=0)) & ~at_floor
         again = np.where(fails, ~is_left, is_suspect)
         count += again.sum()
-        if count > max_panels // _DOUBT_RATIO and not is_doubted:
+        if count > max_panels // ORDER and not is_doubted:
             is_doubted = True
-            max_panels *= not survey.oscillates_for_ever(chart, source, tol, max_panels)
+            if survey.oscillates_for_ever(chart, source, tol, max_panels):
+                max_panels = 0
         if count > max_panels:
             again[:], status, singular = False, status._replace(resolved=False), []
         elif is_left.any():
@@ -320,7 +322,7 @@ def _halved(
     mesh, streak = Panels.of_rows(parents.mesh.rows[chosen]), parents.one_sided[chosen]
     points = np.where(inherits, parents.inherited, fits.roughest)[chosen]
     values = np.where(inherits, parents.inherited_values, fits.rough_values)[:, chosen]
-    levels = np.minimum(2 ** np.minimum(streak, 8), _MOST_LEVELS)
+    levels = 2 ** np.minimum(streak, _MOST_DOUBLINGS)
     levels = np.where(mesh.is_terminal, np.minimum(levels, _levels_left(mesh, source)) - 1, 0)
     ladder, owner = meshes.graded(mesh, levels)
     is_halved = ladder.is_terminal | (levels[owner] == 0)
