@@ -8,18 +8,19 @@ integrated on panels, and this module gives the weight and a Laguerre series as 
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from curvefun._common import EPS, Array, safe_norm
 from curvefun._errors import DomainError
 from curvefun.curves import line
-from curvefun.curves.chart import Chart, DoubledExponents
+from curvefun.curves.chart import Chart
 from curvefun.curves.panels import Panels
 from curvefun.curves.status import Status
+from curvefun.expansions import laguerre_series
 from curvefun.expansions.laguerre_construction import MAX_DISTANCE
+from curvefun.expansions.laguerre_series import LaguerreSeries
 from curvefun.expansions.space import CHEBYSHEV_WEIGHT, ExpansionSpace, Ray
 from curvefun.formulas.source import Samples, Source
 from curvefun.panels import mesh, transfer
@@ -29,28 +30,14 @@ from curvefun.series.poles import Pole
 # Limits
 #: The most coefficients of a function with poles; they cost the square of their number.
 MAX_PROJECTION = 2**14
+#: Zeros of a Laguerre series at its end are divided out up to this doubled exponent: a zero of b
+#: lowers the order of a pole of b·y/y too.
+_DEFLATED_EXPONENT = 12
 
 # Tuned values
 #: Radians of a Laguerre product's phase that a panel may hold, as in `curves.panels`. See
 #: test_the_norm_of_a_long_laguerre_series_with_a_pole.
 _PANEL_PHASE = 10.0
-
-
-class IntegrandPart(NamedTuple):
-    """The even or the odd part of a function on the upper sheet."""
-
-    #: Maps points, as (anchor, offset), to values.
-    values: Callable[[Array, Array], Array]
-    #: Its doubled exponents at the two ends.
-    exponents: DoubledExponents
-
-
-class Integrand(NamedTuple):
-    """A function as quadrature needs it. A part that is zero is None."""
-
-    parts: tuple[IntegrandPart | None, IntegrandPart | None]
-    terms: int
-    size: float
 
 
 class Expandable(Protocol):
@@ -70,9 +57,6 @@ class Expandable(Protocol):
 
     def has_poles(self) -> bool:
         """Say whether P or Q has any factor."""
-
-    def integrand(self) -> Integrand:
-        """Return the function as quadrature needs it."""
 
 
 def has_parseval(space: ExpansionSpace, *functions: Expandable) -> bool:
@@ -118,25 +102,26 @@ def weight_source(space: ExpansionSpace, terms: int = 1) -> Source:
     )
 
 
-def laguerre_parts(chart: Chart, f: Expandable) -> list[Source | None]:
+def laguerre_parts(f: LaguerreSeries) -> list[Source | None]:
     """Return the even and the odd part of a Laguerre series, as far out as its weight reaches."""
-    integrand, ray = f.integrand(), Ray.of(chart)
-    cover = _laguerre_cover(chart, integrand.terms)
+    ray, cover = f.ray, _laguerre_cover(f.space.chart, f.length)
 
-    def source(part: IntegrandPart) -> Source:
+    def source(odd: bool) -> Source | None:
+        half = laguerre_series.cancelled(f.of_parity(odd), below=_DEFLATED_EXPONENT)
+
         def sample(x: Array, offset: Array, sheets: int) -> Samples:
             u = ray.distances(x, offset)
             is_near, u = u < MAX_DISTANCE, np.minimum(u, MAX_DISTANCE)
-            found = part.values(x[is_near], offset[is_near])
+            found = half.parts(u[is_near])[int(odd)]
             values = np.zeros((sheets, x.size), found.dtype)
             values[:, is_near] = found
             # Each step of the recurrence rounds, and the polynomials grow like e^(u/2).
-            moduli = abs(values) + integrand.size * np.exp(u / 2) * (u > 1)
-            return Samples(values, EPS * (4 + integrand.terms) * moduli, np.zeros(values.shape))
+            moduli = abs(values) + f.size * np.exp(u / 2) * (u > 1)
+            return Samples(values, EPS * (4 + f.length) * moduli, np.zeros(values.shape))
 
-        return Source(sample, meshes=(cover,), status=f.status)
+        return Source(sample, meshes=(cover,), status=f.status) if half.terms else None
 
-    return [part and source(part) for part in integrand.parts]
+    return [source(False), source(True)]
 
 
 def _laguerre_cover(chart: Chart, terms: int) -> Panels:

@@ -16,7 +16,7 @@ from curvefun.formulas.features import features_of, watches_of
 from curvefun.formulas.program import Program, Sites, name_of
 from curvefun.formulas.rounding import Value
 from curvefun.formulas.source import MAX_MAGNITUDE, Samples, Source
-from curvefun.formulas.ufuncs import Kind
+from curvefun.formulas.ufuncs import Kind, Watch
 
 
 class Formula:
@@ -74,6 +74,24 @@ class Formula:
     def sample(self, x: Array, offset: Array, sheets: int) -> Samples:
         """Return its samples at the points ``x + offset``."""
         return self.program.sample(Sites(x, offset, sheets))
+
+    def underflowed_roots(self, sign: int) -> Array:
+        """Return the isolated roots on one sheet beside which its values are below the floats.
+
+        An oscillation may have infinitely many there, and then none is returned.
+        """
+        root, watches = self.program.root, watches_of(self.program)
+        if root.is_complex or any(watch.kind is Kind.WAVE for watch in watches):
+            return np.empty(0)
+        signs = Program(self.chart, ex.apply(np.sign, root))
+        x = features_of(signs, [*watches, Watch(Kind.BREAK, signs.root)], self.sheets).breaks
+        step = 2.0**-40 * np.maximum(abs(x), self.features.length)
+        beside = Sites(x.repeat(3), np.outer(step, [-1, 0, 1]).ravel(), 1 + (sign < 0))
+        left, middle, right = signs.at(beside, signs.root, False).values[-1].reshape(-1, 3).T
+        values = self.program.at(beside, root, False).values[-1].reshape(-1, 3)
+        is_root = (left * right < 0) | ((middle == 0) & (left * right > 0))
+        found: Array = x[is_root & (abs(values) < 1 / MAX_MAGNITUDE).all(axis=1)]
+        return found
 
     @property
     def source(self) -> Source:

@@ -21,7 +21,7 @@ from curvefun.curves.panels import Panels
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import UPPER_ONLY
 from curvefun.formulas import polynomial
-from curvefun.formulas.source import UNDERFLOW, Samples, Source
+from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
 from curvefun.panels import derivative, refinement, sources, transfer
 from curvefun.panels.piecewise import Piecewise, evaluate
 from curvefun.representations.held import Held, accurate_series, of_panels
@@ -31,7 +31,7 @@ from curvefun.series.series import Series
 
 def pieces_of(chart: Chart, f: Held) -> Piecewise:
     """Return any function on panels."""
-    held = f.for_calculus()
+    held = f.at_every_scale()
     return (
         held
         if isinstance(held, Piecewise)
@@ -48,17 +48,9 @@ def relative_error(f: Held) -> float:
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)
 
 
-def rough_size(f: Held) -> float:
-    """Return about the largest |f|, or more; it is infinite if f is unbounded."""
-    held = f.known_series or f.for_calculus()
-    if isinstance(held, Piecewise):
-        return math.inf if np.isinf(held.edge_values).any() else float(held.sizes.max())
-    return held.size if min(held.common_exponents) >= 0 else math.inf
-
-
 def zeros_of(f: Held) -> tuple[Array, bool]:
     """Return the x of the roots on every known sheet, and whether f takes both signs."""
-    held = f.for_calculus()
+    held = f.at_every_scale()
     is_even = isinstance(held, Series) and not held.odd.size
     found = [
         zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := roots.zeros(held, sign))
@@ -72,11 +64,27 @@ def zeros_of(f: Held) -> tuple[Array, bool]:
 
 def all_roots(chart: Chart, f: Held, signs: tuple[int, ...]) -> PointArray:
     """Return the roots on these sheets, sorted by x."""
-    return roots.roots(f.for_calculus(), signs)
+    held = f.at_every_scale()
+    found = roots.roots(held, signs)
+    if not (f.is_pure and isinstance(held, Piecewise) and (held.sizes < 1 / MAX_MAGNITUDE).any()):
+        return found
+    # Where the function has underflowed, its formula still has a sign.
+    columns = [(found.x, found.offsets(), found.sign)]
+    for sign in signs:
+        x = f.formula.underflowed_roots(sign)
+        x = x[
+            ~np.isclose(x[:, None], (found.x + found.offsets())[found.sign == sign], 1e-9, 0).any(
+                axis=1
+            )
+        ]
+        columns.append((x, np.zeros(x.size), np.full(x.size, sign)))
+    x, offset, sheet = map(np.concatenate, zip(*columns, strict=True))
+    order = np.argsort(x + offset, kind="stable")
+    return PointArray(x[order], offset[order], sheet[order], x.shape)
 
 
 def _candidates(f: Held, sign: int) -> Candidates:
-    held = f.for_calculus()
+    held = f.at_every_scale()
     if held.is_complex:
         raise TypeError("a complex function has no order; use f.real, f.imag or f.norm(np.inf)")
     return extrema.candidates(held, sign)
@@ -96,7 +104,7 @@ def extremum(f: Held, signs: tuple[int, ...], way: int) -> tuple[PointArray, flo
     sheet = int(np.argmax([(way * points.values).max() for points in found]))
     x, offset, values, _, is_limit = found[sheet]
     best = np.lexsort((is_limit, -way * values))[:1]
-    if isinstance(held := f.for_calculus(), Piecewise):
+    if isinstance(held := f.at_every_scale(), Piecewise):
         evaluate(held, x[best], offset[best], signs[sheet], checked=True)  # it may lie in a layer
     return PointArray(x[best], offset[best], np.array([signs[sheet]]), ()), values[best[0]]
 
@@ -140,11 +148,12 @@ def breakpoints(f: Held) -> PointArray:
 
 def integrate(chart: Chart, f: Held, a: PointArray, b: PointArray, sign: int) -> Array:
     """Return ∫f dx on one sheet, for as many points a as b."""
-    held = f.for_calculus()
+    is_whole = a.x.size == 1 and (a.x[0], b.x[0]) == (chart.lo, chart.hi)
+    held = f.for_calculus() if is_whole else f.at_every_scale()
     if a.x.size == 1 and not (a.offsets().any() or b.offsets().any()):
         if isinstance(held, Series):
             return np.array([integration.integrate(held, float(a.x[0]), float(b.x[0]), sign)])
-        if (a.x[0], b.x[0]) == (chart.lo, chart.hi):
+        if is_whole:
             return np.array([panel_integration.whole(held, sign)])
     pieces = (
         transfer.of_series(held)
@@ -243,7 +252,7 @@ def harmonics_of(angle: CurveIntegral, rate: Held, f: Held, n: int) -> Array:
 
 def antiderivative(chart: Chart, f: Held, start: float) -> CurveIntegral:
     """Return ∫f dx from ``start`` on the upper sheet."""
-    held = f.for_calculus()
+    held = f.at_every_scale()
     if isinstance(held, Series):
         return CurveIntegral.of_series(held, start)
     pieces = refinement.construct(chart, f.as_source()._replace(pinned=(start,)))

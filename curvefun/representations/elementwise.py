@@ -368,7 +368,7 @@ def restrict(f: Held, chart: Chart) -> Held:
 
 def integral_as_function(integral: CurveIntegral, f: Held, sheet: int | str | None) -> Held:
     """Return the antiderivative of f as a function, by default on the sheets where it is one."""
-    chart, held = integral.chart, f.for_calculus()
+    chart, held = integral.chart, f.at_every_scale()
     f.status.require_sheet(-1 if sheet == "both" else 1)
     if sheet != 1:
         integral.require_single_valued(calculus.relative_error(f))

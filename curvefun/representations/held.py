@@ -24,7 +24,6 @@ from curvefun.curves.grids import Grid
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import SINGLE_SHEET, Status
 from curvefun.expansions import laguerre_operations
-from curvefun.expansions.inner_products import Integrand
 from curvefun.expansions.laguerre_series import LaguerreSeries
 from curvefun.expansions.space import ExpansionSpace
 from curvefun.formulas import expressions as ex
@@ -37,7 +36,7 @@ from curvefun.panels import derivative, global_form, piecewise, refinement, sour
 from curvefun.panels.leaves import PanelLeaf, SeriesLeaf
 from curvefun.panels.piecewise import Piecewise
 from curvefun.polynomials.weights import Laguerre
-from curvefun.representations import integrands, laguerre
+from curvefun.representations import laguerre
 from curvefun.representations.given import Given
 from curvefun.series import accuracy, evaluation, poles
 from curvefun.series.poles import Pole
@@ -306,17 +305,12 @@ class Held:
         series, pieces, _, refusal = self.used()
         if refusal:
             return self.formula.source
-        if pieces:
+        if pieces := pieces or self.fine_pieces:
             built = sources.of_piecewise(pieces)
         else:
             series = self.as_series()
             built = sources.of_series(series, SeriesLeaf(series).has_noisy_tail)
         return built._replace(sample=self.formula.sample) if self.is_pure else built
-
-    @property
-    def formula_source(self) -> Source | None:
-        """Its formula as panels sample it, if it has one."""
-        return self.formula.source if self.operation else None
 
     def value_inside(self, x: float) -> float | None:
         """Return the value at one inner point of the upper sheet, or None if that needs care."""
@@ -412,13 +406,6 @@ class Held:
         if self.laguerre and not self.given:
             return any(self.laguerre.poles(False) + self.laguerre.poles(True))
         return bool(self.poles())
-
-    def integrand(self) -> Integrand:
-        """Return its two parts, as the quadrature of an inner product needs them."""
-        f = self.for_arithmetic()
-        if f.laguerre:
-            return integrands.of_laguerre(f.laguerre)
-        return integrands.of_series(f._with_coefficients())
 
 
 def of_series(series: Series) -> Held:

@@ -11,6 +11,7 @@ import numpy as np
 from curvefun._arguments import count
 from curvefun._common import Array
 from curvefun._errors import DomainError
+from curvefun.calculus import integration as series_integration
 from curvefun.calculus import panel_integration as integration
 from curvefun.curves.chart import Chart
 from curvefun.curves.status import UPPER_ONLY
@@ -21,6 +22,7 @@ from curvefun.panels import refinement, sources
 from curvefun.panels.piecewise import Piecewise
 from curvefun.representations import calculus
 from curvefun.representations.held import Held, of_panels, of_series
+from curvefun.series import arithmetic
 from curvefun.series.series import Series
 
 
@@ -47,7 +49,7 @@ def _total(chart: Chart, integrand: Source, measure: str) -> complex:
 
 def _unit(f: Held) -> float:
     """Return a power of two near f's size, so that powers of f do not overflow."""
-    held = f.integrand() if f.own_weight else f.for_calculus()
+    held = f.laguerre or f.for_calculus()
     size = (
         float(held.sizes[:, held.mesh.outer > 2.0**-12].max())
         if isinstance(held, Piecewise)
@@ -56,8 +58,22 @@ def _unit(f: Held) -> float:
     return 2.0 ** max(math.frexp(size)[1] - 1, -1000)
 
 
+def _plain_series(f: Held) -> Series | None:
+    """Return a function that is one Chebyshev series on an interval, with no singular factor."""
+    is_plain = f.chart.is_single_sheet and f.chart.is_bounded and f.is_one_series
+    series = f.as_series() if is_plain and not f.fine_pieces else None
+    return series if series and not any(series.common_exponents) else None
+
+
+def _by_coefficients(f: Series, g: Series) -> complex:
+    product = arithmetic.multiply(arithmetic.map_numerators(f, np.conj), g)
+    return series_integration.integrate(product, f.chart.lo, f.chart.hi, 1)
+
+
 def plain_inner(chart: Chart, f: Held, g: Held, measure: str) -> complex:
     """Return the integral of conj(f)·g."""
+    if (first := _plain_series(f)) and (second := _plain_series(g)):
+        return _by_coefficients(first, second)
     operands = [h.for_arithmetic().as_source() for h in (f, g)]
     return _total(
         chart, sources.composed(lambda a, b: a.conj() * b, operands, "the product"), measure
@@ -78,6 +94,9 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
             return unit
     if p <= 2 or unit == math.inf:
         unit = _unit(f)
+    if p == 2 and (series := _plain_series(f)):
+        series = arithmetic.scale(series, 1 / unit)
+        return unit * math.sqrt(_by_coefficients(series, series).real)
     source = sources.composed(lambda a: (abs(a) / unit) ** p, [f.as_source()], "the power")
     if p % 2:
         source = sources.with_anchors(source, calculus.zeros_of(f)[0])
@@ -90,8 +109,8 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
 def _parts(space: ExpansionSpace, f: Held) -> list[Source | None]:
     """Return a, and then y·b, or b itself in the bracket basis; None is a part that is zero."""
     chart, f = space.chart, f.for_arithmetic()
-    if f.own_weight:
-        even, odd = inner_products.laguerre_parts(chart, f)
+    if f.laguerre:
+        even, odd = inner_products.laguerre_parts(f.laguerre)
     elif chart.is_single_sheet:
         even, odd = f.as_source(), None
     elif isinstance(held := f.for_calculus(), Series) and not f.polynomial:

@@ -180,17 +180,6 @@ def _derivative_error(f: Series) -> float:
     return relative_error(f, min(_ENDPOINT_DISCOUNT, f.terms**2 / 4 + 1))
 
 
-def report_integral(f: Series, error: float, total: float) -> None:
-    """Warn if the integral of f's errors is large beside ``total``, that of its modulus."""
-    if error > max(half_the_digits(f.status), REPORTED_GROWTH * relative_error(f)) * total > 0:
-        warn(
-            f"the integral is accurate only to about {min(error / total, 1):.0e}: the "
-            "function is far smaller here than elsewhere, or its rounding is magnified by a pole "
-            "or adds up towards infinity. Build it on this stretch, with no cancellation",
-            AccuracyWarning,
-        )
-
-
 def is_ill_conditioned(f: Series) -> bool:
     """Say whether a pole, in the domain or next to it, can magnify a numerator's rounding."""
     if f.is_monomial:

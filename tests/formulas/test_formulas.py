@@ -215,6 +215,14 @@ def test_small_values_count_in_roots_extrema_and_integrals():
     assert_allclose(exp(x).antiderivative()(0), 1, rtol=1e-13)
 
 
+def test_roots_where_the_function_has_underflowed():
+    x = on(LINE)
+    assert_allclose(((x - 30) * exp(-x * x)).roots().x, [30], rtol=1e-14)
+    assert_allclose(((x + 1) * (x - 50) ** 2 * exp(-x * x)).roots().x, [-1, 50], rtol=1e-14)
+    assert_allclose((np.expm1(x - 40) * exp(-x * x)).roots().x, [40], rtol=1e-14)
+    assert not len(exp(-x * x).roots())
+
+
 def test_derivatives_restrictions_and_compositions_keep_the_formula():
     wide = cosh(on((-50, 50)))
     assert_allclose(exp(-(wide.diff() ** 2))(0.5), exp(-(sinh(0.5) ** 2)), rtol=1e-13)
