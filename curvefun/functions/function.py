@@ -58,8 +58,9 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
     It is held as two series where those are short and accurate, and otherwise as short series on
     adaptive panels: for kinks, jumps, singularities, and half-lines with many scales.
 
-    Functions add, multiply, divide and take powers, with each other and with numbers, and every
-    elementwise NumPy or SciPy ufunc accepts them. A bare x always means the upper sheet.
+    Functions add, multiply, divide, take powers and compare, with each other and with numbers, and
+    `numpy.where` and every elementwise NumPy or SciPy ufunc accept them. Such a result is kept as
+    a formula, and is sampled when it is first used. A bare x always means the upper sheet.
     Single values and integrals are annotated as ``float``, but are complex if the function is.
 
     Parameters

@@ -21,6 +21,12 @@ def phi(x):
     return (1 + x) * (1 - x) * (2 - x)
 
 
+def built(f):
+    """Return a function, having used it: until then a result of arithmetic is only a formula."""
+    assert f.resolved
+    return f
+
+
 def seconds(work, fresh=None, budget=0.5):
     """Return the time of ``work()``, as the least of several batches, after one warm-up call.
 

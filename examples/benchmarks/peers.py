@@ -7,7 +7,7 @@ Errors are against the formula or a closed form. Roots and derivatives are timed
 import math
 
 import numpy as np
-from measuring import OVAL, phi, seconds, show, table, wave
+from measuring import OVAL, built, phi, seconds, show, table, wave
 from scipy.integrate import quad, solve_ivp
 from scipy.special import ellipj, ellipk, elliprf
 
@@ -68,11 +68,11 @@ def against_chebpy(chebfun, points, budget):
         errors = [lambda v, exact=exact: v - exact] * 2
         yield row(name, "ChebPy", lambda x=x: f(x), lambda s=s: g(s), errors, budget)
 
-    yield row("`f * f`", "ChebPy", lambda: f * f, lambda: g * g, differs(values**2), budget)
+    yield row("`f * f`", "ChebPy", lambda: built(f * f), lambda: g * g, differs(values**2), budget)
     yield row(
         "`np.exp(f)`",
         "ChebPy",
-        lambda: np.exp(f),
+        lambda: built(np.exp(f)),
         lambda: np.exp(g),
         differs(np.exp(values)),
         budget,

@@ -5,6 +5,7 @@ import argparse
 import equations
 import evaluation
 import families
+import formulas
 import growth
 import panels
 import peers
@@ -17,6 +18,7 @@ PARTS = {
     "evaluation": evaluation,
     "growth": growth,
     "panels": panels,
+    "formulas": formulas,
     "families": families,
     "regions": regions,
     "startup": startup,
