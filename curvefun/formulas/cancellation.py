@@ -39,6 +39,8 @@ _LOST = 1e-5
 #: An error below this share of the formula's size is not worth mending.
 _HARMLESS = 256 * EPS
 
+#: The steps that keep the relative accuracy of their arguments, as short polynomials do.
+_RELATIVE = (np.multiply, np.divide, np.sqrt, np.cbrt, np.absolute, ex.CONSTANT, ex.PHI)
 #: The distances at which each side is looked at, from its reach inwards; or their reciprocals.
 _LADDER = 2.0 ** -np.arange(56)
 _NODES = (1 + chebyshev.nodes(2 * MAX_TERMS)) / 2
@@ -186,6 +188,8 @@ def is_spoilt(value: Value, typical: slice) -> Array:
 def mend(program: Program, features: Features, sheets: int) -> None:
     """Give expansions to the steps whose cancellation would spoil the formula."""
     steps = program.steps(program.root)
+    if all(item.op in _RELATIVE or program.polynomial(item) for item in steps):
+        return
     if not (sides := _sides(program, features)):
         return
     ladders = [side.sites(_LADDER, sheets)[:2] for side in sides]

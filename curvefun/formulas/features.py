@@ -21,6 +21,7 @@ from curvefun.formulas.program import Line, Program, Sites
 from curvefun.formulas.rounding import Value
 from curvefun.formulas.ufuncs import Kind, Watch
 from curvefun.polynomials import chebyshev
+from curvefun.polynomials.exact_roots import Root
 
 # Limits
 #: The most points that are added to follow one oscillation, and the most crossings of one quantity.
@@ -132,6 +133,13 @@ def _as_power(program: Program, u: Node) -> tuple[Line, float, int] | None:
             return None
     line, logarithm, k = found[u]
     return (line, logarithm, k) if line and k and math.isfinite(logarithm) else None
+
+
+def _complex_roots(program: Program, u: Node) -> Root | None:
+    """Return the roots of u, if it is a quadratic with no real one."""
+    p = program.polynomial(u) if u.rational else None
+    roots = p.factors[1] if p and p.degree == 2 else []
+    return roots[0] if roots and roots[0].imag else None
 
 
 def watches_of(program: Program) -> list[Watch]:
@@ -408,7 +416,7 @@ class _Survey:
                 singular=np.array(self.roots), length=self.length, is_algebraic=self.is_algebraic
             )
         breaks, singular = (
-            np.unique(np.concatenate(x)) for x in (self.breaks, [*self.singular, self.roots])
+            np.unique(np.concatenate(x)) for x in (self.breaks, [*self.singular, np.array(self.roots)])
         )
         widest = 2 * _NARROW * chart.scale if chart.is_bounded else math.inf
         peaks = np.array([peak for peak in set(self.peaks) if peak[1] < widest]).reshape(-1, 3)
@@ -491,6 +499,9 @@ def features_of(
                 survey.at_roots()
             elif line := program.line(u):
                 survey.read(watch, line)
+            elif watch.kind is Kind.SINGULAR and (pair := _complex_roots(program, u)):
+                nearest = min(max(pair.real, program.chart.lo), program.chart.hi)
+                survey.note(nearest, math.hypot(pair.real - nearest, pair.imag), True)
             elif watch.kind is not Kind.WAVE:
                 is_seen = first and u in first[0] and survey.is_plain
                 if not (

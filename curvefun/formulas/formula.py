@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import Array, cached_property
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid, chebyshev_grid
 from curvefun.curves.panels import Panels, cover
@@ -62,6 +62,18 @@ class Formula:
         breaks = self.features.breaks
         return bool(breaks.size and ((self.chart.lo < breaks) & (breaks < self.chart.hi)).any())
 
+    @cached_property
+    def root_distances(self) -> list[float]:
+        """How far from the end of a half-line, or from 0, the roots of its polynomials are."""
+        program, roots = self.program, set()
+        for item in program.steps(program.root):
+            if line := program.line(item):
+                roots.add(complex(line.root))
+            elif item.op in (*ex.SUMS, ex.POLYNOMIAL) and (p := program.polynomial(item)):
+                roots.update(complex(root.real, root.imag) for root in p.factors[1])
+        centre = self.chart.centre
+        return [abs(root - centre) for root in roots if root not in (centre, 0)]
+
     def on_grid(self, grid: Grid, sheets: int) -> tuple[Array, Array | None]:
         """Return its values on a grid, and their noise unless that was left out."""
         found = None
@@ -109,5 +121,8 @@ class Formula:
             self.status,
             name=self.name,
             magnitude=min((source.magnitude for source in sources), default=MAX_MAGNITUDE),
-            length=0.0 if chart.is_bounded else self.features.length or chart.scale * (not sources),
+            length=0.0
+            if chart.is_bounded
+            else self.features.length
+            or max(self.root_distances, default=chart.scale * (not sources)),
         )

@@ -319,7 +319,7 @@ class Held:
             return None
         value = evaluation.value_inside(series, x)
         is_small = value is not None and abs(value) < _SMALL_SHARE * series.size
-        return None if is_small and self.fine_pieces else value
+        return None if is_small and self._has_small_values else value
 
     def evaluate(self, points: PointArray) -> Array:
         """Return the values at checked points, flat."""
@@ -337,14 +337,30 @@ class Held:
         if isinstance(built, Piecewise):
             return piecewise.evaluate(built, points.x, points.offset, points.sign, checked=True)
         values = evaluation.evaluate(built, points.x, points.offset, points.sign, checked=True)
-        if self.__dict__.get("fine_pieces", self.is_pure and self.operation):
+        if (self.is_pure and not built.is_monomial) or self.__dict__.get("fine_pieces"):
             (small,) = np.nonzero(abs(values) < _SMALL_SHARE * built.size)
-            if small.size and (fine := self.fine_pieces):
+            if small.size and self._has_small_values:
                 x, offset, sign = points[:3]
-                offset = offset[small] if offset.size else offset
-                sign = sign if isinstance(sign, int) else sign[small]
-                values[small] = piecewise.evaluate(fine, x[small], offset, sign)
+                offset = offset[small] if offset.size else np.zeros(small.size)
+                values[small] = self._small_values(
+                    x[small], offset, sign if isinstance(sign, int) else sign[small]
+                )
         return values
+
+    @property
+    def _has_small_values(self) -> bool:
+        return bool(self.polynomial or self.fine_pieces)
+
+    def _small_values(self, x: Array, offset: Array, sign: Array | int) -> Array:
+        """Return values to which the series does not do justice."""
+        if p := self.polynomial:
+            with np.errstate(all="ignore"):
+                upper, lower = p.values(
+                    self.chart, np.clip(x, self.chart.lo, self.chart.hi), offset, 2
+                )
+            return np.where(sign > 0, upper, lower)
+        assert self.fine_pieces is not None
+        return piecewise.evaluate(self.fine_pieces, x, offset, sign)
 
     def _by_formula(self, points: PointArray) -> Array:
         """Return the values of a function that neither a series nor panels hold."""

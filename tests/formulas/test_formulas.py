@@ -215,6 +215,19 @@ def test_small_values_count_in_roots_extrema_and_integrals():
     assert_allclose(exp(x).antiderivative()(0), 1, rtol=1e-13)
 
 
+@pytest.mark.parametrize("unit", [1e-19, 1e-6, 1, 1e6, 1e20])
+@pytest.mark.parametrize("domain", [HALF_LINE, LINE])
+def test_polynomials_have_no_unit_on_unbounded_domains(domain, unit):
+    t = on(domain) / unit
+    assert_allclose(t(3 * unit), 3, rtol=1e-14)
+    assert_allclose((t - 5).roots().x, [5 * unit], rtol=1e-11)
+    parabola = t * t - 3 * t + 2
+    assert_allclose(parabola.roots().x, [unit, 2 * unit], rtol=1e-11)
+    assert_allclose(
+        [parabola.min(), parabola.integrate(0, unit) / unit], [-1 / 4, 5 / 6], rtol=1e-11
+    )
+
+
 def test_roots_where_the_function_has_underflowed():
     x = on(LINE)
     assert_allclose(((x - 30) * exp(-x * x)).roots().x, [30], rtol=1e-14)
