@@ -55,7 +55,9 @@ def divide(f: Operand, g: Operand) -> Series | None:
     """Return f/g, if g is a number or a number times a singular factor."""
     if not isinstance(g, Series):
         return multiply(f, 1 / g)
-    return multiply(f, composition.reciprocal(g)) if g.is_monomial else None
+    if not g.is_monomial:
+        return None
+    return composition.reciprocal(g) if f == 1.0 else multiply(f, composition.reciprocal(g))
 
 
 def power(f: Series, k: float) -> Series | None:

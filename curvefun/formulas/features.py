@@ -45,8 +45,10 @@ _QUIET = 30.0
 #: first samples. See the same test.
 _NARROW = 2.0**-5
 
-#: The shares at which a bracket is sampled in each round.
-_ZOOM = np.arange(1, 32) / 32
+#: The shares at which a bracket is sampled in each round; for a crossing, some are from a guess.
+_ZOOM = np.arange(1, 16) / 16
+_BRACKET = np.append(_ZOOM, np.outer((1, -1), 2.0 ** -np.arange(6, 48, 3)))
+_IS_CROWDED = np.arange(_BRACKET.size) >= _ZOOM.size
 #: The distances, in widths, at which the grid resolves a peak.
 _LADDER = np.outer((1, -1), 2.0 ** np.arange(-2, 12, 0.5)).ravel()
 _NONE = np.empty(0)
@@ -342,7 +344,7 @@ class _Survey:
         gaps = abs(values[beside] - values[index, None]) - errors[beside]
         is_coarse = (gaps > (steps + errors[index])[:, None]).any(axis=1)
         reach = x[beside[is_coarse]] - x[index[is_coarse], None]
-        points = x[index[is_coarse], None, None] + reach[..., None] * _ZOOM[1::2]
+        points = x[index[is_coarse], None, None] + reach[..., None] * _ZOOM
 
         def peaks() -> Iterator[tuple[float, float]]:
             # The width is where the quantity has changed by a step, on the nearer side.
@@ -385,18 +387,20 @@ class _Survey:
 
     def _zoomed(self, u: Node, row: int, low: Array, high: Array, level: Array) -> Array:
         """Return the float in each bracket at which a quantity is nearest to crossing its level."""
-        best, active = low.copy(), np.arange(low.size)
+        best, active, secant = low.copy(), np.arange(low.size), np.full(low.size, 0.5)
         while active.size:
-            x = np.column_stack((low, low[:, None] + (high - low)[:, None] * _ZOOM, high))
+            # Points crowd the secant's root, so that a smooth crossing is found quadratically.
+            shares = np.sort(np.clip(np.nan_to_num(secant)[:, None] * _IS_CROWDED + _BRACKET, 0, 1))
+            x = np.column_stack((low, low[:, None] + (high - low)[:, None] * shares, high))
             gaps = self.at(u, x.ravel()).values[row].reshape(x.shape) - level[active, None]
             after = np.maximum((np.sign(gaps) != np.sign(gaps[:, :1])).argmax(axis=1), 1)
             every = np.arange(active.size)
             low, high = x[every, after - 1], x[every, after]
-            best[active] = np.where(
-                abs(gaps[every, after - 1]) < abs(gaps[every, after]), low, high
-            )
-            is_open = (np.nextafter(low, high) < high) & (gaps[every, after] != 0)
+            left, right = gaps[every, after - 1], gaps[every, after]
+            best[active] = np.where(abs(left) < abs(right), low, high)
+            is_open = (np.nextafter(low, high) < high) & (right != 0)
             low, high, active = low[is_open], high[is_open], active[is_open]
+            secant = (left / (left - right))[is_open]
         return best
 
     def search(self, watch: Watch) -> None:
@@ -416,7 +420,8 @@ class _Survey:
                 singular=np.array(self.roots), length=self.length, is_algebraic=self.is_algebraic
             )
         breaks, singular = (
-            np.unique(np.concatenate(x)) for x in (self.breaks, [*self.singular, np.array(self.roots)])
+            np.unique(np.concatenate(x))
+            for x in (self.breaks, [*self.singular, np.array(self.roots)])
         )
         widest = 2 * _NARROW * chart.scale if chart.is_bounded else math.inf
         peaks = np.array([peak for peak in set(self.peaks) if peak[1] < widest]).reshape(-1, 3)

@@ -132,9 +132,9 @@ class Program:
         """Return each step of the formula, some of which may be ``given``, or ``target`` alone."""
         steps, known = self.steps(target or self.root), dict(given or {})
         flags: list[str] = []
-        with np.errstate(all="ignore"):
-            for item in steps:
-                if item.op == ex.SAMPLED and not item.args and item not in known:
+        for item in steps if self.leaves else ():
+            if item.op == ex.SAMPLED and not item.args and item not in known:
+                with np.errstate(all="ignore"):
                     known[item] = self._leaf(item, sites, with_errors)
         last_uses = {arg: item for item in steps for arg in item.args} if target else {}
         with np.errstate(
@@ -185,8 +185,7 @@ class Program:
         found, is_wide = dict(known), flags is None
         for item in steps:
             if item in known or not item.args or self._lines[item]:
-                with np.errstate(under="ignore"):
-                    value = known.get(item) or self._leaf(item, sites, with_errors)
+                value = known.get(item) or self._leaf(item, sites, with_errors)
                 value = wide.normalized(value) if is_wide else value
             else:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
@@ -281,8 +280,10 @@ class Program:
     def floats(self, found: Mapping[Node, Value], item: Node, sites: Sites) -> Value:
         """Return one step of a run as floats, with a row for each sheet."""
         shape = sites.sheets, sites.x.size
-        with np.errstate(all="ignore"):
-            values, changes, _ = wide.as_floats(found[item])
+        values, changes, exponent = found[item]
+        if exponent is not None:
+            with np.errstate(all="ignore"):
+                values, changes, _ = wide.as_floats(found[item])
         if not np.ndim(values):
             return Value(np.full(shape, values))
         return Value(
@@ -309,7 +310,8 @@ class Program:
         A point that is exactly on a removable singularity, as 0 is for sin(x)/x, is moved off it.
         """
         value = found or self.at(sites, self.root)
-        if (is_lost := np.isnan(value.values).any(axis=0)).any():
+        if np.isnan(value.values).any():
+            is_lost = np.isnan(value.values).any(axis=0)
             x, offset = sites.x[is_lost], sites.offset[is_lost]
             step = EPS * (
                 abs(offset) + (offset == 0) * (abs(x) + (x == 0) * EPS * self.chart.scale)

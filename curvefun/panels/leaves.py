@@ -46,10 +46,15 @@ class SeriesLeaf(Leaf):
         def values_of(g: Series) -> Array:
             return evaluation.on_grid(g, grid, sheets)
 
-        values, error = accuracy.most_accurate(self._forms, grid.factors, values_of)
+        if self._forms[1] is f:
+            values, error = values_of(f), np.zeros(grid.t.size)
+            for part in f.parts:
+                error += part.error_at(grid.factors) * grid.singular_factor(part.exponents)
+        else:
+            values, error = accuracy.most_accurate(self._forms, grid.factors, values_of)
         envelope = f.allowance * grid.singular_factor(f.common_exponents)
         noise = np.minimum(error, envelope) + EPS * abs(values)
-        return Samples(values, noise, np.broadcast_to(error / 2, values.shape))
+        return Samples(values, noise, np.array([error / 2] * sheets))
 
 
 class PanelLeaf(Leaf):

@@ -27,10 +27,10 @@ from curvefun.representations import formula_series, loss
 from curvefun.representations.choice import beyond_a_short_series
 from curvefun.representations.held import Form, Held
 from curvefun.series import accuracy, shadow
-from curvefun.series.series import SILENT_CHANGE, Series
+from curvefun.series.series import Series
 
 # Tuned values
-#: A chain of more steps than this has about so much rounding of its own. It affects speed alone.
+#: A chain of more steps than this is judged by its shadow alone. It affects speed alone.
 _LONG_CHAIN = 128
 
 _NOTHING = Form()
@@ -38,19 +38,14 @@ _NOTHING = Form()
 
 def build(f: Held) -> Form:
     """Return a step as a series or on panels."""
-    owner: Held | None
-    owner, by_algebra = f, _NOTHING
-    if _is_algebraic(f):
-        owner, by_algebra = None, _by_algebra(f)
-        if by_algebra.series and _is_accurate(by_algebra.series, f, by_algebra.doubts):
-            return by_algebra
+    by_algebra = _by_algebra(f) if f.operation and f.operation.on_series else None
+    if by_algebra and by_algebra.series and _is_accurate(by_algebra.series, f, by_algebra.doubts):
+        return by_algebra
     with held_warnings() as held:
-        form = _multiple_of_panels(f) or approximated(f.formula, DEFAULTS, owner, by_algebra)
+        form = _multiple_of_panels(f) or approximated(
+            f.formula, DEFAULTS, None if by_algebra else f, by_algebra or _NOTHING
+        )
     return form._replace(doubts=(*form.doubts, *held)) if held else form
-
-
-def _is_algebraic(f: Held) -> bool:
-    return f.operation is not None and f.operation.on_series is not None
 
 
 def _by_algebra(f: Held) -> Form:
@@ -60,40 +55,38 @@ def _by_algebra(f: Held) -> Form:
     """
     pending = [f]
     while pending:
-        g = pending[-1]
+        g = pending.pop()
         if g.first_series is None:
-            for h in g.operands if _is_algebraic(g) else ():
-                if isinstance(h, Held) and h.first_series is None:
-                    pending.append(h)
-                    break
+            found = _one_step(g)
+            if isinstance(found, Held):
+                pending += g, found
             else:
-                g.first_series = _one_step(g) if _is_algebraic(g) else _operand_series(g)
-        elif g.first_series.series:
-            pending.pop()
-        else:
-            return _NOTHING
+                g.first_series = found
     return f.first_series or _NOTHING
 
 
-def _one_step(f: Held) -> Form:
-    assert f.operation and f.operation.on_series
+def _one_step(f: Held) -> Form | Held:
+    """Return the series of a step, or the operand whose series is needed first."""
+    if not (f.operation and f.operation.on_series):
+        return _operand_series(f)
     doubts: Doubts = ()
     arguments: list[Series | complex] = []
     for g in f.operands:
-        if isinstance(g, Held):
-            form = g.first_series
-            if not (form and form.series):
-                return _NOTHING
-            arguments.append(form.series)
-            doubts += form.doubts
-        else:
+        if not isinstance(g, Held):
             arguments.append(g)
+        elif g.first_series is None:
+            return g
+        elif g.first_series.series:
+            arguments.append(g.first_series.series)
+            doubts += g.first_series.doubts
+        else:
+            return _NOTHING
     try:
         with held_warnings() as held:
             series = f.operation.on_series(*arguments)
     except (OverflowError, ZeroDivisionError):
         return _NOTHING
-    return Form(series, None, tuple(dict.fromkeys((*doubts, *held))) if held or doubts else ())
+    return Form(series, None, tuple(dict.fromkeys((*doubts, *held))) if held or doubts else (), "")
 
 
 def _operand_series(f: Held) -> Form:
@@ -119,7 +112,10 @@ def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
         return False
     return bool(
         (series.size and shadow.is_at_rounding_level(series))
-        or (f.count_steps() > _LONG_CHAIN and accuracy.relative_error(series) < SILENT_CHANGE)
+        or (
+            f.step_count > _LONG_CHAIN
+            and accuracy.relative_error(series) < accuracy.reported_error(series.status)
+        )
         or formula_series.matches(series, f.formula)
     )
 

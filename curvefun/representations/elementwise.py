@@ -66,20 +66,22 @@ def step(chart: Chart, operation: Operation, operands: Sequence[Operand]) -> Hel
     is_pure, is_differentiable = operation.is_pure, operation.is_differentiable
     for g in operands:
         if isinstance(g, Held):
-            status = g.inherited if status in (None, g.inherited) else g.inherited.combine(status)
-            steps, oldest = steps + g.steps, min(oldest, g.oldest)
+            own = g.inherited
+            status = own if status is None or status is own else own.combine(status)
+            if g.steps:
+                steps, oldest = steps + g.steps, min(oldest, g.oldest)
             is_pure &= g.is_pure
             is_differentiable &= g.is_differentiable
     f = Held(chart, status or Status())
     f.operation, f.operands, f.build = operation, tuple(operands), building.build
     f.is_pure, f.is_differentiable, f.oldest = is_pure, is_differentiable, oldest
     # Steps that are shared have been counted more than once, but each has its own serial number.
-    f.steps = min(steps, serial - oldest + 1)
+    f.steps = steps if steps <= MAX_STEPS else min(steps, serial - oldest + 1)
     if f.steps > MAX_STEPS:
-        f.steps = f.count_steps()
+        f.steps = f.step_count
     if f.steps <= MAX_STEPS:
         return f
-    counts = [g.count_steps() if isinstance(g, Held) else 0 for g in operands]
+    counts = [g.step_count if isinstance(g, Held) else 0 for g in operands]
     cut = [
         _cut(g) if isinstance(g, Held) and 2 * count > max(counts) else g
         for g, count in zip(operands, counts, strict=True)
@@ -167,17 +169,23 @@ def _with_orders(ufunc: np.ufunc, operands: Sequence[Operand]) -> Sequence[Any]:
 def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> list[Held]:
     """Return the outputs of an elementwise ufunc of functions and numbers."""
     first, last = operands[0], operands[-1]
+    ring = _RING.get(ufunc)
+    if (
+        ring
+        and isinstance(first, Held)
+        and isinstance(last, Held)
+        and not (first.laguerre or last.laguerre)
+    ):
+        return [step(chart, ring, operands)]
     for f in operands:
         if isinstance(f, Held) and f.laguerre:
             if ufunc is np.divide and isinstance(last, Held) and not last.laguerre:
                 ufunc, operands = np.multiply, (first, _quotient(chart, 1.0, last))
             series = [g.laguerre or g.as_series() if isinstance(g, Held) else g for g in operands]
             return [of_laguerre(laguerre.apply_ufunc(ufunc, series))]
-    if ufunc in _RING and isinstance(first, Held) and isinstance(last, Held):
-        return [step(chart, _RING[ufunc], operands)]
     _require_numbers(ufunc, [None if isinstance(f, Held) else f for f in operands])
-    if ufunc in _RING:
-        return [step(chart, _RING[ufunc], operands)]
+    if ring:
+        return [step(chart, ring, operands)]
     if ufunc is np.reciprocal or ufunc is np.divide:
         return [_quotient(chart, first if ufunc is np.divide else 1.0, last)]
     if ufunc in ufuncs.POWERS and isinstance(last, float) and last.is_integer():
@@ -213,7 +221,7 @@ def _may_be_monomial(f: Held) -> bool:
     )
     return bool(
         is_product
-        and f.count_steps() < 16
+        and f.step_count < 16
         and all(_may_be_monomial(g) for g in f.operands if isinstance(g, Held))
     )
 

@@ -133,8 +133,9 @@ class Held:
                 pending.append((f, True))
                 pending += [(g, False) for g in f.operands if isinstance(g, Held)]
 
-    def count_steps(self) -> int:
-        """Return the number of steps in its formula."""
+    @cached_property
+    def step_count(self) -> int:
+        """The number of steps in its formula."""
         return sum(1 for _ in self.in_order(lambda f: not f.operation))
 
     @cached_property
@@ -173,7 +174,9 @@ class Held:
     @property
     def status(self) -> Status:
         """Its sheets, its tolerance, and whether it has converged."""
-        series, pieces, _, refusal = self.used()
+        series, pieces, doubts, refusal = self.form
+        if doubts:
+            self.used()
         built = pieces or series
         return built.status if built and not refusal else self.inherited
 
@@ -318,7 +321,9 @@ class Held:
         if pieces or doubts or refusal or self.given or not series:
             return None
         value = evaluation.value_inside(series, x)
-        is_small = value is not None and abs(value) < _SMALL_SHARE * series.size
+        is_small = (
+            self._may_refine and value is not None and abs(value) < _SMALL_SHARE * series.size
+        )
         return None if is_small and self._has_small_values else value
 
     def evaluate(self, points: PointArray) -> Array:
@@ -336,8 +341,10 @@ class Held:
         self.used()
         if isinstance(built, Piecewise):
             return piecewise.evaluate(built, points.x, points.offset, points.sign, checked=True)
-        values = evaluation.evaluate(built, points.x, points.offset, points.sign, checked=True)
-        if (self.is_pure and not built.is_monomial) or self.__dict__.get("fine_pieces"):
+        values: Array = evaluation.evaluate(
+            built, points.x, points.offset, points.sign, checked=True
+        )
+        if self._may_refine:
             (small,) = np.nonzero(abs(values) < _SMALL_SHARE * built.size)
             if small.size and self._has_small_values:
                 x, offset, sign = points[:3]
@@ -346,6 +353,12 @@ class Held:
                     x[small], offset, sign if isinstance(sign, int) else sign[small]
                 )
         return values
+
+    @cached_property
+    def _may_refine(self) -> bool:
+        """Whether something other than its series may know its small values."""
+        series = self.form.series
+        return bool(self.is_pure and series and not series.is_monomial) or bool(self.fine_pieces)
 
     @property
     def _has_small_values(self) -> bool:

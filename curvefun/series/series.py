@@ -95,6 +95,8 @@ class Series:
     plan: object = field(default=None, repr=False)
     #: Its size, once `size.size_of` has found that.
     largest: float | None = field(default=None, repr=False)
+    #: Whether its estimate is at rounding level, once `shadow` has found that.
+    is_at_rounding_level: bool | None = field(default=None, repr=False, init=False)
     #: The same formula run on floats, if it is the result of a chain; see `shadow`.
     shadow: Array | None = field(default=None, repr=False)
 

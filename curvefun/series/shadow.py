@@ -113,6 +113,12 @@ def checked(
 
 def is_at_rounding_level(f: Series) -> bool:
     """Say whether the estimate is too small to need a shadow."""
+    if f.is_at_rounding_level is None:
+        f.is_at_rounding_level = _is_small(f)
+    return f.is_at_rounding_level
+
+
+def _is_small(f: Series) -> bool:
     (a, b, c), (d, e, g) = f.even.error, f.odd.error
     error = max(a, d, max(b, c, e, g) / _ENDPOINT_RATIO)
     if not error or error <= _ROUNDING_LEVEL * (size := size_at_least(f)):
