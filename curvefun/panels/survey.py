@@ -36,8 +36,8 @@ _STENCIL = 8
 
 # Derived tolerances
 #: A cancellation that leaves a few units of rounding is a staircase, and smooth on each stair. The
-#: stencil spans a stair where there are 2^_MARGIN units, so within this many octaves, where the
-#: noise is at most as many octaves smaller.
+#: stencil spans a stair where there are 2^_MARGIN units, and the noise there is at most this many
+#: octaves smaller. That is within twice as many octaves of distance, for a term as slow as √d.
 _STAIRCASE = _MARGIN + 4
 
 
@@ -108,7 +108,7 @@ def _on_features(source: Source, ray: Ray, values: Array, density: int) -> Ray:
     changes, amounts = _sign_changes(ray, values, density)
     if changes.size and density == _DENSITIES[0]:  # what is constant at those has no noise
         octaves = np.arange(0, ray.offsets.size, density)
-        is_near = abs(octaves - changes[:, None]) <= _STAIRCASE * density
+        is_near = abs(octaves - changes[:, None]) <= 2 * _STAIRCASE * density
         used = is_near.any(axis=0)
         noise = _noise(source, Ray(ray.origin, ray.offsets[octaves[used]]), 2.0**-_MARGIN)[0]
         nearby = (is_near[:, used] * noise.max(axis=0)).max(axis=1)

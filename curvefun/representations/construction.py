@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from curvefun._common import Array
-from curvefun.approximation.adaptive import FALLBACK_SAMPLES, Options, construct
+from curvefun.approximation.adaptive import FALLBACK_SAMPLES, Options, construct, warn_unresolved
 from curvefun.approximation.sampling import NotFiniteError, Sampler
 from curvefun.curves import line
 from curvefun.curves.chart import Chart
@@ -51,12 +51,18 @@ def of_callable(f: Callable[..., Any], chart: Chart, options: Options, breakpoin
 
     def attempt(options: Options) -> Series:
         try:
-            return construct(chart, Sampler(function.on_grid, rounded=True), options)
+            series = construct(chart, Sampler(function.on_grid, rounded=True), options)
         except (
             NotFiniteError
         ):  # panels can step round a point, and can tell a tail that has decayed
             if options.has_fallback:
                 return constant(chart, 0.0).inheriting(UNRESOLVED)
             raise
+        # With no fallback this is the last resort, and nothing else judges it.
+        if options.has_fallback or not series.status.resolved or not function.is_missed_by(series):
+            return series
+        cause = "It changes very near an end, or very far out"
+        warn_unresolved("the function", series.terms, series.status.upper_only, cause)
+        return series.inheriting(UNRESOLVED)
 
     return choose(chart, attempt if is_tried else None, source, options, is_sound)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from curvefun import CurveFunction, DomainError, UnresolvedWarning, coordinates
+from curvefun import CubicCurve, CurveFunction, DomainError, UnresolvedWarning, coordinates
 from curvefun.approximation.fit import NOISE_CEILING
 from curvefun.calculus import panel_integration
 from curvefun.curves.panels import NODES
@@ -65,6 +65,8 @@ def test_a_faint_layer_on_a_slope():
         (lambda x: (np.exp(x) - 1) / x, (0, 1), 0, 1),
         (lambda x: x / (math.exp(x) - 1), (0, 1), 0, 1),
         (lambda x: np.log(1 + x) / x, (0, 1), 0, 1),
+        (lambda x, y: (np.exp(y) - 1) / y, CubicCurve.from_roots([0, 1, 2]), 0, 1),
+        (lambda x, y: (1 - np.cos(y)) / y**2, CubicCurve.from_roots([0, 1, 2]), 0, 0.5),
         (lambda x: (np.sqrt(1 + x) - 1) / x, (0, 1), 0, 0.5),
         (lambda x: np.sin(x - 1) / (x * x - 1), (1, 2), 1, 0.5),
         (lambda x: (np.exp(x - 1e4) - 1) / (x - 1e4), (1e4, 1e4 + 1), 1e4, 1),
@@ -194,6 +196,11 @@ def test_endless_waves_are_given_up_early():
     with pytest.warns(UnresolvedWarning):
         assert not CurveFunction(g, LINE).resolved
     assert sum(counts) < 100_000
+
+
+def test_a_series_that_misses_what_panels_cannot_hold_is_unresolved():
+    with pytest.warns(UnresolvedWarning):
+        assert not CurveFunction(lambda x: np.tanh(x / 1e-30), HALF, max_length=64).resolved
 
 
 def test_many_waves_that_die_away_are_resolved():
