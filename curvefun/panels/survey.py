@@ -36,9 +36,11 @@ _STENCIL = 8
 
 # Derived tolerances
 #: A cancellation that leaves a few units of rounding is a staircase, and smooth on each stair. The
-#: stencil spans a stair where there are 2^_MARGIN units, and the noise there is at most this many
-#: octaves smaller. That is within twice as many octaves of distance, for a term as slow as √d.
+#: stencil spans a stair where there are 2^_MARGIN units. That is within this many octaves of
+#: distance, or twice as many for a term in y, which may go as √d.
 _STAIRCASE = _MARGIN + 4
+#: The noise that is measured there is at most this much smaller than a change of sign.
+_STAIR_RATIO = 2.0**_MARGIN * 2**_STENCIL
 
 
 class Ray(NamedTuple):
@@ -103,16 +105,16 @@ def _sign_changes(ray: Ray, values: Array, density: int) -> tuple[Array, Array]:
     return changes, amounts[:, changes].max(axis=0)
 
 
-def _on_features(source: Source, ray: Ray, values: Array, density: int) -> Ray:
+def _on_features(chart: Chart, source: Source, ray: Ray, values: Array, density: int) -> Ray:
     """Return the probes of a ray that lie on a change of sign which stands out from the noise."""
     changes, amounts = _sign_changes(ray, values, density)
     if changes.size and density == _DENSITIES[0]:  # what is constant at those has no noise
         octaves = np.arange(0, ray.offsets.size, density)
-        is_near = abs(octaves - changes[:, None]) <= 2 * _STAIRCASE * density
+        is_near = abs(octaves - changes[:, None]) <= len(chart.signs) * _STAIRCASE * density
         used = is_near.any(axis=0)
         noise = _noise(source, Ray(ray.origin, ray.offsets[octaves[used]]), 2.0**-_MARGIN)[0]
         nearby = (is_near[:, used] * noise.max(axis=0)).max(axis=1)
-        changes = changes[amounts > 2.0**_STAIRCASE * nearby]
+        changes = changes[amounts > _STAIR_RATIO * nearby]
     return Ray(ray.origin, ray.offsets[np.unique(changes[:, None] + np.arange(5))])
 
 
@@ -140,7 +142,7 @@ def features(chart: Chart, source: Source) -> Features:
     with np.errstate(all="ignore"):
         for density in _DENSITIES:
             probed = [(ray, _before_overflow(source, ray)) for ray in rays(chart, density)]
-            found = [_on_features(source, ray, values, density) for ray, values in probed]
+            found = [_on_features(chart, source, ray, values, density) for ray, values in probed]
             if chart.is_bounded:  # any first mesh sees the rest
                 found = [Ray(x, d[abs(d) < chart.scale / 2**_MARGIN]) for x, d in found]
             found = [ray for ray in found if ray.offsets.size]
