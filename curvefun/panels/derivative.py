@@ -65,8 +65,8 @@ def deflated(
     """Move into the exponents each zero at an anchor, where |q| is at most ``zero`` there."""
     ends = (mesh.rows[:, 4] < 0).astype(np.intp)
     at_anchor, c, error, exponents = AT_EDGES.T[ends], c.copy(), error.copy(), exponents.copy()
-    # Each division magnifies the error, but no change may be larger than the function itself.
-    zero, most = zero.copy(), np.maximum(zero, abs(c).sum(axis=-1))
+    # Each division magnifies the error, but that alone must not change the function.
+    zero, most = zero.copy(), np.maximum(zero, SILENT_CHANGE * abs(c).sum(axis=-1))
     candidates = mesh.is_terminal & c.any(axis=-1)
     for _ in range(MAX_ZERO_ORDER):
         candidates &= (abs((c * at_anchor).sum(axis=-1)) <= zero) & c[..., 1:].any(axis=-1)

@@ -51,9 +51,6 @@ _END_NODES = 5
 #: A decay at infinity is held exactly if that leaves no more noise than this, since growth would
 #: bring out what a plain series has lost. See test_an_algebraic_tail_meets_growth.
 _DECAY_NOISE = 1e-13
-#: Where noise is uneven, so that the least is clean beside the most, a series of up to this length
-#: may drop the terms within so many times the noise. See test_growth_that_cancels.
-_LONGEST_THROUGH_NOISE, _NOISE_PEAK = 20, 3.0
 
 
 class Fits(NamedTuple):
@@ -221,11 +218,6 @@ def fit(chart: Chart, source: Source, mesh: Panels, sheets: int, at_floor: Array
         nodes = Samples(*(np.where(is_whole[..., None], a, 0.0) for a in nodes))
 
     c, error, size, rms = _interpolate(nodes, drift)
-    for panel in terminal[ends.powers < 0]:
-        for sheet in range(sheets):
-            own = Samples(*(a[sheet, panel] for a in nodes))
-            if (short := _through_uneven_noise(own, _tail(c[sheet, panel]))) is not None:
-                c[sheet, panel], error[sheet, panel], rms[sheet, panel] = short
     tail, at_edges = _tail(c), samples.values[..., ORDER:]
     room = TEST_RATIO * ((EPS * size + tail + rms)[..., None] + samples.noise[..., ORDER:])
     misses = abs(c @ AT_EDGES - at_edges) > room
@@ -286,27 +278,6 @@ def _interpolate(nodes: Samples, drift: Array | None) -> tuple[Array, Array, Arr
             misses = nodes.values[:, moved] - series_at(c[:, moved], NODES + drift[moved])
             c[:, moved] += misses @ transform
     return c, nodes.error @ transform, size, _rms(nodes.noise, size) + UNDERFLOW
-
-
-def _through_uneven_noise(nodes: Samples, tail: Array) -> tuple[Array, Array, float] | None:
-    """Return the shortest series within the noise of some samples, its error, and the least noise.
-
-    Where two growing terms cancel, as in √(x² + 1) − x, the noise grows towards infinity, and an
-    interpolant would spread the worst of it over the panel. Weighted least squares does not.
-    """
-    noise = nodes.noise + EPS * abs(nodes.values).max()
-    least, most = noise.min(), noise.max()
-    if not (CLEAN_RATIO * least < most < np.inf and least < tail < most):
-        return None
-    weights = least / noise
-    q, r = np.linalg.qr(weights[:, None] * terms_at_nodes())
-    projected = (weights * np.array([nodes.values, nodes.error])) @ q
-    plateau = abs(projected[0, _LONGEST_THROUGH_NOISE:]).max()
-    if plateau > _NOISE_PEAK * least:
-        return None
-    n = 1 + int(np.flatnonzero(abs(projected[0]) > _NOISE_PEAK * plateau).max(initial=0))
-    c, error = np.pad(np.linalg.solve(r[:n, :n], projected[:, :n].T).T, ((0, 0), (0, ORDER - n)))
-    return c, error, float(least)
 
 
 def _slopes(shares: Array, near: Samples) -> tuple[Array, Array]:

@@ -297,7 +297,9 @@ def _converged(fits: Fits, pending: _Pending, typical: Array, tol: float, rounde
     is_level = _is_level(fits.c, tail)
     known = 4 * _CONVERGED_TAIL * fits.size + 2 * fits.noise + rounded * _CONVERGED_TAIL * scale
     stagnates = is_level & (tail > _STAGNATION_SHARE * pending.parent_tail)
-    stagnates &= tail <= max(NOISE_CEILING / _NOISE_PER_TAIL, tol) * scale
+    # Only a callable hides terms that cancel. In any other source a small wave is no noise.
+    hidden = NOISE_CEILING / _NOISE_PER_TAIL * (scale if rounded else fits.size)
+    stagnates &= tail <= np.maximum(hidden, max(_CONVERGED_TAIL, tol) * scale)
     converged |= (is_level & (tail <= known)) | (stagnates & stagnates[:, pending.twin])
     return converged
 

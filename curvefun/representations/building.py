@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from curvefun._errors import Doubts, held_warnings
-from curvefun.approximation import ufuncs
+from curvefun.approximation import adaptive, ufuncs
 from curvefun.approximation.adaptive import DEFAULTS, Options
 from curvefun.approximation.sampling import NotFiniteError, refuse
 from curvefun.curves.status import UNRESOLVED
@@ -155,6 +155,11 @@ def approximated(
         with held_warnings() as held:
             series = formula_series.sampled(formula, options)
         if held and series.status.resolved and options.has_fallback:
+            return series.inheriting(UNRESOLVED)
+        if series.status.resolved and not formula_series.has_every_feature(series, formula):
+            adaptive.warn_unresolved(
+                formula.name, series.terms, True, "It has a very narrow feature"
+            )
             return series.inheriting(UNRESOLVED)
         held.release()
         return series

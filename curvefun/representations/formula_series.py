@@ -95,7 +95,8 @@ def sampled(formula: Formula, options: Options) -> Series:
         return shadow.checked(series, on_runs, operands, sampled=True)
 
 
-def _has_every_feature(series: Series, formula: Formula) -> bool:
+def has_every_feature(series: Series, formula: Formula) -> bool:
+    """Say whether a series agrees with its formula about each feature that the formula names."""
     features, chart = formula.features, formula.chart
     if not (features.centres.size or features.is_singular_inside(chart.lo, chart.hi)):
         return True
@@ -123,12 +124,12 @@ def matches(series: Series, formula: Formula) -> bool:
         size = np.maximum(abs(values), size_of(series) if series.size else 0.0)
         noise = np.maximum(noise, np.median(noise / size) * size if series.size else 0.0)
         is_near = misses <= TEST_RATIO * (EPS * size + noise + abs(error))
-    return bool(is_near.all()) and _has_every_feature(series, formula)
+    return bool(is_near.all()) and has_every_feature(series, formula)
 
 
 def is_sound(series: Series, formula: Formula, options: Options) -> bool:
     """Say whether a series that has converged holds the formula."""
-    if not _has_every_feature(series, formula):
+    if not has_every_feature(series, formula):
         return False
     if options.tol:
         return global_form.meets_tolerance(series, formula.source, options.tol)

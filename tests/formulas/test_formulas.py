@@ -282,6 +282,11 @@ def test_a_result_does_not_depend_on_what_was_used_before():
         assert_array_equal(first, second)
 
 
+def test_small_waves_are_not_taken_for_noise():
+    x = on(HALF_LINE)
+    assert_allclose((exp(-x / 1000) * cos(x)).integrate(), 1e3 / (1 + 1e6), rtol=0, atol=1e-11)
+
+
 def test_a_long_chain_is_right_and_keeps_a_short_formula():
     x, value = on((0, 1)), mpmath.mpf(0.3)
     for _ in range(900):
