@@ -158,6 +158,8 @@ def inner_zeros(profile: Profile, stretch: Stretch) -> InnerZeros:
             multiple.append(_multiple_root(c, run, crosses))
         if stop - start > 1:
             blur = max(blur, _share_of_domain(mesh, intervals.take(slice(start, stop - 1))))
+        if crosses and not c[run.panel].any(axis=1).all():
+            blur = 1.0  # the sign changes somewhere in an underflow
         if all(stretch.is_root[end] for end in range(2) if reaches[end]):
             owners = np.append(intervals.panel, intervals.panel[-1])[start:stop]
             depth = max(depth, float((abs(values[start:stop]) / profile.allowances[owners]).max()))

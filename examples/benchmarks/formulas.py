@@ -6,9 +6,9 @@ from measuring import OVAL, built, peak_bytes, seconds, show, table
 from curvefun import CurveFunction, coordinates
 
 FORMULAS = {
-    "e⁻ˣ·cos x on (0, ∞)": (lambda x: np.exp(-x) * np.cos(x), (0, np.inf)),
-    "1/(1 + x⁸) on (0, 100)": (lambda x: 1 / (1 + x**8), (0, 100)),
-    "exp(−cosh x) on (−50, 50)": (lambda x: np.exp(-np.cosh(x)), (-50, 50)),
+    "exp(-x)·cos x on (0, inf)": (lambda x: np.exp(-x) * np.cos(x), (0, np.inf)),
+    "1/(1 + x^8) on (0, 100)": (lambda x: 1 / (1 + x**8), (0, 100)),
+    "exp(-cosh x) on (-50, 50)": (lambda x: np.exp(-np.cosh(x)), (-50, 50)),
 }
 
 

@@ -90,8 +90,9 @@ def test_a_function_that_is_zero_raises():
 
 
 def test_a_stretch_below_the_rounding_warns():
+    assert not np.exp(-200 * OVAL.coordinates[0] ** 2).roots().x.size
     with pytest.warns(AccuracyWarning, match="stretch"):
-        np.exp(-200 * OVAL.coordinates[0] ** 2).roots()
+        CurveFunction(lambda x: np.exp(-200 * x**2), OVAL.curve).roots()
 
 
 @each(BOUNDED)

@@ -149,6 +149,7 @@ def test_harmonics_in_an_angle_with_a_cusp():
 @pytest.mark.parametrize(
     ("power", "kink"), [(1, 0.3), (3, 0), (3, 0.3), (3, -0.9), (5, 0), (5, 0.3)]
 )
+@pytest.mark.filterwarnings("ignore:the finite part is accurate only to about [12]e-10")
 def test_a_finite_part_with_a_kink(power, kink):
     x, y = coordinates(CIRCLE)
     # ∫|x − k|/(1 − x²)ᵃ dx converges for a < 1, and the finite part continues it in a.

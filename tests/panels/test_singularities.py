@@ -280,9 +280,12 @@ def test_derivatives_of_singularities():
 
 def test_logarithmic_convergence_warns_with_its_true_error():
     t, _ = coordinates((0, 0.5))
-    with pytest.warns(AccuracyWarning, match="about [1-9]e-04"):
+    with pytest.warns(AccuracyWarning, match="accurate only to about") as caught:
         integral = (1 / (t * np.log(t) ** 2)).integrate()
-    assert 1e-4 < abs(integral * math.log(2) - 1) < 1e-3
+    figure = float(str(caught[0].message).split("about ")[1][:5])
+    error = abs(integral * math.log(2) - 1)
+    assert error < 1e-3
+    assert error <= figure < 10 * error
 
 
 def test_a_function_near_underflow_keeps_its_kink():

@@ -134,8 +134,10 @@ def test_a_quotient_with_no_digits_is_reported():
 
 
 def test_an_integral_where_the_function_is_far_smaller_is_reported():
+    typed = np.exp(30 * OVAL.coordinates[0]).integrate(-1, -0.5)
+    assert_allclose(typed, (np.exp(-15) - np.exp(-30)) / 30, rtol=1e-13)
     with pytest.warns(AccuracyWarning, match="far smaller"):
-        np.exp(30 * OVAL.coordinates[0]).integrate(-1, -0.5)
+        CurveFunction(lambda x: np.exp(30 * x), OVAL.curve).integrate(-1, -0.5)
 
 
 def test_an_inherited_error_is_not_reported():
