@@ -1,5 +1,5 @@
-"""From samples to a series: adaptive construction, least squares, and functions of functions.
+"""From samples to a series: adaptive construction, least squares, and algebra on series.
 
-Read `adaptive` first. Higher layers import `adaptive`, `sampling`, `composition`, `ufuncs` and
-`least_squares`; the rest serve those.
+Read `adaptive` first. Higher layers may import any module but `exponents`, `interpolation`,
+`continuation` and `diagnostics`, which serve it.
 """

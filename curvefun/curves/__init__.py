@@ -1,6 +1,5 @@
 """The geometry of y² = φ(x): φ in factored form, its components, points, grids and panels.
 
 Read `chart` first: it maps a domain to [-1, 1], and defines the words that the rest of the package
-uses. `curve` and `points` hold the public classes. Higher layers may import any module here but
-`ordinates`, which serves `points`.
+uses. `curve` and `points` hold the public classes. Higher layers may import any module here.
 """

@@ -1,7 +1,6 @@
 """Families of curves: one integral over a whole array of curves, in one call.
 
 Read ``family.py`` and ``function.py`` first, and then ``quadrature.py``. A family is a table with
-one row of roots and ends for each member. A function on it is an unevaluated expression, which is
-evaluated at the nodes of many members at once. Other folders may import the three public
-classes.
+one row of roots and ends for each member. A function on it is an expression of `formulas`, which is
+evaluated at the nodes of many members at once. Other folders may import the three public classes.
 """
