@@ -9,6 +9,7 @@ from curvefun._common import Array
 from curvefun.approximation.sampling import MIN_EXPONENT
 from curvefun.calculus.profiles import ZERO_WITHIN_ERRORS, silent_share
 from curvefun.calculus.real_roots import real_zeros
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.panels import derivative, piecewise
 from curvefun.panels.piecewise import Piecewise
 from curvefun.series import accuracy, arithmetic
@@ -48,7 +49,10 @@ def _on_panels(f: Piecewise, sign: int) -> Candidates:
     x, offset = stationary[:2] if stationary else (np.empty(0), np.empty(0))
     panel, sigma = mesh.find(f.chart, x, offset)
     values = piecewise.evaluate(f, x, offset, sign)
-    (seams,) = np.nonzero(derivative.breaks(f)[row] | mesh.is_anchor)
+    is_zero = f.sizes[row] < 1 / MAX_MAGNITUDE  # there the derivative has no sign
+    (seams,) = np.nonzero(
+        derivative.breaks(f)[row] | mesh.is_anchor | (is_zero[1:] != is_zero[:-1])
+    )
     sides = np.concatenate(([0], seams + 1, seams, [mesh.size - 1]))
     is_right = np.arange(sides.size) > seams.size
     edge_x, edge_offset = mesh.points(sides, np.where(is_right, 1.0, -1.0))
@@ -80,8 +84,8 @@ def candidates(f: Series | Piecewise, sign: int) -> Candidates:
     return Candidates(x, offset, values, errors, np.zeros(x.size, bool))
 
 
-def turning_points(points: Candidates) -> tuple[Array, Array]:
-    """Return the local extrema: where a rise beyond the errors meets a fall.
+def turning_points(points: Candidates) -> list[int]:
+    """Return the indices of the local extrema: where a rise beyond the errors meets a fall.
 
     A flat stretch counts once, and a value that is infinite or only a limit does not count.
     """
@@ -95,7 +99,7 @@ def turning_points(points: Candidates) -> tuple[Array, Array]:
         if way * change < 0 and math.isfinite(values[best]) and not points.is_limit[best]:
             found.append(best)
         best, way = i, 1 if change > 0 else -1
-    return points.x[found], points.offset[found]
+    return found
 
 
 def largest_modulus(f: Series) -> float:

@@ -153,7 +153,8 @@ def _of_panels(f: Piecewise, sign: int, exact: bool) -> Profile:
 
     orders = np.where(is_pole, -1.0, f.exponents[row] * mesh.is_terminal)
     is_cut = derivative.jumps(f)[row] | (mesh.is_anchor & ((orders[1:] != 0) | (orders[:-1] != 0)))
-    is_cut &= ~(has_underflowed[1:] & has_underflowed[:-1])
+    is_tiny = sizes < SILENT_CHANGE * typical  # a special function may flush to zero early
+    is_cut &= ~((has_underflowed[1:] | has_underflowed[:-1]) & is_tiny[1:] & is_tiny[:-1])
     is_cut |= is_pole[1:] | is_pole[:-1]
     is_anchor = mesh.is_terminal[:, None] & (mesh.rows[:, 4:] * [1, -1] > 0)
     is_small = edges <= levels[:, None]

@@ -6,6 +6,7 @@ values within the error estimate one multiple root. On subdivision for Chebyshev
 "Computing zeros on a real interval through Chebyshev expansion and polynomial rootfinding".
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ class Zeros(NamedTuple):
 
     ``changes_sign`` says that it takes both signs. ``blur`` is the share of the domain that its
     widest run within the noise takes up. ``depth`` is the largest value in such a run, over the
-    most that may be called zero without a warning.
+    most that may be called zero without a warning. ``slopes`` are |dq/dz| at the roots, where q is
+    about 1 in size: a root with a small slope has few digits, and may stand for several or none.
     """
 
     x: Array
@@ -37,6 +39,7 @@ class Zeros(NamedTuple):
     changes_sign: bool
     blur: float
     depth: float
+    slopes: Callable[[], Array]
 
 
 class InnerZeros(NamedTuple):
@@ -183,9 +186,15 @@ def joined(profile: Profile, found: list[InnerZeros]) -> Zeros | None:
         panel += [stretch.panels.stop - 1] * at_right
         z += [-1.0] * at_left + inner.z.tolist() + [1.0] * at_right
         is_listed = bool(at_right)
-    x, offset = profile.mesh.points(np.array(panel, np.intp), np.array(z, float))
+    index, at = np.array(panel, np.intp), np.array(z, float)
+
+    def slopes() -> Array:
+        c = np.polynomial.chebyshev.chebder(profile.c[index].T)
+        return np.abs(np.polynomial.chebyshev.chebval(at, c, tensor=False))
+
+    x, offset = profile.mesh.points(index, at)
     blur, depth = max(inner.blur for inner in found), max(inner.depth for inner in found)
-    return Zeros(x, offset, len(signs) > 1, blur, depth)
+    return Zeros(x, offset, len(signs) > 1, blur, depth, slopes)
 
 
 def real_zeros(f: Series | Piecewise, sign: int, exact: bool = False) -> Zeros | None:

@@ -76,9 +76,9 @@ def _merged(chart: Chart, upper: Zeros, lower: Zeros) -> tuple[Array, Array, Arr
     return x[order], offset[order], sheet[order]
 
 
-def roots(f: Series | Piecewise, signs: tuple[int, ...]) -> PointArray:
-    """Return the roots on the sheets (1,), (-1,) or (1, -1), sorted by x."""
-    chart, sheets = f.chart, [zeros(f, sign) for sign in signs]
+def roots(f: Series | Piecewise, signs: tuple[int, ...], sheets: list[Zeros | None]) -> PointArray:
+    """Return the `zeros` of the sheets (1,), (-1,) or (1, -1) as points, sorted by x."""
+    chart = f.chart
     if None in sheets:
         raise ValueError(
             "the function is zero, to within its rounding, on the whole "

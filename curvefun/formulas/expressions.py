@@ -32,6 +32,7 @@ COFACTOR, FROM_END, BULGE, POWER_SUM = "h", "x − end", "bulge", "power sum"
 #: leaf that has an argument is taken at that argument's values, in place of x.
 SAMPLED, POLYNOMIAL = "sampled", "polynomial"
 
+ORDERS = (np.less, np.less_equal, np.greater, np.greater_equal)
 SUMS = (np.add, np.subtract)
 ARITHMETIC = (*SUMS, np.multiply, np.divide)
 #: The real-linear maps, which are not analytic.
@@ -204,6 +205,8 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
         return apply(np.divide, 1.0, a)
     if op in (np.power, np.float_power):
         return _power(a, b)
+    if op in ORDERS and a.rational and b.rational and ZERO not in args and _is_finite(a, b):
+        return node(op, (a - b, ZERO))  # x − c keeps the offset of a point, which x rounds away
     if op in (np.add, np.multiply) and a.op == CONSTANT:
         a, b = args = b, a
     if op in ARITHMETIC and b.number == (op in (np.multiply, np.divide)) and not b.is_complex:
@@ -216,6 +219,10 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
             return real
         return apply(np.add, real, np.imag(c.detail) * (-1j if a is X else 1j))
     return node(op, args, output)
+
+
+def _is_finite(*items: Node) -> bool:
+    return all(item.op != CONSTANT or np.isfinite(item.detail) for item in items)
 
 
 def _power(base: Node, exponent: Node) -> Node:

@@ -1,5 +1,6 @@
 """A formula on a curve, ready to be sampled: its program, its features and its local expansions."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -30,7 +31,7 @@ class Formula:
         self, chart: Chart, root: Node, status: Status, nodes: Callable[[int], int]
     ) -> None:
         self.chart, self.status, self.sheets = chart, status, len(status.signs)
-        self.program, self.name = Program(chart, root), name_of(root)
+        self.program, self.name, self._nodes = Program(chart, root), name_of(root), nodes
         self.leaves = [item.detail for item in self.program.leaves]
         #: The length of the longest series among them.
         self.terms: int = max([0, *(leaf.terms for leaf in self.leaves)])
@@ -86,6 +87,20 @@ class Formula:
     def sample(self, x: Array, offset: Array, sheets: int) -> Samples:
         """Return its samples at the points ``x + offset``."""
         return self.program.sample(Sites(x, offset, sheets))
+
+    def derivative(self) -> "Formula":
+        """Return the formula of its derivative."""
+        return Formula(self.chart, ex.derivative(self.program.root), self.status, self._nodes)
+
+    def with_plain_sums(self) -> "Formula":
+        """Return it with the rounding that floats give a polynomial whose terms cancel.
+
+        The coefficients of x² − 0.2x + 0.01 are rounded too, so its exact roots are not double.
+        """
+        plain = copy.copy(self)
+        plain.program = copy.copy(self.program)
+        plain.program.is_factored = False
+        return plain
 
     def underflowed_roots(self, sign: int) -> Array:
         """Return the isolated roots on one sheet beside which its values are below the floats.

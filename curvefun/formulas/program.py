@@ -65,6 +65,9 @@ Patch: TypeAlias = Callable[[Value, Sites], Value]
 class Program:
     """A formula on a chart, in the order of its evaluation."""
 
+    #: Whether a polynomial whose terms cancel is taken from its factors.
+    is_factored = True
+
     def __init__(self, chart: Chart, root: Node) -> None:
         self.chart, self.root, self.order = chart, root, ex.in_order(root)
         self.leaves = [item for item in self.order if item.op == ex.SAMPLED]
@@ -191,7 +194,12 @@ class Program:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
                 if with_errors and not ex.rule_of(item.op).is_step:
                     value = rounding.rounded(value, self._places[item])
-                if item.op in ex.SUMS and item.parity and (p := self.polynomial(item)):
+                if (
+                    item.op in ex.SUMS
+                    and item.parity
+                    and self.is_factored
+                    and (p := self.polynomial(item))
+                ):
                     value = self._factored(p, item, value, found[item.args[0]], sites)
                 for arg in item.args:
                     if last_uses.get(arg) is item:

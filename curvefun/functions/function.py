@@ -30,7 +30,7 @@ from curvefun.functions import arguments, plots, storage
 from curvefun.functions.antiderivative import MAX_ORDER, Antiderivative
 from curvefun.functions.numpy_outer import outer_of
 from curvefun.polynomials.weights import Weight
-from curvefun.representations import calculus, conversion, elementwise, norms, transforms
+from curvefun.representations import calculus, conversion, elementwise, norms, searches, transforms
 from curvefun.representations.basis import (
     DEFAULT_BASIS,
     BasisSpec,
@@ -564,7 +564,18 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
         if sign is None:
             integral = calculus.antiderivative(chart, f, float(first.x[0]))
             return (integral(second) - integral(first)).reshape(first.shape)[()]
-        return calculus.integrate(chart, f, first, second, sign).reshape(first.shape)[()]
+        with held_warnings() as held:
+            is_refused = bool(f.is_pure and f.form.refusal)
+            found = None if is_refused else calculus.integrate(chart, f, first, second, sign)
+        if found is None or (held and f.is_pure):
+            # A formula may be built between the limits alone, which spares it the trouble beyond.
+            ends = np.append(first.x + first.offsets(), second.x + second.offsets())
+            lo, hi = float(ends.min()), float(ends.max())
+            if lo < hi and (chart.lo < lo or hi < chart.hi):
+                return self.restrict(lo, hi).integrate(a, b, sheet=sheet)
+        held.release()
+        found = calculus.integrate(chart, f, first, second, sign) if found is None else found
+        return found.reshape(first.shape)[()]
 
     def line_integral(self, measure: str = "dx", *, finite_part: bool = False) -> float:
         """Return the integral over the whole curve by ``"dx"``, ``"dy"`` or ``"ds"``.
@@ -614,34 +625,34 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
         """
         return Points._at(
             self._chart,
-            calculus.all_roots(self._chart, self._representation, arguments.signs(sheet)),
+            searches.all_roots(self._representation, arguments.signs(sheet)),
         )
 
     def argmax(self, sheet: int | str = 1) -> Points:
         """Return a point where a real function is largest on the sheet +1, −1 or ``"both"``."""
         return Points._at(
-            self._chart, calculus.extremum(self._representation, arguments.signs(sheet), 1)[0]
+            self._chart, searches.extremum(self._representation, arguments.signs(sheet), 1)[0]
         )
 
     def argmin(self, sheet: int | str = 1) -> Points:
         """Return a point where a real function is least on the sheet +1, −1 or ``"both"``."""
         return Points._at(
-            self._chart, calculus.extremum(self._representation, arguments.signs(sheet), -1)[0]
+            self._chart, searches.extremum(self._representation, arguments.signs(sheet), -1)[0]
         )
 
     def extrema(self, sheet: int | str = 1) -> Points:
         """Return the inner local extrema on the sheet +1, −1 or ``"both"``, sorted by x."""
         return Points._at(
-            self._chart, calculus.local_extrema(self._representation, arguments.signs(sheet))
+            self._chart, searches.local_extrema(self._representation, arguments.signs(sheet))
         )
 
     def max(self, sheet: int | str = 1) -> float:
         """Return the supremum on the sheet +1, −1 or ``"both"``; at a pole it may be inf."""
-        return calculus.extremum(self._representation, arguments.signs(sheet), 1)[1]
+        return searches.extremum(self._representation, arguments.signs(sheet), 1)[1]
 
     def min(self, sheet: int | str = 1) -> float:
         """Return the infimum on the sheet +1, −1 or ``"both"``; at a pole it may be −inf."""
-        return calculus.extremum(self._representation, arguments.signs(sheet), -1)[1]
+        return searches.extremum(self._representation, arguments.signs(sheet), -1)[1]
 
     def inner(
         self, g: "CurveFunction | Antiderivative | complex", *, measure: str | None = None

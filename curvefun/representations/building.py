@@ -202,7 +202,12 @@ def _not_finite(
             raise ZeroDivisionError(
                 f"division by a function that is zero all about x = {float((x + offset)[0])!r}"
             )
-    if options == DEFAULTS and not np.isnan(values).any():
+    # SciPy's special functions give NaN where they overflow, or have underflowed to 0/0.
+    is_far_out = not formula.chart.is_bounded and any(
+        isinstance(item.op, np.ufunc) and not hasattr(np, item.op.__name__)
+        for item in formula.program.order
+    )
+    if options == DEFAULTS and (is_far_out or not np.isnan(values).any()):
         # A global series holds a high power of x in its exponents, where samples overflow.
         is_held = not (by_algebra.doubts or formula.chart.is_bounded)
         return Form(by_algebra.series if is_held else None, refusal=str(error))

@@ -1,4 +1,4 @@
-"""Integrals, roots, extrema and breakpoints of a function, as one series or on panels."""
+"""Integrals, norms and breakpoints of a function, as one series or on panels."""
 
 import math
 
@@ -11,19 +11,17 @@ from curvefun.calculus import (
     harmonics,
     integration,
     panel_integration,
-    roots,
 )
 from curvefun.calculus.antiderivative import CurveIntegral
-from curvefun.calculus.extrema import Candidates
 from curvefun.calculus.real_roots import real_zeros
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import Panels
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import UPPER_ONLY
-from curvefun.formulas import polynomial
-from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples, Source
+from curvefun.formulas.source import UNDERFLOW, Samples, Source
 from curvefun.panels import derivative, refinement, sources, transfer
-from curvefun.panels.piecewise import Piecewise, evaluate
+from curvefun.panels.piecewise import Piecewise
+from curvefun.representations import searches
 from curvefun.representations.held import Held, accurate_series, of_panels
 from curvefun.series import accuracy, arithmetic
 from curvefun.series.series import Series
@@ -48,82 +46,6 @@ def relative_error(f: Held) -> float:
     return held.relative_error if isinstance(held, Piecewise) else accuracy.relative_error(held)
 
 
-def zeros_of(f: Held) -> tuple[Array, bool]:
-    """Return the x of the roots on every known sheet, and whether f takes both signs."""
-    held = f.at_every_scale()
-    is_even = isinstance(held, Series) and not held.odd.size
-    found = [
-        zeros for sign in held.signs[: 1 if is_even else 2] if (zeros := roots.zeros(held, sign))
-    ]
-    x = np.concatenate([np.empty(0), *(zeros.x + zeros.offset for zeros in found)])
-    if f.polynomial and x.size:  # its own roots are exact, and a multiple one may be a close pair
-        x = np.array([root.real for root in f.polynomial.factors[1] if not root.imag])
-    is_odd = isinstance(held, Series) and not held.even.size and len(held.signs) == 2
-    return x, any(zeros.changes_sign for zeros in found) or (is_odd and bool(found))
-
-
-def all_roots(chart: Chart, f: Held, signs: tuple[int, ...]) -> PointArray:
-    """Return the roots on these sheets, sorted by x."""
-    held = f.at_every_scale()
-    found = roots.roots(held, signs)
-    if not (f.is_pure and isinstance(held, Piecewise) and (held.sizes < 1 / MAX_MAGNITUDE).any()):
-        return found
-    # Where the function has underflowed, its formula still has a sign.
-    columns = [(found.x, found.offsets(), found.sign)]
-    for sign in signs:
-        x = f.formula.underflowed_roots(sign)
-        x = x[
-            ~np.isclose(x[:, None], (found.x + found.offsets())[found.sign == sign], 1e-9, 0).any(
-                axis=1
-            )
-        ]
-        columns.append((x, np.zeros(x.size), np.full(x.size, sign)))
-    x, offset, sheet = map(np.concatenate, zip(*columns, strict=True))
-    order = np.argsort(x + offset, kind="stable")
-    return PointArray(x[order], offset[order], sheet[order], x.shape)
-
-
-def _candidates(f: Held, sign: int) -> Candidates:
-    held = f.at_every_scale()
-    if held.is_complex:
-        raise TypeError("a complex function has no order; use f.real, f.imag or f.norm(np.inf)")
-    return extrema.candidates(held, sign)
-
-
-def stationary_points(f: Held) -> Array:
-    """Return the x at which a real function may have an extremum."""
-    if f.polynomial and not f.polynomial.k:
-        return np.array([root.real for root in polynomial.derivative(f.polynomial, 1).factors[1]])
-    found = [_candidates(f, sign) for sign in f.status.signs]
-    return np.concatenate([points.x + points.offset for points in found])
-
-
-def extremum(f: Held, signs: tuple[int, ...], way: int) -> tuple[PointArray, float]:
-    """Return where ``way``·f is largest, and the value or the limit of f there."""
-    found = [_candidates(f, sign) for sign in signs]
-    sheet = int(np.argmax([(way * points.values).max() for points in found]))
-    x, offset, values, _, is_limit = found[sheet]
-    best = np.lexsort((is_limit, -way * values))[:1]
-    if isinstance(held := f.at_every_scale(), Piecewise):
-        evaluate(held, x[best], offset[best], signs[sheet], checked=True)  # it may lie in a layer
-    return PointArray(x[best], offset[best], np.array([signs[sheet]]), ()), values[best[0]]
-
-
-def range_of(f: Held) -> tuple[float, float]:
-    """Return the least and the largest value on the known sheets."""
-    values = np.concatenate([_candidates(f, sign).values for sign in f.status.signs])
-    return float(values.min()), float(values.max())
-
-
-def local_extrema(f: Held, signs: tuple[int, ...]) -> PointArray:
-    """Return the local extrema inside the domain, sorted by x."""
-    found = [extrema.turning_points(_candidates(f, sign)) for sign in signs]
-    x, offset = (np.concatenate(column) for column in zip(*found, strict=True))
-    sheet = np.repeat(signs, [points[0].size for points in found])
-    order = np.argsort(x + offset, kind="stable")
-    return PointArray(x[order], offset[order], sheet[order], x.shape)
-
-
 def largest_modulus(chart: Chart, f: Held) -> float:
     """Return the supremum of |f| on the known sheets."""
     held = f.for_calculus()
@@ -133,7 +55,7 @@ def largest_modulus(chart: Chart, f: Held) -> float:
         f = of_panels(
             refinement.sampled(chart, sources.composed(np.absolute, [f.as_source()], "the modulus"))
         )
-    return np.float64(max(map(abs, range_of(f))))
+    return np.float64(max(map(abs, searches.range_of(f))))
 
 
 def breakpoints(f: Held) -> PointArray:

@@ -23,7 +23,7 @@ from curvefun.formulas.expressions import Node
 from curvefun.formulas.formula import Formula
 from curvefun.formulas.source import Leaf, Samples, Source
 from curvefun.panels import global_form
-from curvefun.representations import building, calculus, choice, laguerre, transforms
+from curvefun.representations import building, calculus, choice, laguerre, searches, transforms
 from curvefun.representations.held import (
     Form,
     Held,
@@ -301,7 +301,7 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
             "a composition f(g) needs a real g, since f has no values off the real line"
         )
     if math.isfinite(outer.lo) or math.isfinite(outer.hi):
-        low, high = calculus.range_of(g)
+        low, high = searches.range_of(g)
         finite = [abs(v) for v in (low, high) if math.isfinite(v)]
         slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
         if low < outer.lo - slack or high > outer.hi + slack:

@@ -47,7 +47,7 @@ Operand: TypeAlias = "Held | float | complex"
 # Tuned values
 #: A series has lost a stretch of the function if it is below this share of its largest value at
 #: three in a row of so many equally spaced points. See test_a_steep_coefficient_keeps_its_digits.
-_SMALL_SHARE, _EVEN_POINTS = 2.0**-16, 64
+SMALL_SHARE, _EVEN_POINTS = 2.0**-16, 64
 
 
 @cached_on_chart
@@ -232,7 +232,7 @@ class Held:
         moduli = abs(evaluation.on_grid(series, _even_grid(self.chart), len(series.signs))).max(
             axis=0
         )
-        is_small = moduli < _SMALL_SHARE * min(moduli.max(), series.size)
+        is_small = moduli < SMALL_SHARE * min(moduli.max(), series.size)
         return bool((is_small[:-2] & is_small[1:-1] & is_small[2:]).any())
 
     @cached_property
@@ -321,9 +321,7 @@ class Held:
         if pieces or doubts or refusal or self.given or not series:
             return None
         value = evaluation.value_inside(series, x)
-        is_small = (
-            self._may_refine and value is not None and abs(value) < _SMALL_SHARE * series.size
-        )
+        is_small = self._may_refine and value is not None and abs(value) < SMALL_SHARE * series.size
         return None if is_small and self._has_small_values else value
 
     def evaluate(self, points: PointArray) -> Array:
@@ -345,7 +343,7 @@ class Held:
             built, points.x, points.offset, points.sign, checked=True
         )
         if self._may_refine:
-            (small,) = np.nonzero(abs(values) < _SMALL_SHARE * built.size)
+            (small,) = np.nonzero(abs(values) < SMALL_SHARE * built.size)
             if small.size and self._has_small_values:
                 x, offset, sign = points[:3]
                 offset = offset[small] if offset.size else np.zeros(small.size)

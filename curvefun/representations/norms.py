@@ -20,7 +20,7 @@ from curvefun.expansions.space import ExpansionSpace
 from curvefun.formulas.source import Source
 from curvefun.panels import refinement, sources
 from curvefun.panels.piecewise import Piecewise
-from curvefun.representations import calculus
+from curvefun.representations import calculus, searches
 from curvefun.representations.held import Held, of_panels, of_series
 from curvefun.series import arithmetic
 from curvefun.series.series import Series
@@ -89,7 +89,7 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
             if f.is_complex
             else f
         )
-        unit = max(way * calculus.extremum(real, signs, way)[1] for way in (1, -1))
+        unit = max(way * searches.extremum(real, signs, way)[1] for way in (1, -1))
         if p == math.inf or not unit:
             return unit
     if p <= 2 or unit == math.inf:
@@ -99,9 +99,9 @@ def plain_norm(chart: Chart, f: Held, p: float, measure: str) -> float:
         return unit * math.sqrt(_by_coefficients(series, series).real)
     source = sources.composed(lambda a: (abs(a) / unit) ** p, [f.as_source()], "the power")
     if p % 2:
-        source = sources.with_anchors(source, calculus.zeros_of(f)[0])
+        source = sources.with_anchors(source, searches.zeros_of(f)[0])
     if p > 2 and not f.is_complex:  # a high power peaks narrowly
-        source = sources.with_anchors(source, calculus.stationary_points(f))
+        source = sources.with_anchors(source, searches.stationary_points(f))
     norm: float = unit * _total(chart, source, measure).real ** (1 / p)
     return norm
 

@@ -25,7 +25,7 @@ from curvefun.operators.symbolic.traversal import nodes_in
 from curvefun.panels import merging
 from curvefun.panels import mesh as meshes
 from curvefun.panels.piecewise import Piecewise
-from curvefun.representations import calculus
+from curvefun.representations import searches
 from curvefun.representations.held import of_series
 
 # Limits
@@ -83,7 +83,7 @@ def singular_points(problem: Problem) -> Array:
     leading = equation.form.terms.get((0, order)) if isinstance(equation, Linear) else None
     if others or not order or leading is None or leading.terms == 1:
         return np.empty(0)
-    return calculus.zeros_of(of_series(leading))[0]
+    return searches.zeros_of(of_series(leading))[0]
 
 
 def first_mesh(
