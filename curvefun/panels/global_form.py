@@ -122,13 +122,11 @@ def agrees_at_every_scale(f: Series, source: Source, half_line: Chart) -> bool:
     middles = [mesh.points(np.arange(mesh.size), np.zeros(mesh.size)) for mesh in source.meshes]
     x, offset = map(np.concatenate, zip((grid.anchor, grid.offset), *middles, strict=True))
     inside = ((x - f.chart.lo) + offset > 0) & ((x - f.chart.hi) + offset < 0)
+    share = max(SILENT_CHANGE, TOL_SAFETY * f.status.tol)
     if not inside.any():
         return True
     with np.errstate(all="ignore"):
-        found = misfit(f, source, x[inside], offset[inside])
-        if f.status.tol:
-            return not found.exceeds(max(SILENT_CHANGE, TOL_SAFETY * f.status.tol), size_of(f))
-        return not found.exceeds(SILENT_CHANGE, np.median(abs(found.held)))
+        return not misfit(f, source, x[inside], offset[inside]).exceeds(share, size_of(f))
 
 
 def meets_tolerance(f: Series, source: Source, tol: float) -> bool:

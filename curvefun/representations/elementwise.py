@@ -16,6 +16,7 @@ from curvefun.approximation.adaptive import Options
 from curvefun.approximation.sampling import first_grid
 from curvefun.calculus.antiderivative import CurveIntegral
 from curvefun.curves.chart import Chart
+from curvefun.curves.panels import FAR_FIELD
 from curvefun.curves.status import Status
 from curvefun.expansions import laguerre_series
 from curvefun.formulas import expressions as ex
@@ -371,6 +372,9 @@ def restrict(f: Held, chart: Chart) -> Held:
 
     g = step(chart, Operation(operator.pos, on_series), (f,))
     g.is_condition = f.is_condition
+    is_long = chart.is_bounded and not old.is_bounded and chart.scale > FAR_FIELD * old.scale
+    if is_long and not f.polynomial:
+        g.first_series = Form()  # so that panels keep each of its scales
     return g
 
 

@@ -369,7 +369,7 @@ class Held:
                 upper, lower = p.values(
                     self.chart, np.clip(x, self.chart.lo, self.chart.hi), offset, 2
                 )
-            return np.where(sign > 0, upper, lower)
+            return np.asarray(np.where(sign > 0, upper, lower))
         assert self.fine_pieces is not None
         return piecewise.evaluate(self.fine_pieces, x, offset, sign)
 
