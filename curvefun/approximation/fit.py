@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from curvefun._common import EPS, Array
+from curvefun._common import EPS, Array, cached_property
 from curvefun.approximation.sampling import Samples
 from curvefun.curves.chart import DoubledExponents
 from curvefun.curves.status import Status
@@ -104,23 +104,33 @@ class ScaledSamples:
         grid = self.grid
         room = allowed + self.scale * self.test_tolerance
         if self.errors is not None:
-            room = room + ERROR_SAFETY * self.errors[:, grid.n :].max(axis=0)
+            room = room + ERROR_SAFETY * np.maximum(
+                self.errors[0, grid.n :], self.errors[-1, grid.n :]
+            )
         a, b = numerators[0], numerators[1] if numerators[1:] else numerators[0][:0]
         return not passes.misses(a, b, *self.singular_factors, grid.t, self.values, room)
 
     def inherited(self) -> Array:
         """Return the errors that the samples came with, at each node."""
         n = self.grid.n
-        return np.zeros(n) if self.errors is None else self.errors[:, :n].max(axis=0)
+        return (
+            np.zeros(n)
+            if self.errors is None
+            else np.maximum(self.errors[0, :n], self.errors[-1, :n])
+        )
+
+    @cached_property
+    def _inherited_levels(self) -> tuple[Array, int, float, float]:
+        """Those errors, the nodes in each end's margin, and the rms overall and between those."""
+        errors, margin = self.inherited(), self.grid.nodes_within(_END_ANGLE)
+        return errors, margin, rms(errors), rms(errors[margin : self.grid.n - margin])
 
     def _inherited_error(self, skipped: int) -> ErrorEstimate:
         """Return the samples' own errors in the interior, and at each end where they are far more.
 
         The ``skipped`` nodes at each end are within n⁻² of it, closer than the series can resolve.
         """
-        errors, n = self.inherited(), self.grid.n
-        margin = self.grid.nodes_within(_END_ANGLE)
-        overall, middle = rms(errors), rms(errors[margin : n - margin])
+        (errors, margin, overall, middle), n = self._inherited_levels, self.grid.n
         if overall <= ERROR_SAFETY * middle or margin <= skipped:
             return ErrorEstimate.uniform(overall)
         left, right = errors[skipped:margin], errors[n - margin : n - skipped]

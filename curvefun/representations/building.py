@@ -48,6 +48,14 @@ def build(f: Held) -> Form:
     return form._replace(doubts=(*form.doubts, *held)) if held else form
 
 
+def on_panels(f: Held) -> Form:
+    """Return a step without trying a short series."""
+    f.first_series = _NOTHING
+    with held_warnings() as held:
+        form = approximated(f.formula, DEFAULTS, f)
+    return form._replace(doubts=(*form.doubts, *held))
+
+
 def _by_algebra(f: Held) -> Form:
     """Return the series from those of the operands, or nothing if one of them has no short series.
 

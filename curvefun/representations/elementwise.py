@@ -374,7 +374,7 @@ def restrict(f: Held, chart: Chart) -> Held:
     g.is_condition = f.is_condition
     is_long = chart.is_bounded and not old.is_bounded and chart.scale > FAR_FIELD * old.scale
     if is_long and not f.polynomial:
-        g.first_series = Form()  # so that panels keep each of its scales
+        g.build = building.on_panels  # which keep each of its scales
     return g
 
 
