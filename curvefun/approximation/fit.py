@@ -5,6 +5,7 @@ With E the singular factor common to both parts, f/E = W₀·c₀ ± W₁·c₁ 
 Chebfun's sample test.
 """
 
+import functools
 import math
 import operator
 from dataclasses import dataclass
@@ -56,6 +57,11 @@ class Fit:
     at_rounding_level: bool
 
 
+@functools.lru_cache(maxsize=256)
+def _less(exponents: DoubledExponents, common: DoubledExponents) -> DoubledExponents:
+    return tuple(map(operator.sub, exponents, common))
+
+
 class ScaledSamples:
     """Samples divided by the singular factor that both parts share, and split by parity.
 
@@ -74,10 +80,10 @@ class ScaledSamples:
         common = tuple(map(min, *pair)) if parts == 2 else pair[0]
         self.test_tolerance = grid.test_tolerance
         if end_weight:
-            common = tuple(map(operator.sub, common, end_weight))
+            common = _less(common, end_weight)
             self.test_tolerance = self.test_tolerance * grid.singular_factor(end_weight)[grid.n :]
         self.common = common
-        self.weights = [tuple(map(operator.sub, exponents, common)) for exponents in self.pair]
+        self.weights = [_less(exponents, common) for exponents in self.pair]
         #: Those of the first part and the last, at the points.
         self.singular_factors = (
             grid.singular_factor(self.weights[0]),
@@ -143,14 +149,15 @@ class ScaledSamples:
         grid, unit = self.grid, self.samples.unit
         parts: list[Part] = []
         for c, exponents, weight in zip(numerators, self.pair, self.weights, strict=True):
-            skipped = grid.nodes_within(math.pi / (2 * max(c.size, 2)))
+            is_needed = self.errors is not None or any(weight)
+            skipped = grid.nodes_within(math.pi / (2 * max(c.size, 2))) if is_needed else 0
             middle, left, right = EXACT if self.errors is None else self._inherited_error(skipped)
             left, right = max(endpoint, interior + left), max(endpoint, interior + right)
             if c.size and any(weight):
                 singular_factor = grid.singular_factor(weight)
                 left /= max(singular_factor.item(skipped), EPS)
                 right /= max(singular_factor.item(grid.n - 1 - skipped), EPS)
-            error = ErrorEstimate(interior + middle, left, right).scaled(unit)
+            error = ErrorEstimate((interior + middle) * unit, left * unit, right * unit)
             parts.append(make_part(c if unit == 1 else c * unit, exponents, error))
         return self._assemble(parts)
 

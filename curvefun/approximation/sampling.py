@@ -106,7 +106,11 @@ def refuse(name: str, chart: Chart, x: Array, offset: Array, values: Array) -> N
 
 def callable_sampler(function: Callable[..., Any]) -> Sampler:
     """Return the sampler for a caller's f(x, y), or g(x)."""
-    call = of_x_and_y(function)
+    return sampler_of(of_x_and_y(function))
+
+
+def sampler_of(call: Callable[[Array, Array], Array]) -> Sampler:
+    """Return the sampler for a function of the vectors x and y."""
 
     def sample(grid: Grid, sheets: int) -> tuple[Array, None]:
         points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)

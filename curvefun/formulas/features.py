@@ -215,7 +215,8 @@ class _Survey:
     def add(self, points: Array) -> None:
         """Add points to the grid."""
         inside = np.isfinite(points) & (self.chart.lo <= points) & (points <= self.chart.hi)
-        self._x = np.unique(np.append(self.x, points[inside]))
+        if inside.any():
+            self._x = np.unique(np.append(self.x, points[inside]))
 
     def at(self, u: Node, x: Array, with_errors: bool = False) -> Value:
         """Return a quantity at some floats, with a row for each sheet on which it differs."""
@@ -290,12 +291,15 @@ class _Survey:
         centres, widths, _ = np.reshape(self.peaks[count:], (-1, 3)).T[..., None]
         self.add((centres + widths * _LADDER).ravel())
 
-    def dips(self, watch: Watch) -> None:
-        """Refine the grid at each dip of |u|, and record those in which a step changes fast."""
+    def dips(self, watch: Watch) -> Value:
+        """Refine the grid at each dip of |u|, and return u on it.
+
+        The dips in which a step changes fast are recorded.
+        """
         while True:
             x, found = self.x, self.at(watch.quantity, self.x, with_errors=True)
             if _is_quiet(watch, found):
-                return
+                return found
             rows = [
                 self._dips_in(watch, x[known], values[known], _SIGNAL * doubt[known])
                 for values, doubt in zip(
@@ -308,6 +312,7 @@ class _Survey:
                 break
         for centre, width in (peak for _, peaks in rows for peak in peaks):
             self.note(centre, width, watch.kind is Kind.SINGULAR)
+        return found if self.x is x else self.at(watch.quantity, self.x, with_errors=True)
 
     def _dips_in(
         self, watch: Watch, x: Array, values: Array, errors: Array
@@ -336,9 +341,9 @@ class _Survey:
             steps = np.full(index.size, watch.step)
             self.is_blind |= bool((errors > np.maximum(moduli / _SIGNAL**2, watch.step)).any())
         else:  # a zero is left to `crossings`
-            index = np.setdiff1d(
-                index[moduli[index] > errors[index]], np.append(crossed, crossed + 1)
-            )
+            is_dip = moduli > errors
+            is_dip[crossed] = is_dip[crossed + 1] = False
+            index = np.unique(index[is_dip[index]])
             steps = moduli[index]
         beside = np.clip(index[:, None] + [-1, 1], 0, x.size - 1)
         gaps = abs(values[beside] - values[index, None]) - errors[beside]
@@ -355,10 +360,9 @@ class _Survey:
 
         return points[:MAX_PHASE].ravel(), peaks()
 
-    def crossings(self, watch: Watch) -> Array:
+    def crossings(self, watch: Watch, found: Value) -> Array:
         """Return the floats at which a quantity takes one of some levels, within its error."""
         u, x = watch.quantity, self.x
-        found = self.at(u, x, with_errors=True)
         points = [_NONE]
         for row, (values, errors) in enumerate(zip(found.values, found.doubt, strict=True)):
             gaps = abs(_from_levels(values, watch))
@@ -382,15 +386,19 @@ class _Survey:
             cell, k = _enumerated(counts.astype(np.intp))
             level = first[cell] + k
             level = level if levels is None else levels[level.astype(np.intp)]
-            points.append(self._zoomed(u, row, x[cell], x[cell + 1], level))
+            secant = (level - values[cell]) / (values[cell + 1] - values[cell])
+            points.append(self._zoomed(u, row, x[cell], x[cell + 1], level, secant))
         return np.unique(np.concatenate(points))
 
-    def _zoomed(self, u: Node, row: int, low: Array, high: Array, level: Array) -> Array:
+    def _zoomed(
+        self, u: Node, row: int, low: Array, high: Array, level: Array, secant: Array
+    ) -> Array:
         """Return the float in each bracket at which a quantity is nearest to crossing its level."""
-        best, active, secant = low.copy(), np.arange(low.size), np.full(low.size, 0.5)
+        best, active = low.copy(), np.arange(low.size)
         while active.size:
+            secant[np.isnan(secant)] = 0
             # Points crowd the secant's root, so that a smooth crossing is found quadratically.
-            shares = np.sort(np.clip(np.nan_to_num(secant)[:, None] * _IS_CROWDED + _BRACKET, 0, 1))
+            shares = np.sort(np.fmin(np.fmax(secant[:, None] * _IS_CROWDED + _BRACKET, 0), 1))
             x = np.column_stack((low, low[:, None] + (high - low)[:, None] * shares, high))
             gaps = self.at(u, x.ravel()).values[row].reshape(x.shape) - level[active, None]
             after = np.maximum((np.sign(gaps) != np.sign(gaps[:, :1])).argmax(axis=1), 1)
@@ -406,9 +414,9 @@ class _Survey:
     def search(self, watch: Watch) -> None:
         """Record the features that a quantity makes."""
         self.follow_waves(watch.quantity)
-        self.dips(watch)
+        on_grid = self.dips(watch)
         if watch.kind is not Kind.RAPID:
-            found = self.crossings(watch)
+            found = self.crossings(watch, on_grid)
             (self.breaks if watch.kind is Kind.BREAK else self.singular).append(found)
             self.add(found)
 

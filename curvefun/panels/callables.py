@@ -9,6 +9,7 @@ import numpy as np
 from curvefun._callables import of_x_and_y
 from curvefun._common import Array, cached_property
 from curvefun.approximation.misfit import LEAST_FEATURE, Misfit
+from curvefun.approximation.sampling import sampler_of
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.grids import Grid
 from curvefun.curves.status import Status
@@ -59,11 +60,7 @@ class Surveyed:
 
     def __init__(self, chart: Chart, function: Callable[..., Any], upper_only: bool) -> None:
         self.chart, self._call, self._upper_only = chart, of_x_and_y(function), upper_only
-
-    def on_grid(self, grid: Grid, sheets: int) -> tuple[Array, None]:
-        """Return the values as a `Sampler` does."""
-        points = grid.on_both_sheets if sheets == 2 else (grid.x, grid.y)
-        return self._call(*points).reshape(sheets, -1), None
+        self.sampler = sampler_of(self._call)
 
     @property
     def plain(self) -> Source:

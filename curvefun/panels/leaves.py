@@ -17,6 +17,8 @@ class SeriesLeaf(Leaf):
 
     def __init__(self, f: Series) -> None:
         self.series, self.terms, self.is_complex = f, f.terms, f.is_complex
+        #: The errors on the last grid, where most formulas that hold it will sample it first.
+        self._last: tuple[Grid, Array, Array] | None = None
 
     @cached_property
     def source(self) -> Source:  # type: ignore[override]
@@ -46,15 +48,22 @@ class SeriesLeaf(Leaf):
         def values_of(g: Series) -> Array:
             return evaluation.on_grid(g, grid, sheets)
 
+        def split(error: Array) -> tuple[Array, Array]:
+            envelope = f.allowance * grid.singular_factor(f.common_exponents)
+            return np.minimum(error, envelope), np.array([error / 2] * 2)
+
         if self._forms[1] is f:
-            values, error = values_of(f), np.zeros(grid.t.size)
-            for part in f.parts:
-                error += part.error_at(grid.factors) * grid.singular_factor(part.exponents)
+            last = self._last
+            if not (last and last[0] is grid):
+                errors = (
+                    p.error_at(grid.factors) * grid.singular_factor(p.exponents) for p in f.parts
+                )
+                last = self._last = grid, *split(sum(errors, np.zeros(grid.t.size)))
+            values, (noise, error) = values_of(f), last[1:]
         else:
             values, error = accuracy.most_accurate(self._forms, grid.factors, values_of)
-        envelope = f.allowance * grid.singular_factor(f.common_exponents)
-        noise = np.minimum(error, envelope) + EPS * abs(values)
-        return Samples(values, noise, np.array([error / 2] * sheets))
+            noise, error = split(error)
+        return Samples(values, noise + EPS * abs(values), error[:sheets])
 
 
 class PanelLeaf(Leaf):

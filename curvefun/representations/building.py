@@ -61,37 +61,38 @@ def _by_algebra(f: Held) -> Form:
 
     Which of them have been used already makes no difference, so that results repeat to the bit.
     """
-    pending = [f]
-    while pending:
-        g = pending.pop()
-        if g.first_series is None:
-            found = _one_step(g)
-            if isinstance(found, Held):
-                pending += g, found
-            else:
-                g.first_series = found
-    return f.first_series or _NOTHING
+    waiting: list[Held] = []
+    while True:
+        found = f.first_series or _one_step(f)
+        if isinstance(found, Held):
+            waiting.append(f)
+            f = found
+            continue
+        f.first_series = found
+        if not waiting:
+            return found
+        f = waiting.pop()
 
 
 def _one_step(f: Held) -> Form | Held:
     """Return the series of a step, or the operand whose series is needed first."""
-    if not (f.operation and f.operation.on_series):
+    if not (on_series := f.operation and f.operation.on_series):
         return _operand_series(f)
     doubts: Doubts = ()
     arguments: list[Series | complex] = []
     for g in f.operands:
         if not isinstance(g, Held):
             arguments.append(g)
-        elif g.first_series is None:
+        elif (first := g.first_series) is None:
             return g
-        elif g.first_series.series:
-            arguments.append(g.first_series.series)
-            doubts += g.first_series.doubts
+        elif first.series:
+            arguments.append(first.series)
+            doubts += first.doubts
         else:
             return _NOTHING
     try:
         with held_warnings() as held:
-            series = f.operation.on_series(*arguments)
+            series = on_series(*arguments)
     except (OverflowError, ZeroDivisionError):
         return _NOTHING
     return Form(series, None, tuple(dict.fromkeys((*doubts, *held))) if held or doubts else (), "")

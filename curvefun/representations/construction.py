@@ -5,7 +5,7 @@ from typing import Any
 
 from curvefun._common import Array
 from curvefun.approximation.adaptive import FALLBACK_SAMPLES, Options, construct, warn_unresolved
-from curvefun.approximation.sampling import NotFiniteError, Sampler
+from curvefun.approximation.sampling import NotFiniteError
 from curvefun.curves import line
 from curvefun.curves.chart import Chart
 from curvefun.curves.status import UNRESOLVED
@@ -51,7 +51,7 @@ def of_callable(f: Callable[..., Any], chart: Chart, options: Options, breakpoin
 
     def attempt(options: Options) -> Series:
         try:
-            series = construct(chart, Sampler(function.on_grid, rounded=True), options)
+            series = construct(chart, function.sampler, options)
         except (
             NotFiniteError
         ):  # panels can step round a point, and can tell a tail that has decayed

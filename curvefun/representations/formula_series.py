@@ -33,7 +33,10 @@ def may_be_series(formula: Formula) -> bool:
         chart.is_line
         or formula.is_broken
         or not (chart.is_bounded or (features.is_algebraic and suits_the_map(formula)))
-        or (features.widths[features.is_singular] < _NEAR_POLE * chart.scale).any()
+        or (
+            features.widths.size
+            and (features.widths[features.is_singular] < _NEAR_POLE * chart.scale).any()
+        )
         or not all(item.detail.terms or item.args for item in formula.program.leaves)
     )
 

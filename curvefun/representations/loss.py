@@ -33,7 +33,7 @@ def with_own_rounding(f: Piecewise, formula: Formula) -> Piecewise:
 
     Terms that cancel to the last bit leave an exact zero, as cosh x − sinh x does far out.
     """
-    if not any(item.op in ex.SUMS for item in formula.program.order):
+    if f.lengths.min() > 1 or not any(item.op in ex.SUMS for item in formula.program.order):
         return f
     with np.errstate(all="ignore"):
         noise = formula.program.sample(_middles(f)).noise / 0.5**f.exponents
@@ -49,6 +49,9 @@ def doubts_of(formula: Formula, f: Series | Piecewise) -> Doubts:
     """Return the warning that is due if a result has lost digits."""
     is_exposed = formula.leaves and (formula.features.is_blind or formula.features.singular.size)
     if isinstance(f, Series) and f.size and not is_exposed and shadow.is_at_rounding_level(f):
+        return ()
+    is_exact = isinstance(f, Piecewise) and (f.error_sizes <= SILENT_CHANGE * f.sizes).all()
+    if is_exact and not formula.leaves:
         return ()
     given = [leaf.errors()[1] for leaf in formula.leaves]
     allowed = max(accuracy.reported_error(f.status), shadow.GIVEN_RATIO * max(given, default=0.0))

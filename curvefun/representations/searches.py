@@ -147,7 +147,8 @@ def extremum(f: Held, signs: tuple[int, ...], way: int) -> tuple[PointArray, flo
     """Return where ``way``·f is largest, and the value or the limit of f there."""
 
     def vague(built: Built, points: Candidates) -> Array:
-        may_win = way * points.values + points.errors >= (way * points.values - points.errors).max()
+        values, errors = way * points.values, np.nan_to_num(points.errors, posinf=0.0)
+        may_win = values + errors >= (values - errors).max()
         return _small_values(built, Candidates(*(field[may_win] for field in points)))
 
     found = [_candidates(f, sign, vague) for sign in signs]

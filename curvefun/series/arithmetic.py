@@ -5,6 +5,7 @@
 where M is the singular factor with the lesser of each pair of exponents. So poles stay exact.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -45,6 +46,11 @@ def _multiplier(
     return chart.polynomial(excess), (peak, left, right)
 
 
+@functools.lru_cache(maxsize=256)
+def _least_of(first: DoubledExponents, second: DoubledExponents) -> DoubledExponents:
+    return tuple(map(min, first, second))
+
+
 def _add_parts(f: Series, g: Series, p: Part, q: Part, product: bool = False) -> Part:
     """Return the sum of two parts of one parity, from f + g or from f·g. Poles may cancel."""
     if not p.size:
@@ -53,12 +59,12 @@ def _add_parts(f: Series, g: Series, p: Part, q: Part, product: bool = False) ->
         return p
     chart, first, second = f.chart, p.exponents, q.exponents
     if first != second:
-        common = tuple(map(min, first, second))
+        common = _least_of(first, second)
         p, q = lowered(chart, p, common), lowered(chart, q, common)
     # A coefficient this small beside both operands is what is left of their rounding.
     floor = 0.25 * EPS * min(p.size, q.size)
     total = make_part(chebyshev.add(p.c, q.c), p.exponents, p.error.plus(q.error), floor)
-    for end in range(2):
+    for end in (0, 1):
         if first[end] == second[end] < 0:
             allowance = (
                 f.allowance * g.size + g.allowance * f.size
@@ -69,16 +75,24 @@ def _add_parts(f: Series, g: Series, p: Part, q: Part, product: bool = False) ->
     return total
 
 
+@functools.lru_cache(maxsize=256)
+def _sum_of(first: DoubledExponents, second: DoubledExponents) -> tuple[DoubledExponents, bool]:
+    """Return the exponents of a product, and whether either factor has a pole."""
+    return tuple(map(operator.add, first, second)), min(first + second) < 0
+
+
 def _multiply_parts(f: Series, g: Series, p: Part, q: Part) -> Part:
     """Return the product of a part of f and one of g. A zero at an end may cancel a pole."""
     chart = f.chart
     if not (p.size and q.size):
         return zero_part(chart.zero_exponents)
-    if min(p.exponents + q.exponents) < 0:
+    exponents, has_pole = _sum_of(p.exponents, q.exponents)
+    if has_pole:
         q = _against(g, q, p.exponents)
         p = _against(f, p, q.exponents)
         if not (p.size and q.size):
             return zero_part(chart.zero_exponents)
+        exponents, _ = _sum_of(p.exponents, q.exponents)
     m, n = p.c.size, q.c.size
     if m + n > MAX_TERMS:
         raise ValueError(f"the product would have more than {MAX_TERMS:,} terms, the limit")
@@ -86,7 +100,6 @@ def _multiply_parts(f: Series, g: Series, p: Part, q: Part) -> Part:
     error = p.error.of_product(a, q.error, b)
     if a * b > MAX_PRODUCT:
         raise OverflowError("the product is beyond the range of floats; rescale the functions")
-    exponents = tuple(map(operator.add, p.exponents, q.exponents))
     # Transforms leave rounding in every coefficient, where the direct product leaves none.
     floor = EPS / 32 * a * b if m > 64 and n > 64 else 0.0
     return make_part(chebyshev.product(p.c, q.c), exponents, error, floor)
