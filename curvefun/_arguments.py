@@ -52,7 +52,7 @@ def _magnitude(value: Any, dropped: dict[str, None]) -> Any:
     return value
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     """Say whether ``value`` is one number of any package, or a symbolic constant such as √2."""
     return (
         isinstance(value, (numbers.Number, np.bool_))
@@ -94,7 +94,7 @@ def number_array(value: Any, name: str) -> Array:
 
 
 def _complex(item: Any, name: str, index: tuple[int, ...]) -> complex:
-    if isinstance(item, np.timedelta64) or not _is_number(item):
+    if isinstance(item, np.timedelta64) or not is_number(item):
         kind = type(item).__name__
         found = f"but {_item_name(name, index)} is" if index else "not"
         raise TypeError(
@@ -142,7 +142,7 @@ def as_number(value: Any) -> float | complex | None:
     """Return ``value`` as a float or a complex if it is one number, and otherwise None."""
     if type(value) is float or type(value) is int or type(value) is np.float64:
         return float(value)
-    if _is_number(value):
+    if is_number(value):
         number: float | complex = number_array(value, "the number").item()
         return number
     return None

@@ -1,12 +1,26 @@
 """Python's arithmetic operators as NumPy's ufuncs, with types that a checker can follow."""
 
-from typing import Any, Generic, Self, SupportsComplex, SupportsFloat, TypeAlias, TypeVar
+from typing import (
+    Any,
+    Generic,
+    NamedTuple,
+    NoReturn,
+    Self,
+    SupportsComplex,
+    SupportsFloat,
+    TypeAlias,
+    TypeVar,
+)
 
 import numpy as np
+
+from curvefun._arguments import is_number
 
 Number: TypeAlias = complex | SupportsFloat | SupportsComplex
 #: What a class combines with, besides itself.
 Other = TypeVar("Other")
+#: The ufuncs of ``==`` and ``!=``.
+EQUALITIES = (np.equal, np.not_equal)
 
 
 class Arithmetic(Generic[Other]):
@@ -69,6 +83,48 @@ class Arithmetic(Generic[Other]):
         return result
 
 
+class Equality(NamedTuple):
+    """``left == right`` or ``left != right``, as it was typed.
+
+    Lists and dictionaries ask this of their items. So its truth is that of identity, which needs no
+    work and cannot fail, whatever the two sides are as functions.
+    """
+
+    ufunc: np.ufunc
+    left: Any
+    right: Any
+
+    def __bool__(self) -> bool:
+        return (self.left is self.right) == (self.ufunc is np.equal)
+
+
+class Equatable:
+    """A base for functions, which hash by identity, but whose ``==`` is no plain bool.
+
+    With a bool, ``np.where(f == 0, a, b)`` would silently take one branch everywhere.
+    """
+
+    __slots__ = ()
+
+    def _equated(self, equality: Equality) -> Any:
+        """Return what stands for an equality, and has its truth."""
+        return _TruthAlone(equality)
+
+    def _equate(self, ufunc: np.ufunc, other: object) -> Any:
+        is_known = isinstance(other, Equatable) or (
+            not isinstance(other, np.ndarray) and is_number(other)
+        )
+        return self._equated(Equality(ufunc, self, other)) if is_known else NotImplemented
+
+    def __eq__(self, other: object) -> Any:
+        return self._equate(np.equal, other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._equate(np.not_equal, other)
+
+    __hash__ = object.__hash__
+
+
 class Ordered(Arithmetic[Other]):
     """A base for a class whose comparisons are functions that are 0 or 1, as ``x > 0`` is."""
 
@@ -100,3 +156,26 @@ class Ordered(Arithmetic[Other]):
     def __invert__(self) -> Self:
         result: Self = self.__array_ufunc__(np.logical_not, "__call__", self)
         return result
+
+
+class _TruthAlone(Ordered[Any]):
+    """An equality of functions that have no conditions. Any use but its truth is refused."""
+
+    __slots__ = ("_equality",)
+
+    def __init__(self, equality: Equality) -> None:
+        self._equality = equality
+
+    def __bool__(self) -> bool:
+        return bool(self._equality)
+
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise TypeError(
+            f"== and != on a {type(self._equality.left).__name__} say only whether the two sides "
+            "are one object, and give no function to choose or compute by; compare its values"
+        )
+
+    __array__ = __array_function__ = __array_ufunc__ = _refuse

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import count, real_array
+from curvefun._arithmetic import Equatable
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyItem
 from curvefun.calculus.harmonics import MAX_HARMONIC
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from curvefun.families.function import FamilyFunction
 
 
-class FamilyAntiderivative(NumpyItem, Immutable):
+class FamilyAntiderivative(Equatable, NumpyItem, Immutable):
     """F = ∫f dx on every member of a family, as returned by `FamilyFunction.antiderivative`.
 
     Each member is as for `Antiderivative`. The period and values at a bare x are found in bulk.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import count, number_array, real_array
-from curvefun._arithmetic import Arithmetic, Number
+from curvefun._arithmetic import Arithmetic, Equatable, Number
 from curvefun._callables import takes_one_argument
 from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
@@ -44,7 +44,7 @@ def _untraceable(use: str) -> Any:
     return refuse
 
 
-class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
+class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, Immutable):
     """A function on every member of a `CurveFamily`, held as an unevaluated expression.
 
     It is what arithmetic and ufuncs build from ``coordinates(family)``, with numbers and with

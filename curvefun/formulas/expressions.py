@@ -14,7 +14,7 @@ import numpy as np
 
 from curvefun._arithmetic import Arithmetic
 from curvefun._common import Array, frozen
-from curvefun.formulas.ufuncs import RULES, UNKNOWN, Kind, Rule, Watch, named
+from curvefun.formulas.ufuncs import EXTREMES, RULES, UNKNOWN, Kind, Rule, Watch, named
 
 # Limits
 #: The most operations in one expression.
@@ -38,6 +38,7 @@ ARITHMETIC = (*SUMS, np.multiply, np.divide)
 PARTS = (np.real, np.imag, np.conjugate)
 
 _RATIONAL = {CONSTANT, ABSCISSA, AFTER, BEFORE, *ARITHMETIC}
+_CHOICES = {np.where, *EXTREMES}
 _LEAF_PARITIES = {ORDINATE: -1, SAMPLED: 0}
 
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Node]" = weakref.WeakValueDictionary()
@@ -61,7 +62,8 @@ class Node(Arithmetic[Any]):
 
     ``detail`` is the value of a constant, the order of a leaf, or which output of a ufunc is meant.
     ``parity`` is 1 or −1 if the node is even or odd in y, and otherwise 0. A ``rational`` node is a
-    real rational function of x, and can be evaluated to twice the precision.
+    real rational function of x, and can be evaluated to twice the precision. A ``stepwise`` node
+    is constant between jumps.
     """
 
     __slots__ = (
@@ -73,6 +75,7 @@ class Node(Arithmetic[Any]):
         "op",
         "parity",
         "rational",
+        "stepwise",
     )
 
     def __init__(self, op: Any, args: tuple["Node", ...], detail: Any) -> None:
@@ -80,10 +83,12 @@ class Node(Arithmetic[Any]):
         #: The value of a node that is one number, and otherwise None.
         self.number: Any = None
         is_even, is_complex, is_rational = True, False, op in _RATIONAL
+        is_stepwise = op == CONSTANT or not isinstance(op, str)
         for arg in args:
             is_even &= arg.parity == 1
             is_complex |= arg.is_complex
             is_rational &= arg.rational
+            is_stepwise &= arg.stepwise
         if op == CONSTANT:
             self.number = None if isinstance(detail, np.ndarray) else detail
             is_complex = type(detail) is not float and bool(np.iscomplexobj(detail))
@@ -98,9 +103,21 @@ class Node(Arithmetic[Any]):
                 is_complex = bool(np.iscomplexobj(self.call([*map(_example, args)])))
         self.is_complex: bool = is_complex
         self.rational: bool = is_rational and not is_complex
+        self.stepwise: bool = (
+            is_stepwise or (op is np.sign and not is_complex) or rule_of(op).is_step
+        )
         self.parity: int = _LEAF_PARITIES.get(op, 1) if is_even else _parity(op, args)
         if op == POLYNOMIAL:
             self.parity = -1 if detail.k & 1 else 1
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its own step adds no noise, so that a tie in a comparison is not put in doubt.
+
+        A choice rounds nothing, and a stepwise node is as exact as a number that is typed.
+        """
+        is_choice = self.op in _CHOICES or (self.op is np.absolute and not self.args[0].is_complex)
+        return self.stepwise or is_choice
 
     def call(self, values: Sequence[Any]) -> Any:
         """Return the node's function of these values."""

@@ -189,7 +189,7 @@ class Program:
                 value = wide.normalized(value) if is_wide else value
             else:
                 value = self._step(item, [found[arg] for arg in item.args], is_wide)
-                if with_errors and not ex.rule_of(item.op).is_step:
+                if with_errors and not item.is_exact:
                     value = rounding.rounded(value, self._places[item])
                 if item.op in ex.SUMS and item.parity and (p := self.polynomial(item)):
                     value = self._factored(p, item, value, found[item.args[0]], sites)

@@ -15,6 +15,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.formulas.source import MAX_MAGNITUDE, UNDERFLOW, Samples
+from curvefun.formulas.ufuncs import COMPARISONS, EXTREMES
 
 #: The rows of random roundings. With three, two steps hardly ever get the same ones.
 RUNS = 3
@@ -198,6 +199,18 @@ def by_differences(function: Callable[..., Array], arguments: Sequence[Value]) -
     return Value(values, changes)
 
 
+def extreme(choose: np.ufunc, a: Value, b: Value) -> Value:
+    """Return a maximum or a minimum, with the perturbations of the argument that is chosen."""
+    values = choose(a.values, b.values)
+    return Value(values, selected(values == a.values, a, b).changes)
+
+
+def compared(relation: np.ufunc, a: Value, b: Value) -> Value:
+    """Return 1 where a relation holds, and else 0. An error common to both sides is no doubt."""
+    left = Value(a.values, subtract(a, b).changes)
+    return by_differences(lambda p, q: 1.0 * relation(p, q), [left, Value(b.values)])
+
+
 #: The operations whose perturbations are written out.
 EXPLICIT: dict[Any, Callable[..., Value]] = {
     np.add: add,
@@ -209,5 +222,7 @@ EXPLICIT: dict[Any, Callable[..., Value]] = {
     np.cos: cos,
     np.absolute: absolute,
     np.where: where,
+    **{choose: functools.partial(extreme, choose) for choose in EXTREMES},
+    **{relation: functools.partial(compared, relation) for relation in COMPARISONS},
     **{part: functools.partial(linear, part) for part in (np.real, np.imag, np.conjugate)},
 }

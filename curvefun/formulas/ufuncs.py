@@ -11,7 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from curvefun._arithmetic import EQUALITIES
 from curvefun._common import Array
+
+INEQUALITIES = (np.less, np.less_equal, np.greater, np.greater_equal)
+COMPARISONS = (*INEQUALITIES, *EQUALITIES)
+EXTREMES = (np.maximum, np.minimum, np.fmax, np.fmin)
 
 
 class Kind(enum.Enum):
@@ -200,7 +205,7 @@ RULES: dict[str, Rule] = {
     **_rows("maximum fmax", _selecting(1)),
     **_rows("minimum fmin", _selecting(-1)),
     "heaviside": _step(2, lambda a, b: _breaks(a)),
-    **_rows("less less_equal greater greater_equal", _step(2, lambda a, b: _breaks(a - b))),
+    **{ufunc.__name__: _step(2, lambda a, b: _breaks(a - b)) for ufunc in COMPARISONS},
     **_rows("logical_and logical_or logical_xor", _step(2, lambda a, b: ())),
     "logical_not": _step(1, lambda a: ()),
     "where": Rule(),

@@ -15,7 +15,7 @@ from curvefun._common import Array
 from curvefun.formulas import rounding
 from curvefun.formulas.rounding import Value
 from curvefun.formulas.source import UNDERFLOW
-from curvefun.formulas.ufuncs import RULES, named
+from curvefun.formulas.ufuncs import COMPARISONS, EXTREMES, RULES, named
 
 # Limits
 #: The logarithm of the range of m, within which a product or a quotient is a float.
@@ -43,8 +43,8 @@ _LOGARITHMS = {
     "log10": (1 / math.log(10), True),
     "log1p": (1.0, False),
 }
-#: Functions that depend only on the ratio of their arguments.
-_OF_RATIO = ["less", "less_equal", "greater", "greater_equal", "arctan2", "sign"]
+#: Functions besides the comparisons that depend only on the ratio of their arguments.
+_OF_RATIO = ["arctan2", "sign"]
 
 
 def _rising(scaled: str) -> Callable[..., tuple[Any, Any, Any]]:
@@ -172,7 +172,9 @@ def _by_rule(op: Any, name: str, arguments: Sequence[Value]) -> Value | None:
     if op in (np.add, np.subtract):
         aligned, exponent = _aligned(arguments)
         return rounding.EXPLICIT[op](*aligned)._replace(exponent=exponent)
-    if name in ("maximum", "fmax", "minimum", "fmin"):
+    if op in COMPARISONS:
+        return rounding.compared(op, *_aligned(arguments)[0])
+    if op in EXTREMES:
         p, q = _aligned(arguments)[0]
         return rounding.selected(op(p.values, q.values) == p.values, a, b)
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import as_number, count, real_array, sheet_option
-from curvefun._arithmetic import Number
+from curvefun._arithmetic import EQUALITIES, Equality, Equatable, Number
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.calculus.antiderivative import CurveIntegral, common_start
@@ -99,7 +99,7 @@ def _affine(ufunc: np.ufunc, numbers: list[complex | None]) -> tuple[complex, co
     return (number, 0.0) if ufunc is np.multiply else None
 
 
-class Antiderivative(NumpyFunction, Immutable):
+class Antiderivative(Equatable, NumpyFunction, Immutable):
     """F = ∫f dx along a curve, as returned by `CurveFunction.antiderivative`.
 
     F is zero at ``start`` on the upper sheet. It is continuous through an arc's branch point and
@@ -325,9 +325,14 @@ class Antiderivative(NumpyFunction, Immutable):
         """Return `_over_first_loop` for a result that does not depend on the loop."""
         return self._over_first_loop() if self._repeats() else self._on_panels(self._integral)
 
+    def _equated(self, equality: Equality) -> "CurveFunction":
+        return self._integrand._equated(equality)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
+        if ufunc in EQUALITIES:
+            return self._integrand.__array_ufunc__(ufunc, method, *inputs)
         if ufunc in _LINEAR and all(isinstance(item, Antiderivative) for item in inputs):
             return self._combination(ufunc, inputs)
         numbers = [as_number(item) for item in inputs]

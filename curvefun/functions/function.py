@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun import _arguments
-from curvefun._arguments import MAX_TERMS, as_number, count
-from curvefun._arithmetic import Number, Ordered
+from curvefun._arguments import MAX_TERMS, as_number, count, is_number
+from curvefun._arithmetic import EQUALITIES, Equality, Equatable, Number, Ordered
 from curvefun._callables import vectorized
-from curvefun._common import Array, Immutable
+from curvefun._common import Array, Immutable, cached_property
 from curvefun._errors import held_warnings
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.approximation import least_squares
@@ -52,7 +52,7 @@ _assign = object.__setattr__
 FUNCTION_CLASSES: dict[type, Any] = {}
 
 
-class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
+class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, Immutable):
     """A function f = a(x) + y·b(x) on a curve, resolved to machine precision.
 
     It is held as two series where those are short and accurate, and otherwise as short series on
@@ -61,6 +61,7 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
     Functions add, multiply, divide, take powers and compare, with each other and with numbers, and
     `numpy.where` and every elementwise NumPy or SciPy ufunc accept them. Such a result is kept as
     a formula, and is sampled when it is first used. A bare x always means the upper sheet.
+    ``f == g`` is a function too, but as a truth value it says whether f and g are one object.
     Single values and integrals are annotated as ``float``, but are complex if the function is.
 
     Parameters
@@ -110,11 +111,12 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_curve", "_representation", "_spec")
+    __slots__ = ("__dict__", "_curve", "_spec")
 
     _curve: HyperellipticCurve
     _spec: BasisSpec
-    _representation: Held
+    #: What was typed, if the function is the result of ``==`` or ``!=``.
+    _equality: Equality | None = None
 
     def __init__(
         self,
@@ -177,6 +179,24 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
         _assign(self, "_spec", spec)
         _assign(self, "_representation", representation)
         return self
+
+    def _equated(self, equality: Equality) -> "CurveFunction":
+        f = object.__new__(type(self))
+        _assign(f, "_curve", self._curve)
+        _assign(f, "_spec", self._spec)
+        _assign(f, "_equality", equality)
+        return f
+
+    @cached_property
+    def _representation(self) -> Held:
+        """An equality's step, which waits for a use as a function. Any other is given its own."""
+        assert self._equality is not None
+        ufunc, *sides = self._equality
+        operands = [operand for side in sides if (operand := self._operand(side)) is not None]
+        if len(operands) < len(sides):
+            kinds = " and ".join(type(side).__name__ for side in sides)
+            raise TypeError(f"a comparison of the types {kinds} is not a function")
+        return elementwise.apply_ufunc(self._chart, ufunc, operands)[0]
 
     @classmethod
     def _of_series(
@@ -468,6 +488,8 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
         return self._like(elementwise.apply_ufunc(self._chart, ufunc, operands)[0])
 
     def __bool__(self) -> bool:
+        if self._equality is not None:
+            return bool(self._equality)
         if self._representation.is_condition:
             raise TypeError(
                 "a comparison of functions is a function, which is neither true nor false. Choose "
@@ -479,6 +501,8 @@ class CurveFunction(Ordered[Number | Antiderivative], NumpyFunction, Immutable):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.signature:
             return NotImplemented
+        if ufunc in EQUALITIES and all(isinstance(f, Equatable) or is_number(f) for f in inputs):
+            return self._equated(Equality(ufunc, *inputs))
         operands = [operand for item in inputs if (operand := self._operand(item)) is not None]
         if len(operands) < len(inputs):
             if any(isinstance(item, (np.ndarray, list, tuple)) for item in inputs):

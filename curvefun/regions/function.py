@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import as_number, choice, count, real_array, real_number, tolerance
-from curvefun._arithmetic import Arithmetic, Number
+from curvefun._arithmetic import Arithmetic, Equatable, Number
 from curvefun._callables import vectorized
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyFunction
@@ -41,7 +41,7 @@ def shape_option(n: Any, most: int) -> Shape:
     return count(pair[1], "n", 1, most), count(pair[0], "n", 1, most)
 
 
-class RegionFunction(Arithmetic[Number], NumpyFunction, Immutable):
+class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
     """A smooth function of (x, y) on a region, as a polynomial resolved to machine precision.
 
     Functions add, multiply, divide and take powers, with each other and with numbers, and every

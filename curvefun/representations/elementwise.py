@@ -22,6 +22,7 @@ from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node
 from curvefun.formulas.formula import Formula
 from curvefun.formulas.source import Leaf, Samples, Source
+from curvefun.formulas.ufuncs import COMPARISONS, INEQUALITIES
 from curvefun.panels import global_form
 from curvefun.representations import building, calculus, choice, laguerre, transforms
 from curvefun.representations.held import (
@@ -44,7 +45,6 @@ MAX_UNBUILT_STEPS = 4096
 MAX_FORMULA_ORDER = 4
 
 _serials = itertools.count()
-_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
 #: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
 _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
     np.bitwise_and: np.logical_and,
@@ -147,7 +147,7 @@ def _require_numbers(ufunc: np.ufunc, numbers: Sequence[complex | None]) -> None
             require_finite(number or 0.0)
     elif ufunc in ufuncs.POWERS and not np.isfinite(numbers[1] or 0.0):
         raise ValueError(f"an exponent must be finite, not {numbers[1]!r}")
-    elif ufunc not in (*_COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
+    elif ufunc not in (*COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
         raise TypeError(
             f"{ufunc.__name__} of a function is not a function; use <, <=, > or >= for a step, "
             "or .roots() to find where it changes"
@@ -196,7 +196,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
         for f in operands:
             _require_condition(f, "each side of &, | and ~")
         ufunc = _CONNECTIVES[ufunc]
-    elif ufunc in _COMPARISONS and any(
+    elif ufunc in INEQUALITIES and any(
         isinstance(f, complex) or (isinstance(f, Held) and f.is_complex) for f in operands
     ):
         raise TypeError("a complex function has no order; compare f.real, f.imag or abs(f)")
@@ -205,7 +205,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
     for output in range(ufunc.nout):
         write = functools.partial(ex.apply, ufunc, output=output if ufunc.nout > 1 else None)
         f = step(chart, Operation(write, None, is_differentiable), _with_orders(ufunc, operands))
-        f.is_condition = ufunc in _COMPARISONS or ufunc in _CONNECTIVES
+        f.is_condition = ufunc in COMPARISONS or ufunc in _CONNECTIVES
         f.expression  # noqa: B018 (a ufunc refuses the types of its operands now)
         results.append(f)
     return results

@@ -92,7 +92,7 @@ def test_compose_takes_any_callable():
     "attempt",
     [
         lambda f: f < 1j,
-        lambda f: np.equal(f, 1),
+        lambda f: np.equal(f, "1"),
         lambda f: np.isnan(f),
         lambda f: f + "1",
         lambda f: f * [1, 2],
