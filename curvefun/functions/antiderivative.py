@@ -21,6 +21,7 @@ from curvefun.functions import plots
 from curvefun.panels import refinement
 from curvefun.representations import calculus, elementwise
 from curvefun.representations.held import of_panels
+from curvefun.representations.npz import File
 from curvefun.series.arithmetic import require_finite
 
 if TYPE_CHECKING:
@@ -321,6 +322,13 @@ class Antiderivative(Equatable, NumpyFunction, Immutable):
             object.__setattr__(self, "_function", function)
         return function
 
+    def _single_valued(self) -> "CurveFunction":
+        """Return F on all its sheets, or raise if it has a period."""
+        self._integral.require_single_valued(
+            calculus.relative_error(self._integrand._representation)
+        )
+        return self._over_first_loop()
+
     def _with_no_loops(self) -> "CurveFunction":
         """Return `_over_first_loop` for a result that does not depend on the loop."""
         return self._over_first_loop() if self._repeats() else self._on_panels(self._integral)
@@ -444,6 +452,10 @@ class Antiderivative(Equatable, NumpyFunction, Immutable):
         """Return the first loop's values as a function on ``curve.restrict(lo, hi)``."""
         return self._over_first_loop().restrict(lo, hi)
 
+    def save(self, path: File) -> None:
+        """Write the first loop's values, which `load` restores as a `CurveFunction`."""
+        self._over_first_loop().save(path)
+
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw F against x on its known sheets, and return the axes.
 
@@ -461,11 +473,6 @@ class Antiderivative(Equatable, NumpyFunction, Immutable):
 
     def _measure(self) -> float:
         return self._integrand._measure()
-
-    def _instead_of(self, name: str) -> str:
-        if name.startswith("save"):
-            return "F.diff().save(path), and integrate what you load"
-        return super()._instead_of(name)
 
     def __repr__(self) -> str:
         period = "" if self.period is None else f", period {self.period:.6g}"

@@ -12,6 +12,7 @@ from curvefun._arguments import as_number, choice, count, real_array, sheet_opti
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyItem
 from curvefun.curves.curve import CurveLike, HyperellipticCurve, require_curve, require_same
+from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.discretization import selection
 from curvefun.operators.eigen import driver as eigen
@@ -215,7 +216,7 @@ class CurveOperator(NumpyItem, Immutable):
         """Return an operator as it is, and a function or number as the product with it."""
         if isinstance(other, CurveOperator):
             return other
-        if isinstance(other, CurveFunction) or as_number(other) is not None:
+        if isinstance(other, (CurveFunction, Antiderivative)) or as_number(other) is not None:
             return self._of(
                 [other * u for u in tracing.unknowns(self._curve, len(self._equations))]
             )
@@ -244,17 +245,17 @@ class CurveOperator(NumpyItem, Immutable):
         return (-self).__add__(other)
 
     def __rmul__(self, other: Any) -> "CurveOperator":
-        if not isinstance(other, CurveFunction) and as_number(other) is None:
+        if not isinstance(other, (CurveFunction, Antiderivative)) and as_number(other) is None:
             return NotImplemented
         return self._of([other * equation for equation in self._bare()])
 
     def __mul__(self, other: Any) -> "CurveOperator":
-        if isinstance(other, (CurveFunction, CurveOperator)):
+        if isinstance(other, (CurveFunction, Antiderivative, CurveOperator)):
             _ambiguous("*")
         return self.__rmul__(other)
 
     def __truediv__(self, other: Any) -> "CurveOperator":
-        if isinstance(other, (CurveFunction, CurveOperator)):
+        if isinstance(other, (CurveFunction, Antiderivative, CurveOperator)):
             _ambiguous("/")
         number = as_number(other)
         return NotImplemented if number is None else self.__rmul__(1 / number)

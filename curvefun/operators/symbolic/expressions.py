@@ -19,6 +19,7 @@ from curvefun.curves import points
 from curvefun.curves.chart import Chart
 from curvefun.curves.curve import HyperellipticCurve, chart_of, require_same
 from curvefun.formulas.ufuncs import PARTIALS, named
+from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.arguments import at_height
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.symbolic import affine
@@ -355,6 +356,7 @@ def _is_zero(item: Any) -> bool:
 def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
     """Return a ufunc of expressions, functions and numbers."""
     curve = next(item.curve for item in inputs if isinstance(item, Expression))
+    inputs = tuple(f._single_valued() if isinstance(f, Antiderivative) else f for f in inputs)
     if ufunc is np.divide and isinstance(inputs[1], CurveFunction):
         ufunc, inputs = np.multiply, (inputs[0], 1 / inputs[1])
     arguments: list[Any] = []

@@ -9,6 +9,7 @@ from curvefun._callables import vectorized
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import Panels
 from curvefun.formulas.source import Samples, Source
+from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.quadrature import kernel_quadrature
 from curvefun.operators.symbolic.expressions import Expression, Integral
@@ -60,12 +61,14 @@ def volterra(kernel: Callable[..., Any], u: CurveFunction) -> CurveFunction:
 
 
 def _integral(kernel: Callable[..., Any], u: Any, up_to_x: bool) -> CurveFunction:
-    if not callable(kernel) or isinstance(kernel, (Expression, CurveFunction)):
+    if not callable(kernel) or isinstance(kernel, (Expression, CurveFunction, Antiderivative)):
         raise TypeError(
             f"the kernel comes first, and is a callable K(x, s), not {type(kernel).__name__}"
         )
     if isinstance(u, Expression) and not u.is_number:
         return cast(CurveFunction, Integral(u, kernel, up_to_x))  # as the caller's lambda sees it
+    if isinstance(u, Antiderivative):
+        u = u._single_valued()
     if not isinstance(u, CurveFunction):
         raise TypeError(f"u must be a CurveFunction or an unknown function, not {type(u).__name__}")
     return transformed(kernel, u, up_to_x)
