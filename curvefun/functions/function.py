@@ -494,7 +494,7 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
             raise TypeError(
                 "a comparison of functions is a function, which is neither true nor false. Choose "
                 "by it with np.where(f > g, a, b), and join two as (f > a) & (f < b); for a plain "
-                "answer compare f.min() or f.max()"
+                f"answer compare f.min() or f.max(). {elementwise.AS_A_CALLABLE}"
             )
         return True
 

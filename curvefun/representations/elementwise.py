@@ -44,6 +44,12 @@ MAX_UNBUILT_STEPS = 4096
 #: The highest derivative that is taken of a formula. Each order about triples its length.
 MAX_FORMULA_ORDER = 4
 
+#: The way out of an error that comes from within a routine for arrays.
+AS_A_CALLABLE = (
+    "If this comes from a routine that is no ufunc, such as scipy.special.spherical_jn, sample "
+    "that with CurveFunction(lambda x: ..., domain)"
+)
+
 _serials = itertools.count()
 #: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
 _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
@@ -150,7 +156,7 @@ def _require_numbers(ufunc: np.ufunc, numbers: Sequence[complex | None]) -> None
     elif ufunc not in (*COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
         raise TypeError(
             f"{ufunc.__name__} of a function is not a function; use <, <=, > or >= for a step, "
-            "or .roots() to find where it changes"
+            f"or .roots() to find where it changes. {AS_A_CALLABLE}"
         )
 
 
@@ -301,14 +307,7 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
             "a composition f(g) needs a real g, since f has no values off the real line"
         )
     if math.isfinite(outer.lo) or math.isfinite(outer.hi):
-        low, high = calculus.range_of(g)
-        finite = [abs(v) for v in (low, high) if math.isfinite(v)]
-        slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
-        if low < outer.lo - slack or high > outer.hi + slack:
-            raise DomainError(
-                f"the inner function runs from {low!r} to {high!r}, beyond the outer one's domain "
-                f"[{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds these values"
-            )
+        _require_values_in(outer, g)
     order = ex.in_order(f.expression) if f.is_pure else []
     if order and not any(item.op in (ex.ORDINATE, ex.PHI, ex.POLYNOMIAL) for item in order):
         write = functools.partial(ex.substituted, f.expression)
@@ -319,6 +318,24 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
         operation = Operation(write, is_differentiable=False, is_pure=False)
     status = status._replace(upper_only=False, single_sheet=False)
     return _inheriting(step(g.chart, operation, (g,)), status)
+
+
+def _require_values_in(outer: Chart, g: Held) -> None:
+    """Raise unless the values of g lie in a domain that has a finite end."""
+    if g.form.refusal:  # it overflows, but only its values about the finite ends matter
+        ends = [end for end in (outer.lo, outer.hi) if math.isfinite(end)]
+        margin = max(outer.scale, *map(abs, ends))
+        (g,) = apply_ufunc(g.chart, np.maximum, (g, min(ends) - margin))
+        (g,) = apply_ufunc(g.chart, np.minimum, (g, max(ends) + margin))
+    low, high = calculus.range_of(g)
+    finite = [abs(v) for v in (low, high) if math.isfinite(v)]
+    slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
+    if low < outer.lo - slack or high > outer.hi + slack:
+        raise DomainError(
+            f"the inner function reaches {low if low < outer.lo - slack else high!r}, beyond the "
+            f"outer one's domain [{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds "
+            "all its values"
+        )
 
 
 def _outer_leaf(f: Held, sign: int) -> Leaf:

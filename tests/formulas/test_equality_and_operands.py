@@ -1,5 +1,6 @@
 """Equalities as conditions, and operands that are not plain functions."""
 
+import io
 import pickle
 
 import numpy as np
@@ -17,6 +18,8 @@ from curvefun import (
     Laguerre,
     Region,
     coordinates,
+    load,
+    volterra,
 )
 
 X = coordinates((0, 10))[0]
@@ -109,3 +112,52 @@ def test_an_equality_that_is_no_condition_is_refused(f):
     for use in (lambda: np.where(f == 0, 1, -1), lambda: (f != 0) * f, lambda: 1 - (f == 0)):
         with pytest.raises(TypeError, match="one object"):
             use()
+
+
+@pytest.mark.parametrize("domain", [(0, 2), (0, inf)])
+def test_an_antiderivative_is_a_known_function(domain):
+    A, D = exp(-coordinates(domain)[0]).antiderivative(), CurveOperator.derivative(domain)
+    for L in (
+        CurveOperator(lambda x, u: u.diff() + A * u, domain),
+        CurveOperator(lambda x, u: u.diff() / (A + 1) + u * A / (A + 1), domain),
+        D + A,
+        D + A * D**0,
+    ):
+        assert_allclose(L.solve(0, bc={0: 1})(2), exp(-1 - exp(-2)), rtol=1e-13)
+    for L, rhs in ((D + 1, A), (CurveOperator(lambda x, u: u.diff() + u - A, domain), 0)):
+        assert_allclose(L.solve(rhs, bc={0: 1})(2), 1 - 2 * exp(-2), rtol=1e-13)
+    assert_allclose(volterra(lambda x, s: exp(s - x), A)(2), 1 - 3 * exp(-2), rtol=1e-13)
+
+
+def test_a_coefficient_on_an_oval_must_be_single_valued():
+    y = coordinates(OVAL)[1]
+    height, time = y.diff().antiderivative(), (1 / y).antiderivative()
+    u = CurveOperator(lambda x, y, u: (height + 3) * u, OVAL) // 1
+    assert_allclose(u(0, sheet=-1), 1 / (3 - 2**0.5), rtol=1e-13)
+    with pytest.raises(DomainError, match="single-valued"):
+        CurveOperator(lambda x, y, u: u + time * u, OVAL)
+
+
+def test_an_antiderivative_is_saved_as_its_function():
+    file = io.BytesIO()
+    exp(-HALF).antiderivative().save(file)
+    file.seek(0)
+    assert_allclose(load(file)(2), 1 - exp(-2), rtol=1e-14)
+
+
+@pytest.mark.parametrize("f", [exp(-HALF), CurveFunction(lambda x: exp(-x), (0, inf))])
+def test_the_inner_function_of_a_composition_may_overflow(f):
+    x = coordinates((-inf, inf))[0]
+    assert_allclose(f(np.cosh(x)).integrate(), 2 * special.k0(1), rtol=1e-13)
+    assert_allclose(f(np.cosh(x) - 1).integrate(), 2 * special.k0e(1), rtol=1e-13)
+    assert_allclose(f(exp(HALF)).integrate(), special.exp1(1), rtol=1e-13)
+    for outer, inner in ((f, np.sinh(x)), (f, np.cosh(x) - 1.001), (X, np.cosh(x))):
+        with pytest.raises(DomainError, match="beyond the outer"):
+            outer(inner)
+
+
+@pytest.mark.parametrize("routine", [lambda x: special.spherical_jn(1, x), special.factorial])
+def test_a_routine_for_arrays_names_the_way_out(routine):
+    with pytest.raises(TypeError, match=r"CurveFunction\(lambda x: \.\.\., domain\)"):
+        routine(X)
+    assert_allclose(CurveFunction(lambda x: routine(x), (1, 3))(2.5), routine(2.5), rtol=1e-13)
