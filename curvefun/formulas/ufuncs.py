@@ -193,6 +193,7 @@ RULES: dict[str, Rule] = {
     "arctanh": Rule((lambda a: 1 / ((1 - a) * (1 + a)),), _at_unity, -1),
     "erf": Rule((_gaussian,), _exponential, -1),
     "erfc": Rule((lambda a: -_gaussian(a),), _exponential),
+    "ndtr": Rule((lambda a: np.exp(-(a * a) / 2) / math.sqrt(2 * math.pi),), _exponential),
     "expit": Rule((lambda a: named("expit")(a) * named("expit")(-a),), _exponential),
     "j0": Rule((lambda a: -named("j1")(a),), _of_any_function),
     "j1": Rule((lambda a: (named("j0")(a) - named("jv")(2, a)) / 2,), _of_any_function),

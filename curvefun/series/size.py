@@ -91,12 +91,3 @@ def regular_values(f: Series, grid: Grid) -> Array:
             weight = grid.singular_factor(weight_of(part, poles))
             chebyshev.accumulate(part.c, grid.t, weight, signs, 0, values)
     return values
-
-
-def rounding_profile(f: Series, grid: Grid) -> Array:
-    """Return the rounding error of `regular_values`, over ε: each numerator's size, weighted."""
-    poles = poles_of(f)
-    profile: Array = np.zeros(grid.t.size)
-    for part in f.parts:
-        profile += part.size * grid.singular_factor(weight_of(part, poles))
-    return profile

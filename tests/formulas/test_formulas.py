@@ -245,6 +245,11 @@ def test_derivatives_restrictions_and_compositions_keep_the_formula():
     assert_allclose(log(x)(x / 2).antiderivative()(1), -1 - log(2), rtol=1e-13)
 
 
+def test_the_density_from_a_distribution_function_has_its_tails():
+    x = on(LINE)
+    assert_allclose((special.ndtr(x).diff() * exp(3 * x)).integrate(), exp(4.5), rtol=1e-13)
+
+
 def test_a_pickle_keeps_the_formula():
     twin = pickle.loads(pickle.dumps(cosh(on((-50, 50)))))
     assert_allclose(exp(-twin)(0), exp(-1), rtol=1e-13)
