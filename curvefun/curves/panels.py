@@ -23,9 +23,10 @@ from curvefun.curves.chart import Chart, plain_vector
 from curvefun.kernels import panels as panel_kernels
 from curvefun.polynomials import chebyshev
 
+#: Chebyshev nodes in a panel.
+ORDER = panel_kernels.ORDER
+
 # Tuned values
-#: Chebyshev nodes in a panel. The next two values are chosen to suit it.
-ORDER = 32
 #: Radians of the highest term's phase that a panel holds to machine precision. The Bessel function
 #: J₃₂(8) is 4e-17, which would allow 16 if the phase advanced evenly. See
 #: test_long_and_complex_integrands.
@@ -73,6 +74,27 @@ class Panels:
     def anchors(self) -> Array:
         """The anchor of each panel."""
         return self.rows[:, 0]
+
+    @property
+    def lengths(self) -> Array:
+        """The offset of each panel's piece at σ = 1."""
+        return self.rows[:, 1]
+
+    @property
+    def centres(self) -> Array:
+        """The σ at the middle of each panel."""
+        return self.rows[:, 3]
+
+    @property
+    def halves(self) -> Array:
+        """Half of each panel's width in σ, which is negative where σ falls as x grows."""
+        return self.rows[:, 4]
+
+    @property
+    def is_far(self) -> Array:
+        """Whether each panel is of a piece that reaches infinity."""
+        is_far: Array = self.rows[:, 2] < 0
+        return is_far
 
     @property
     def powers(self) -> Array:

@@ -179,6 +179,13 @@ RULES: dict[str, Rule] = {
         ),
         lambda a, b: _exponential(a - b),
     ),
+    "logaddexp2": Rule(
+        (
+            lambda a, b: np.exp2(-np.logaddexp2(0, b - a)),
+            lambda a, b: np.exp2(-np.logaddexp2(0, a - b)),
+        ),
+        lambda a, b: _exponential(a - b),
+    ),
     "sin": Rule((np.cos,), _periodic, -1, True),
     "cos": Rule((lambda a: -np.sin(a),), _periodic, 1, True),
     "tan": Rule((lambda a: 1 + np.tan(a) ** 2,), lambda a: _periodic(a) + _singular(np.cos(a)), -1),

@@ -1,6 +1,7 @@
 """The one way in which kernels are compiled and cached."""
 
 import contextlib
+import ctypes
 import functools
 import hashlib
 import pickle
@@ -20,6 +21,8 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_mode
 #: The functions of each module that still wait to be handed to Numba, with their options.
 _waiting: dict[str, list[tuple[Callable[..., Any], dict[str, Any]]]] = {}
 _lock = threading.Lock()
+#: A Python function of one integer, which a kernel can `call`.
+CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 
 def kernel(function: _Function) -> _Function:
@@ -52,10 +55,16 @@ def two_sum(a: float, b: float) -> tuple[float, float]:
     return total, (a - (total - back)) + (b - back)
 
 
+def call(address: int, argument: int) -> None:
+    """Call the `CALLBACK` at an address. As an integer it leaves a kernel fit for the cache."""
+    CALLBACK(address)(argument)
+
+
 @functools.cache
 def _teach_primitives() -> None:
-    """Tell Numba how to compile `fma` and `two_sum`."""
-    from numba import extending, float64
+    """Tell Numba how to compile `fma`, `two_sum` and `call`."""
+    from llvmlite import ir
+    from numba import extending, float64, int64, void
 
     def typed(context: Any, a: Any, b: Any, c: Any) -> Any:
         return float64(float64, float64, float64), lambda _, builder, __, xs: builder.fma(*xs)
@@ -63,6 +72,13 @@ def _teach_primitives() -> None:
     instruction = extending.intrinsic(typed)
     extending.overload(fma, strict=False)(lambda a, b, c: lambda a, b, c: instruction(a, b, c))
     extending.register_jitable(fastmath=False)(two_sum)
+
+    def jump(_: Any, builder: Any, __: Any, xs: Any) -> None:
+        pointer = ir.FunctionType(ir.VoidType(), [xs[1].type]).as_pointer()
+        builder.call(builder.inttoptr(xs[0], pointer), xs[1:])
+
+    calling = extending.intrinsic(lambda context, a, b: (void(int64, int64), jump))
+    extending.overload(call, strict=False)(lambda a, b: lambda a, b: calling(a, b))
 
 
 def _deferred(function: _Function, options: dict[str, Any]) -> _Function:
@@ -148,8 +164,7 @@ def _install(module: str) -> None:
         _install(imported)
     with _lock:
         for function, options in _waiting.get(module, []):
-            if not options["fastmath"]:
-                _teach_primitives()
+            _teach_primitives()
             compiled = numba.njit(**options)(function)
             # No directory may be writable, or this Numba's cache may be built in another way.
             with contextlib.suppress(RuntimeError, OSError, ImportError, AttributeError):

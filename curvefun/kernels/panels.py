@@ -21,6 +21,8 @@ _NEGLIGIBLE_STEP = 0.01 * EPS
 _QUADRATIC_STEP = 1e-3
 
 # Tuned values
+#: The nodes in a panel. The values in `curves.panels` are chosen to suit it.
+ORDER = 32
 #: Points that are worked on together, to hide the latency of each. It affects speed alone.
 _BLOCK = 64
 
@@ -49,7 +51,7 @@ def place(rows: Array, panel: Array, z: Array, out: Array) -> None:
         infinite = np.isinf(offset)  # infinity is its own anchor
         out[0, j] = offset if infinite else rows[i, 0]
         out[1, j] = 0.0 if infinite else offset
-        out[2, j] = offset * (power * half / sigma)
+        out[2, j] = length * half if power == 1 else offset * (power * half / sigma)
 
 
 @kernel

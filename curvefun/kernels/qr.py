@@ -90,6 +90,16 @@ def back_substitute(
 
 
 @kernel
+def solve_each(
+    band: Array, mix: Array, dense: Array, below: int, rotations: Array, sides: Array, least: float
+) -> None:
+    """Overwrite the start of each row of ``sides`` by its least-squares solution."""
+    for b in range(sides.shape[0]):
+        rotate(rotations, sides[b])
+        back_substitute(band, mix, dense, below, sides[b, : dense.shape[0]], least)
+
+
+@kernel
 def reduce_below(a: Array, r: Array) -> None:
     """Turn the diagonal matrix ``r`` into the triangular factor of [r; a], by Householder's QR.
 

@@ -5,7 +5,7 @@ The columns are reduced from left to right, so the leading k × k block of R sol
 the first k columns, and the rest of Qᴴb is its residual. The loops are in `kernels.qr`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,22 +26,40 @@ class Entries(NamedTuple):
     values: Array
 
 
+class AlmostBanded(NamedTuple):
+    """A matrix whose first rows are the columns of ``dense``; see `kernels.qr.triangularize`."""
+
+    band: Array
+    dense: Array
+    below: int
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, int], count: int, offsets: Array, kind: Any) -> "AlmostBanded":
+        """Return room for ``count`` dense rows, and for entries at these offsets row − column."""
+        below = max(int(offsets.max(initial=0)), count)
+        width = 2 * below + 1 - int(offsets.min(initial=0))
+        band = np.zeros((min(shape[0], shape[1] + below), width), kind)
+        return cls(band, np.zeros((shape[1], count), kind), below)
+
+    @classmethod
+    def of(cls, entries: Entries, dense: Array, b: Array) -> "AlmostBanded":
+        """Return the matrix of the rows ``dense`` and these entries, that fits the vector b."""
+        rows, columns, values = entries
+        matrix = cls.zeros((b.size, dense.shape[1]), len(dense), rows - columns, b.dtype)
+        matrix.band[rows, columns - rows + matrix.below], matrix.dense[:] = values, dense.T
+        return matrix
+
+
 class AlmostBandedQR:
-    """The QR factorization of ``entries``, whose first rows are ``dense``, in linear time.
+    """The QR factorization of a matrix, which it overwrites, in linear time.
 
     The vector ``b`` is multiplied by Qᴴ in place. Q is kept only if it is ``reusable``.
     """
 
-    def __init__(self, entries: Entries, dense: Array, b: Array, reusable: bool = False) -> None:
-        rows, columns, values = entries
-        count, n = dense.shape
-        below = max(int((rows - columns).max(initial=0)), count)
-        above = max(int((columns - rows).max(initial=0)), 0)
-        band = np.zeros((min(b.size, n + below), 2 * below + above + 1), b.dtype)
-        band[rows, columns - rows + below] = values
-        mix = np.eye(len(band), count, dtype=b.dtype)
-        self._triangle = band, mix, np.ascontiguousarray(dense.T, b.dtype), below
-        self._rotations = np.zeros((n * reusable, below, 2), b.dtype)
+    def __init__(self, matrix: AlmostBanded, b: Array, reusable: bool = False) -> None:
+        band, dense, below = matrix
+        self._triangle = band, np.eye(len(band), dense.shape[1], dtype=b.dtype), dense, below
+        self._rotations = np.zeros((len(dense) * reusable, below, 2), b.dtype)
         kernels.triangularize(*self._triangle, b, self._rotations)
 
     def back(self, z: Array) -> Array:
@@ -50,12 +68,8 @@ class AlmostBandedQR:
         kernels.back_substitute(*self._triangle, c, _LEAST_PIVOT)
         return c
 
-    def rotated(self, b: Array) -> Array:
-        """Return Qᴴ times another vector."""
-        z = b.astype(self._rotations.dtype)
-        kernels.rotate(self._rotations, z)
-        return z
-
-    def solve(self, b: Array) -> Array:
-        """Return the least-squares solution for another vector."""
-        return self.back(self.rotated(b)[: len(self._rotations)])
+    def solve(self, sides: Array) -> Array:
+        """Return the least-squares solution for each row of ``sides``."""
+        c = sides.astype(self._rotations.dtype)
+        kernels.solve_each(*self._triangle, self._rotations, c, _LEAST_PIVOT)
+        return c[:, : len(self._rotations)]

@@ -77,7 +77,7 @@ def _by_algebra(f: Held) -> Form:
 def _one_step(f: Held) -> Form | Held:
     """Return the series of a step, or the operand whose series is needed first."""
     if not (on_series := f.operation and f.operation.on_series):
-        return _operand_series(f)
+        return _operand_series(f) if f.operation else f.form.for_algebra
     doubts: Doubts = ()
     arguments: list[Series | complex] = []
     for g in f.operands:

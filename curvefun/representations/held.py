@@ -68,6 +68,11 @@ class Form(NamedTuple):
     doubts: Doubts = ()
     refusal: str = ""
 
+    @property
+    def for_algebra(self) -> "Form":
+        """Itself if its values come from its series, and otherwise nothing."""
+        return Form() if self.pieces or self.refusal else self
+
 
 class Operation(NamedTuple):
     """How a result is written as a formula, and worked on series if that needs no samples."""
@@ -82,7 +87,7 @@ class Operation(NamedTuple):
 class Held:
     """A function on a chart. It never changes, but remembers what has been worked out."""
 
-    #: The step, and what builds it. Without one the function is built already.
+    #: The step, and what builds it. Without one the function is built, or `deferred`.
     operation: Operation | None = None
     operands: tuple[Operand, ...] = ()
     build: Callable[["Held"], Form]
@@ -105,7 +110,7 @@ class Held:
         self.chart, self.inherited = chart, inherited
         if form:
             self.form = form
-            self.first_series = Form() if form.pieces or form.refusal else form
+            self.first_series = form.for_algebra
 
     @cached_property
     def form(self) -> Form:
@@ -443,6 +448,13 @@ def of_series(series: Series) -> Held:
 def of_panels(pieces: Piecewise, series: Series | None = None) -> Held:
     """Return the function on these panels, whose global series may be known."""
     return Held(pieces.chart, pieces.status, Form(series, pieces))
+
+
+def deferred(chart: Chart, status: Status, build: Callable[[], Form]) -> Held:
+    """Return a function with no formula that is built when it is first used."""
+    f = Held(chart, status)
+    f.build = lambda _: build()
+    return f
 
 
 def of_laguerre(series: LaguerreSeries) -> Held:

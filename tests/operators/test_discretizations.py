@@ -8,10 +8,10 @@ from support.equations import CURVES, OVAL_CURVE, error
 
 from curvefun import CurveFunction, CurveOperator
 from curvefun.curves.status import UPPER_ONLY
-from curvefun.operators.discretization import selection
-from curvefun.operators.discretization.collocation import Collocation
-from curvefun.operators.discretization.trial_space import TrialSpace
-from curvefun.operators.discretization.ultraspherical import Ultraspherical
+from curvefun.operators.global_series import selection
+from curvefun.operators.global_series.collocation import Collocation
+from curvefun.operators.global_series.trial_space import TrialSpace
+from curvefun.operators.global_series.ultraspherical import Ultraspherical
 from curvefun.operators.problems.failures import NOT_FINITE, Reason
 from curvefun.operators.problems.formulation import formulate
 from curvefun.operators.problems.linearization import Iterate

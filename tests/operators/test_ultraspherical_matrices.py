@@ -13,8 +13,8 @@ from scipy.special import eval_jacobi, roots_jacobi
 from support.curve_cases import OVAL, SEGMENT, TEARDROP, Case
 
 from curvefun.curves.curve import chart_of
-from curvefun.operators.discretization.trial_space import TrialSpace
-from curvefun.operators.discretization.ultraspherical_matrices import Matrices
+from curvefun.operators.global_series.trial_space import TrialSpace
+from curvefun.operators.global_series.ultraspherical_matrices import Matrices
 
 #: The length of a and b, and the leading degrees of the columns that the cut-off does not reach.
 N, SOUND = 24, 12

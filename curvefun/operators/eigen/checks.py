@@ -71,15 +71,15 @@ def beyond(goal: Goal, found: Found) -> float | None:
     ratio = max(_RUNG_RATIO, max(reach / distance, 1.0) ** (1 / _MAX_RUNGS))
     while distance < reach:
         shift = way * min(end + distance * ratio / 2, wanted.ceiling)
-        rung = Subspace(found.subspace.pencil, shift, goal.is_family, seed=2)
+        rung = Subspace(found.subspace.pencil, shift, seed=2)
         rung.extend(rung.random(1), _RUNG_STEPS)
-        for every in rung.ritz(goal.multipliers):
-            pairs = every.take(way * every.values.real < wanted.ceiling)
-            is_beyond = way * pairs.values.real > end + distance / 4
-            is_beyond &= pairs.gains < 2 * pairs.gains.min(initial=math.inf)
-            is_beyond &= (pairs.residuals < convergence.INFORMATIVE_RESIDUAL) | rung.is_hermitian
-            if is_beyond.any():
-                return float(pairs.values[is_beyond][0].real)
+        pairs = rung.ritz()
+        pairs = pairs.take(way * pairs.values.real < wanted.ceiling)
+        is_beyond = way * pairs.values.real > end + distance / 4
+        is_beyond &= pairs.gains < 2 * pairs.gains.min(initial=math.inf)
+        is_beyond &= (pairs.residuals < convergence.INFORMATIVE_RESIDUAL) | rung.is_hermitian
+        if is_beyond.any():
+            return float(pairs.values[is_beyond][0].real)
         distance *= ratio
     return None
 
@@ -88,27 +88,26 @@ def drift(goal: Goal, found: Found, modes: Modes, size: float) -> float:
     """Return how far the values move in a subspace with another shift, over their ``size``."""
     subspace, projection = found.subspace, found.subspace.projection
     skew = abs(projection - projection.conj().T).max()
-    if goal.is_family or skew <= _NEARLY_NORMAL * abs(projection).max():
+    if skew <= _NEARLY_NORMAL * abs(projection).max():
         return 0.0
     step = OFFSETS[0] * abs(subspace.shift - found.pairs.values).min()
     other = goal.subspace(subspace.pencil, subspace.shift + step * (goal.wanted.direction or 1), 1)
     if other is None or not (again := goal.converged(other, minds_mesh=False)).is_complete:
         return math.inf
     first, second = (
-        ritz.averaged(m.values, m.vectors, size)[None, : goal.wanted.k]
+        ritz.averaged(m.values, m.vectors, size)[: goal.wanted.k]
         for m in (modes, goal.measured(again))
     )
     return _distance(first, second) / size
 
 
 def _distance(first: Array, second: Array) -> float:
-    """Return the farthest that a value of one row lies from all those of the other's.
+    """Return the farthest that a value of one set lies from all those of the other.
 
     The means are compared too, since they show a change in a multiplicity.
     """
     if first.shape != second.shape:
         return math.inf
-    gaps = abs(first[:, :, None] - second[:, None, :])
-    means = abs(first.mean(axis=1) - second.mean(axis=1)).max()
-    distance = float(max(gaps.min(axis=1).max(), gaps.min(axis=2).max(), means))
+    gaps = abs(first[:, None] - second)
+    distance = float(max(gaps.min(axis=0).max(), gaps.min(axis=1).max(), abs((first - second).mean())))
     return math.inf if math.isnan(distance) else distance

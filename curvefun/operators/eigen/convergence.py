@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.operators.discretization.system import SINGULAR_NORM
 from curvefun.operators.eigen import modes
 from curvefun.operators.eigen.modes import Modes
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.eigen.ritz import Wanted
-from curvefun.operators.eigen.subspace import Ritz, Subspace, joined
+from curvefun.operators.eigen.subspace import Ritz, Subspace
 from curvefun.operators.eigen.survey import Survey
+from curvefun.operators.problems.noise import SINGULAR_NORM
 
 # Limits
 #: The most entries in the basis of a subspace, and the most vectors, over those of a first one.
@@ -26,8 +26,8 @@ _MAX_TIES = 8
 # Derived tolerances
 #: The residual of a converged pair, relative to the largest μ.
 _CONVERGED_RESIDUAL = 64 * EPS
-#: That is enough for values alone if T is Hermitian, since they have the square of the error.
-HALF_ACCURACY = 1e-8
+#: Beside a continuous spectrum this one is enough, since inverse iteration then finishes the work.
+_POLISHED_RESIDUAL = 1e-8
 
 # Tuned values
 # Where no test is named, they affect speed alone.
@@ -52,6 +52,9 @@ _BOUND_SLACK, _BOUND_SPACINGS = 3, 100
 _SLOW_RESIDUAL = 1e-10
 #: Its distance from that pair is at least this share of the distance of the subspace's own shift.
 _LEAST_APPROACH = 1e-9
+#: Shifts approach a continuous spectrum by this ratio, with so many vectors at each. See
+#: test_weakly_bound_states.
+_LADDER_RATIO, _LADDER_VECTORS = 16.0, 8
 #: Values within this share of their distance from the shift are ties.
 _TIE = 1e-5
 #: The vectors of a first subspace for each value wanted, and those beyond; and the least extension.
@@ -61,12 +64,12 @@ OFFSETS = np.array([0.371, -0.113, 0.057, -0.209, -0.433, 0.787])
 
 
 class Found(NamedTuple):
-    """The wanted pairs of a subspace for some multipliers, with any that tie with the last."""
+    """The wanted pairs of a subspace, with any that tie with the last."""
 
     subspace: Subspace
     pairs: Ritz
     is_converged: Array
-    #: The k values for each multiplier, or NaN where there are fewer; and those with the next few.
+    #: The k values, or NaN where there are fewer; and those with the next few.
     values: Array
     around: Array
     #: Whether the subspace was extended as far as is allowed.
@@ -76,6 +79,26 @@ class Found(NamedTuple):
     def is_complete(self) -> bool:
         """Whether all k have converged."""
         return bool(self.is_converged.all() and not np.isnan(self.values).any())
+
+
+class Continuum(NamedTuple):
+    """A real continuous spectrum, which lies from its ``edge`` the other ``way`` than ±1 says.
+
+    The mesh reaches far enough for the values that are clear of it by the ``margin``.
+    """
+
+    edge: float
+    way: int
+    margin: float
+
+    @property
+    def limit(self) -> float:
+        """The last of those values."""
+        return self.edge + self.way * self.margin
+
+    def rooms(self, values: Array) -> Array:
+        """Return the distance of each value from it."""
+        return np.hypot(np.maximum(self.way * (values.real - self.edge), 0.0), values.imag)
 
 
 def first_size(k: int) -> int:
@@ -91,38 +114,51 @@ def beside(value: complex, others: Array, spacing: float) -> complex:
 
 
 class Goal(NamedTuple):
-    """What is wanted of a spectrum, at some Floquet multipliers if it ``is_family``."""
+    """What is wanted of a spectrum."""
 
     wanted: Wanted
     survey: Survey
-    multipliers: Array
-    is_family: bool
+    continuum: Continuum | None = None
 
     def subspace(self, pencil: Pencil, shift: complex, seed: int = 0) -> Subspace | None:
         """Return a first subspace at a shift, or beside it if that is an eigenvalue."""
         k, scale = self.wanted.k, self.survey.scale
-        for offset in (0.0, OFFSETS[0].item()):
-            subspace = Subspace(pencil, shift + offset * scale, self.is_family, seed)
-            block = subspace.random(1 if self.is_family else 2 + k // 8)
-            if 0 < np.linalg.norm(block[-1]) * scale < SINGULAR_NORM:
+        for offset in (0.0, OFFSETS[0].item() * (self.wanted.direction or 1)):
+            subspace = Subspace(pencil, shift + offset * scale, seed)
+            block = subspace.random(2 + k // 8)
+            if 0 < np.linalg.norm(block[-1]) * min(scale, *self.rooms(np.array([shift]))) < SINGULAR_NORM:
                 subspace.extend(block, first_size(k))
                 return subspace
         return None
 
-    def modes(self, subspace: Subspace, pairs: Ritz) -> tuple[Modes, Array]:
-        """Return some pairs as functions, and by how much each misses the constraints."""
-        if self.is_family and subspace.is_hermitian:
-            pairs = pairs._replace(residuals=np.maximum(pairs.residuals, HALF_ACCURACY))
-        return modes.of_ritz(
-            subspace, pairs, self.survey.centre if self.survey.is_compact else None
-        )
+    def rooms(self, values: Array) -> Array:
+        """Return the distance of each value from the continuous spectrum."""
+        return self.continuum.rooms(values) if self.continuum else np.full(values.size, np.inf)
+
+    def is_clear(self, values: Array) -> Array:
+        """Say which values are far enough from it to be told from it on this mesh."""
+        return np.asarray(self.rooms(values) > (self.continuum.margin if self.continuum else 0.0))
+
+    def approach_continuum(self, subspace: Subspace) -> None:
+        """Extend a subspace with shifts that draw the values beside the continuous spectrum."""
+        assert self.continuum
+        edge, way, margin = self.continuum
+        distance = abs(subspace.shift - edge)
+        while distance > margin:
+            distance /= _LADDER_RATIO
+            count = _LADDER_VECTORS + self.wanted.k // 4
+            subspace.extend(subspace.continuation(), count, edge + way * distance)
+
+    def modes(self, subspace: Subspace, pairs: Ritz) -> Modes:
+        """Return some pairs as functions."""
+        return modes.of_ritz(subspace, pairs, self.survey.centre if self.survey.is_compact else None)
 
     def measured(self, found: Found) -> Modes:
         """Return the modes of the pairs that were found, polished if they can be."""
-        raw = self.modes(found.subspace, found.pairs)[0]
-        if self.is_family or self.survey.is_compact:
+        raw, rooms = self.modes(found.subspace, found.pairs), self.rooms(found.pairs.values)
+        if self.survey.is_compact:
             return raw
-        return modes.polished(found.subspace, found.pairs, raw, self.survey.scale)
+        return modes.polished(found.subspace, found.pairs, raw, self.survey.scale, rooms)
 
     def outlying(self, values: Array) -> float:
         """Return the ceiling that parts the outermost values from those too far to find with them.
@@ -131,7 +167,7 @@ class Goal(NamedTuple):
         does, the ceiling is −∞.
         """
         way = self.wanted.direction
-        if not (way and values.size) or self.is_family or self.survey.is_compact:
+        if not (way and values.size) or self.survey.is_compact:
             return -math.inf
         edge = way * self.survey.bulk[way > 0]
         distance = float((way * values.real).max()) - edge
@@ -153,74 +189,61 @@ class Goal(NamedTuple):
         pairs = pairs.take(is_possible)
         if subspace.is_exact or not pairs.values.size:
             return pairs
-        found, misfits = self.modes(subspace, pairs)
+        found = self.modes(subspace, pairs)
+        misfits = subspace.misfits(found.states)
         excused = np.maximum(found.tails.max(axis=1), pairs.residuals) / KNOWN_RESIDUAL
         return pairs.take(misfits <= np.maximum(_SPURIOUS_MISFIT, excused))
 
-    def _is_finished_later(self, subspace: Subspace) -> bool:
-        """Say whether inverse iteration will finish the work, as beside a continuous spectrum."""
-        return bool(subspace.pencil.open_cells.size) and subspace.is_exact and not self.is_family
-
-    def chosen(self, subspace: Subspace, floor: float) -> Found:
+    def chosen(self, subspace: Subspace, floor: float, projection: Array | None = None) -> Found:
         """Return the wanted pairs. Those with a residual up to ``floor`` count as converged."""
-        k, chosen, values, around = self.wanted.k, [], [], []
-        for every in subspace.ritz(self.multipliers):
-            pairs = self._possible(subspace, every)
-            order = self.wanted.order(pairs.values, self.survey.scale)
-            pairs = pairs.take(np.append(order, np.setdiff1d(np.arange(pairs.values.size), order)))
-            if (ceiling := self.outlying(pairs.values)) > -math.inf:
-                k = min(k, int((self.wanted.direction * pairs.values.real > ceiling).sum()))
-            first, rest = pairs.values[:k], pairs.values[k : k + _MAX_TIES * (not self.is_family)]
-            is_tie = (abs(rest[:, None] - first) <= _TIE * abs(first - subspace.shift)).any(axis=1)
-            is_tie &= pairs.residuals[k : k + rest.size] < _TIE
-            chosen.append(pairs.take(np.append(np.arange(first.size), k + np.flatnonzero(is_tie))))
-            values.append(np.append(first, [np.nan] * (k - first.size)))
-            around.append(pairs.values[: k + 2])
-        pairs = joined(chosen)
-        is_half_enough = self._is_finished_later(subspace)
-        is_half_enough |= self.is_family and subspace.is_hermitian
-        enough = np.maximum(
-            _CONVERGED_RESIDUAL * pairs.gains, max(floor, HALF_ACCURACY * is_half_enough)
-        )
-        return Found(
-            subspace, pairs, pairs.residuals <= enough, np.array(values), np.concatenate(around)
-        )
+        pairs, k = self._possible(subspace, subspace.ritz(projection)), self.wanted.k
+        order = self.wanted.order(pairs.values, self.survey.scale)
+        if order.size < pairs.values.size:
+            order = np.append(order, np.setdiff1d(np.arange(pairs.values.size), order))
+        pairs = pairs.take(order)
+        if (ceiling := self.outlying(pairs.values)) > -math.inf:
+            k = min(k, int((self.wanted.direction * pairs.values.real > ceiling).sum()))
+        first, rest, around = pairs.values[:k], pairs.values[k : k + _MAX_TIES], pairs.values[: k + 2]
+        reach = np.minimum(abs(first - subspace.shift), self.rooms(first))
+        is_tie = (abs(rest[:, None] - first) <= _TIE * reach).any(axis=1)
+        is_tie &= pairs.residuals[k : k + rest.size] < _TIE
+        pairs = pairs.take(np.append(np.arange(first.size), k + np.flatnonzero(is_tie)))
+        enough = np.maximum(_CONVERGED_RESIDUAL * pairs.gains, floor)
+        if self.continuum and subspace.is_exact:
+            shares = self.rooms(pairs.values) * abs(pairs.mu)
+            enough = np.maximum(enough, np.minimum(_POLISHED_RESIDUAL, KNOWN_RESIDUAL * shares))
+        values = np.append(first, [np.nan] * (k - first.size))
+        return Found(subspace, pairs, pairs.residuals <= enough, values, around)
 
     def _is_coarse(self, found: Found) -> bool:
         known = found.pairs.take(found.pairs.residuals < KNOWN_RESIDUAL)
         if not known.values.size:
             return False
-        excess = self.modes(found.subspace, known)[0].excess
-        pencil = found.subspace.pencil
-        return bool(excess[:, ~pencil.is_outer].max(initial=0.0) > 1 / KNOWN_RESIDUAL)
+        return bool(self.modes(found.subspace, known).excess.max() > 1 / KNOWN_RESIDUAL)
 
     def converged(self, subspace: Subspace, floor: float = 0.0, minds_mesh: bool = True) -> Found:
         """Extend a subspace until the wanted pairs converge, or the mesh proves too coarse."""
-        last, count = math.inf, len(self.multipliers)
-        limit = min(
-            subspace.size, MAX_ENTRIES // subspace.size, _MAX_GROWTH * first_size(self.wanted.k)
-        )
-        noise = modes.ROUGH_RESIDUAL if self._is_finished_later(subspace) else _NOISY_RESIDUAL
+        last, most = math.inf, len(subspace.basis) + (_MAX_GROWTH - 1) * first_size(self.wanted.k)
+        limit = min(subspace.size, MAX_ENTRIES // subspace.size, most)
         for extensions in itertools.count():
             found = self.chosen(subspace, floor)
             pending, before = found.pairs.take(~found.is_converged), len(subspace.basis)
             worst = float(pending.residuals.max(initial=0.0))
-            if 0 < worst < noise and (worst > last / 4 or before >= limit):
+            if 0 < worst < _NOISY_RESIDUAL and (worst > last / 4 or before >= limit):
                 found = found._replace(is_converged=found.is_converged | True)
-            if found.is_complete or (minds_mesh and self._is_coarse(found)):
+            if found.is_complete or not self.is_clear(found.pairs.values).all():
+                return found
+            if minds_mesh and self._is_coarse(found):
                 return found
             if before >= limit or extensions == _MAX_EXTENSIONS:
                 break
             shift, last = None, worst
             if worst > _SLOW_RESIDUAL and self.wanted.kind != "farthest" and subspace.is_exact:
-                value = pending.values[pending.values.size // (2 * count + 2)]
+                value = pending.values[pending.values.size // 4]
                 gaps = np.sort(abs(found.around - value))
-                spacing = max(
-                    gaps[min(2 * count, gaps.size - 1)] / 2,
-                    _LEAST_APPROACH * abs(value - subspace.shift),
-                )
-                shift = beside(value, found.around, spacing)
-            size = max(LEAST_EXTENSION, pending.values.size // count, before // 4)
+                least = _LEAST_APPROACH * min(abs(value - subspace.shift), *self.rooms(value[None]))
+                shift = beside(value, found.around, max(gaps[min(2, gaps.size - 1)] / 2, least))
+            size = max(LEAST_EXTENSION, pending.values.size, before // 4)
             subspace.extend(subspace.continuation(not pending.values.size), size, shift)
             limit = limit if len(subspace.basis) > before else 0
         return found._replace(is_exhausted=True)

@@ -10,23 +10,18 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import AccuracyWarning, DomainError, SolveError, warn
-from curvefun.curves.chart import Chart
-from curvefun.curves.panels import ORDER
+from curvefun.curves.panels import Panels
 from curvefun.curves.status import Status
-from curvefun.operators.eigen import checks, convergence, floquet, ritz, search
-from curvefun.operators.eigen.pencil import Pencil
+from curvefun.operators.eigen import checks, convergence, eigenfunctions, floquet, ritz, search
 from curvefun.operators.eigen.ritz import Wanted
 from curvefun.operators.eigen.search import Result, Search
-from curvefun.operators.panels import functions
-from curvefun.operators.panels import mesh as meshes
-from curvefun.operators.panels.space import PanelSpace, State
-from curvefun.operators.panels.system import gaussians
+from curvefun.operators.fourier import bands as hill
+from curvefun.operators.panels import equations
+from curvefun.operators.panels.equations import Evaluation
 from curvefun.operators.problems import formulation, initial_values
 from curvefun.operators.problems.failures import Failure, Reason
 from curvefun.operators.problems.problem import status_of
 from curvefun.operators.problems.statement import Statement
-from curvefun.panels.piecewise import Piecewise
-from curvefun.representations import calculus, elementwise
 from curvefun.representations.held import Held
 from curvefun.series import accuracy
 
@@ -65,22 +60,22 @@ def _ended(seeker: Search, k: int, direction: int) -> Parts | Failure:
     One shift cannot tell apart values that are very far from it, so any outliers come first.
     """
     bounds = seeker.survey
-    start = (bounds.low, bounds.high) if bounds.is_compact else bounds.inner
+    start = (bounds.low, bounds.high)[direction > 0] if bounds.is_compact else seeker.start(direction)
     height = 1j * bounds.centre.imag if abs(bounds.centre.imag) > bounds.scale else 0.0
-    shift = start[direction > 0] + direction * _FIRST_OFFSET * bounds.scale + height
+    shift = start + direction * _FIRST_OFFSET * bounds.scale + height
     wanted, parts = Wanted("end", k, height, direction), list[Result]()
     while wanted.k:
         if isinstance(part := seeker.run(wanted, shift), Failure):
             return part
         parts.insert(0 if direction > 0 else len(parts), part)
-        values = part.found.values[0]
+        values = part.found.values
         wanted = wanted._replace(k=wanted.k - values.size, ceiling=part.goal.outlying(values))
     return parts
 
 
 def _found(seeker: Search, request: Request) -> Parts | Failure:
     """Run a search for what a request, or else the default, asks for."""
-    problem, bounds, (k, _, sigma, which) = seeker.problem, seeker.survey, request
+    problem, (k, _, sigma, which) = seeker.problem, request
     if initial_values.points_read(problem) and not (
         problem.has_surplus or problem.statement.constants
     ):
@@ -89,6 +84,7 @@ def _found(seeker: Search, request: Request) -> Parts | Failure:
         return search.no_convergence("the operator only multiplies, so its spectrum is continuous")
     if failure := seeker.prepare(k, sigma):
         return failure
+    bounds = seeker.survey
     is_finite = math.isfinite(bounds.low), math.isfinite(bounds.high)
     if which:
         if not is_finite[which == "highest"]:
@@ -105,7 +101,7 @@ def _found(seeker: Search, request: Request) -> Parts | Failure:
     at_end = None
     if sigma is None and is_finite[0] != is_finite[1]:
         parts = _ended(seeker, k, 1 if is_finite[1] else -1)
-        if isinstance(parts, Failure) or seeker.is_family:
+        if isinstance(parts, Failure):
             return parts
         if all(np.isrealobj(_values(part)[0]) for part in parts):
             return parts
@@ -113,7 +109,7 @@ def _found(seeker: Search, request: Request) -> Parts | Failure:
     centre = seeker.smoothest(k, at_end) if sigma is None else sigma
     if isinstance(centre, Failure):
         return centre
-    wanted = Wanted("nearest", k, centre, follows_centre=sigma is None and not seeker.is_family)
+    wanted = Wanted("nearest", k, centre, follows_centre=sigma is None)
     return _alone(seeker.run(wanted, centre - _FIRST_OFFSET / 3 * bounds.scale))
 
 
@@ -126,36 +122,13 @@ def _values(result: Result) -> tuple[Array, Array]:
     return values, chosen[order]
 
 
-def _pairs(result: Result) -> tuple[Array, list[list[Piecewise]]]:
-    """Return the values in order, and for each its unknowns."""
-    modes, pencil, (values, order) = result.modes, result.found.subspace.pencil, _values(result)
-    space, x = pencil.space, modes.states.x[order]
-    is_real = np.isrealobj(x) or pencil.system(0.0).kind.kind != "c"
-    states = ritz.independent(values, modes.vectors[order], x, is_real, result.size)
-    status = Status(upper_only=space.problem.upper)
-    shape = (len(space.signs), -1, ORDER)
-    unknowns = []
-    for index, state in zip(order, states, strict=True):
-        levels = np.array(
-            [State(space, state).values((v, 0)).reshape(shape) for v in range(len(pencil.mass))]
-        )
-        upper = levels[:, 0].ravel()
-        first = upper[np.argmax(abs(upper) > 0.5 * abs(upper).max())].item() or 1.0
-        levels = levels * (abs(first) / first / abs(levels).max())
-        noise = modes.allowed[index] / 16 * gaussians(levels.shape[1:])
-        stuck = meshes.stuck(space, modes.excess[index] > 1)
-        unknowns.append(
-            [functions.piecewise(space.chart, space.mesh, u, noise, status, stuck) for u in levels]
-        )
-    return values, unknowns
-
-
 def _whole_too(whole: Search, upper: Search, values: Array) -> Result | None:
     """Return the search of the whole curve, if it has all the eigenvalues of the upper sheet."""
-    whole.pencil = Pencil(PanelSpace(whole.problem, upper.pencil.space.mesh), whole.singular)
-    ends = whole.problem.chart.multiplicities[:2]
-    if not any(m & 1 and end not in whole.pencil.space.cuts for end, m in enumerate(ends)):
+    ends, cuts = whole.problem.chart.multiplicities[:2], (*whole.problem.cuts, *upper.pencil.cuts)
+    if not any(m & 1 and end not in cuts for end, m in enumerate(ends)):
         return None  # nothing on the lower sheet follows from the upper
+    if whole.take_over(upper, values.size):
+        return None
     system = whole.pencil.system(values[0].item())
     if system.norm(system.probe()) < _NEARLY_SINGULAR:
         return None
@@ -169,19 +142,19 @@ def _whole_too(whole: Search, upper: Search, values: Array) -> Result | None:
     return result
 
 
-def _search(statement: Statement, upper: bool, multipliers: Array | complex | None) -> Search:
-    family = multipliers if isinstance(multipliers, np.ndarray) else None
-    multiplier = 1.0 if isinstance(multipliers, np.ndarray) else multipliers
+def _search(
+    statement: Statement, upper: bool, multiplier: complex | None, mesh: Panels | None = None
+) -> Search:
     exponents = statement.chart.zero_exponents
-    seeker = Search(formulation.formulate(statement, upper, exponents, multiplier), family)
-    at = seeker.pencil.at
-    if at.values.any() or at.integrands.any():
+    seeker = Search(formulation.formulate(statement, upper, exponents, multiplier), mesh)
+    at = Evaluation(seeker.whole.zero())
+    if (abs(at.values) > 0).any() or (abs(at.integrands) > 0).any():
         raise ValueError("eigs needs a homogeneous operator, with no free term; write f * u for f")
     if any(condition.target for condition in at.conditions):
         raise ValueError(
             "the conditions of an eigenvalue problem must be homogeneous, as u(0) = 0 is"
         )
-    if not any(c.any() for mass in seeker.pencil.mass for c in mass.values()):
+    if not equations.mass_of(seeker.whole).any():
         raise ValueError("mass is zero, so there are no eigenvalues")
     return seeker
 
@@ -196,38 +169,30 @@ def _sheets(statement: Statement, request: Request, is_floquet: bool) -> list[bo
             'floquet= needs a period: both sheets of an oval with no node, or bc="periodic" on a '
             "bounded interval"
         )
-    return choices[:1]
+    return [statement.periodic and choices[0]]
 
 
 def eigs(
     statement: Statement, request: Request, multiplier: complex | None = None
 ) -> tuple[Array, list[list[Held]]]:
     """Return k eigenvalues and their eigenfunctions, on the sheets that the rule chooses."""
-    chart, choices = statement.chart, _sheets(statement, request, multiplier is not None)
+    choices = _sheets(statement, request, multiplier is not None)
     seekers = [_search(statement, upper, multiplier) for upper in choices]
-    is_free = len(statement.conditions) <= len(statement.constants)
-    if (
-        len(seekers) == 2
-        and is_free
-        and chart.has_no_free_end
-        and seekers[1].pencil.singular.size < 2
-    ):
-        del seekers[1]  # a regular end of the upper sheet would need a condition
-    # The upper sheet goes first. Its spectrum holds that of the whole curve, where an
-    # eigenfunction with a sheet imbalance could be missed; so the whole is taken only if it agrees.
-    seeker = seekers[-1]
-    found = _found(seeker, request)
+    if len(seekers) == 2 and not choices[0] and _is_singular_at_each_branch_point(seekers[1]):
+        seekers.reverse()  # being bounded there stands for a condition
+    found = _found(seekers[0], request)
     if isinstance(found, Failure) and len(seekers) == 2 and found.found_several:
-        again = _found(seeker := seekers.pop(0), request)
+        del seekers[0]
+        again = _found(seekers[0], request)
         found = found if isinstance(again, Failure) and again.found_several else again
     if isinstance(found, Failure):
         raise SolveError(found.message)
-    pairs, drift = [*map(_pairs, found)], max(part.drift for part in found)
-    values = np.concatenate([own for own, _ in pairs])
-    unknowns = [mode for _, own in pairs for mode in own]
-    if len(seekers) == 2 and (whole := _whole_too(seekers[0], seeker, values)):
-        both = _pairs(whole)[1]
-        unknowns = unknowns if any(map(formulation.sheet_imbalance, both)) else both
+    values, drift = np.concatenate([_values(part)[0] for part in found]), max(p.drift for p in found)
+    # The spectrum of the upper sheet holds that of the whole curve, where an eigenfunction with a
+    # sheet imbalance could be missed; so the whole is taken only if it agrees.
+    if len(seekers) == 2 and seekers[0].problem.upper:
+        whole = _whole_too(seekers[1], seekers[0], values)
+        found = [whole] if whole and not eigenfunctions.is_unbalanced(whole) else found
     if drift > accuracy.HALF_THE_DIGITS / 10:
         warn(
             f"the eigenvalues are accurate only to about {drift:.0e} of the largest, since "
@@ -236,23 +201,32 @@ def eigs(
         )
     data = status_of([*statement.operators, *statement.conditions])
     status = Status(resolved=data.resolved, lower_loop=data.lower_loop)
-    return values, [
-        _normalized([functions.represented(f, chart.zero_exponents, status) for f in own], chart)
-        for own in unknowns
-    ]
+    return values, [own for part in found for own in eigenfunctions.of(part, *_values(part), status)]
 
 
-def _normalized(unknowns: list[Held], chart: Chart) -> list[Held]:
-    largest = max(float(calculus.largest_modulus(chart, f)) for f in unknowns)
-    return [elementwise.apply_ufunc(chart, np.multiply, (f, 1 / largest))[0] for f in unknowns]
+def _is_singular_at_each_branch_point(upper: Search) -> bool:
+    chart, size = upper.problem.chart, upper.whole.mesh.size
+    singular = upper.singular.cells(upper.whole)
+    return all(end * (size - 1) in singular for end in range(2) if chart.multiplicities[end] > 0)
 
 
 def bands(statement: Statement, request: Request, multipliers: Array) -> Array:
     """Return k eigenvalues for each Floquet multiplier, from one discretization."""
-    parts = _found(_search(statement, _sheets(statement, request, True)[0], multipliers), request)
-    if isinstance(parts, Failure):
-        raise SolveError(parts.message)
-    (result,) = parts
-    if isinstance(values := floquet.bands(result, multipliers), Failure):
-        raise SolveError(values.message)
-    return ritz.tidied(values, result.size)[0]
+    (upper,), (k, _, sigma, which) = _sheets(statement, request, True), request
+    if (values := hill.bands(statement, upper, multipliers, k, sigma, which)) is not None:
+        return values
+    results: list[Result] = []
+    for multiplier in floquet.samples(multipliers):
+        seeker = _search(statement, upper, multiplier, results[-1].mesh if results else None)
+        if results:  # what is wanted is settled at the first
+            wanted = results[0].goal.wanted._replace(follows_centre=False)
+            failure = seeker.prepare(k, wanted.centre if wanted.kind == "nearest" else None)
+            parts = failure or _alone(seeker.run(wanted, results[-1].found.subspace.shift))
+        else:
+            parts = _found(seeker, request)
+        if isinstance(parts, Failure):
+            raise SolveError(parts.message)
+        results += parts
+    if isinstance(found := floquet.bands(results, multiplier, multipliers), Failure):
+        raise SolveError(found.message)
+    return ritz.tidied(found, max(result.size for result in results))[0]

@@ -12,6 +12,8 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.eigen.subspace import Ritz, Subspace
+from curvefun.operators.panels import equations
+from curvefun.operators.problems.noise import NOISE_RATIO
 from curvefun.operators.panels.space import State
 from curvefun.operators.panels.system import PanelSystem
 
@@ -33,12 +35,8 @@ _SETTLED = 1e-11
 _CLUSTER, _OFFSET = 1e-5, 1e-7
 #: A pair with a larger residual is not polished. It affects speed alone.
 ROUGH_RESIDUAL = 1e-6
-#: An eigenfunction has at most this share of its norm in a last cell that is infinitely far.
-#: See test_bound_states_at_a_node.
-FAR_SHARE = 1e-4
-#: Last coefficients of this share, far out, mean that the mode's size is swollen too.
-#: See test_bound_states_on_the_line.
-_SWOLLEN_TAIL = 1e-3
+#: A function with last coefficients of this share is far from resolved. It is not critical.
+ROUGH_TAIL = 1e-4
 #: The iteration has reached rounding when a step gains less than this. It affects speed alone.
 _LEAST_GAIN = 8
 #: A shift is real if its imaginary part is below this share of its distance. Likewise.
@@ -61,38 +59,27 @@ class Modes(NamedTuple):
         return np.asarray(self.tails / self.allowed[:, None])
 
 
-def _tails(pencil: Pencil, system: PanelSystem, states: State, vectors: Array) -> Array:
+def _tails(pencil: Pencil, system: PanelSystem, states: State) -> Array:
     """Return the last coefficients of each mode on each cell, over the mode's size."""
-    space, count = pencil.space, len(pencil.mass)
+    space, count = pencil.space, pencil.shape[1]
     own = slice(count if space.problem.statement.integrals else None)
     sizes = system.scaled(states.sizes)[..., own].max(axis=(1, 2))[:, None]
     tails: Array = system.scaled(states.tails)[..., own].max(axis=2) / sizes
-    if (ends := pencil.open_cells).size:
-        # Far out, collocation does not damp a solution that is too fast for its cell. That swells
-        # the derivatives but vanishes at the nodes, so there the values alone are trusted.
-        far = pencil.is_outer
-        values = [abs(states.values((v, 0))).max(axis=2) / system.scales[v] for v in range(count)]
-        heights = np.max(values, axis=0)
-        peaks = heights.max(axis=1, keepdims=True)
-        if tails[:, far].max() > _SWOLLEN_TAIL:
-            tails = np.minimum(tails * sizes / peaks, 1.0)
-        tails[:, far] = np.minimum(tails[:, far], heights[:, far] / peaks)
-        # A mode that has not decayed by the last cell is unresolved there, however smooth it is.
-        shares = np.linalg.norm(vectors.reshape(len(vectors), space.cells, -1)[:, ends], axis=2)
-        tails[:, ends] = np.maximum(tails[:, ends], shares * (shares > FAR_SHARE))
     # A function that is far from resolved at a singular point may be so anywhere else too.
-    is_rough = tails[:, pencil.singular].max(axis=1, initial=0.0) > FAR_SHARE
-    tails[is_rough] *= np.isin(np.arange(space.cells), pencil.singular)
+    if (is_rough := tails[:, pencil.singular].max(axis=1, initial=0.0) > ROUGH_TAIL).any():
+        tails[is_rough] *= np.isin(np.arange(space.cells), pencil.singular)
     return tails
 
 
-def of_ritz(subspace: Subspace, pairs: Ritz, gathering: complex | None) -> tuple[Modes, Array]:
-    """Return Ritz pairs and their misfits, given where a compact operator's values gather."""
+def of_ritz(subspace: Subspace, pairs: Ritz, gathering: complex | None) -> Modes:
+    """Return Ritz pairs as functions, given where a compact operator's values gather."""
     gaps = abs(pairs.mu - (0.0 if gathering is None else 1 / (gathering - subspace.shift))) + EPS**2
-    allowed = _RESOLVED_TAIL + (pairs.residuals + EPS * pairs.gains) * abs(pairs.mu) / gaps
-    (states, misfits), vectors = subspace.states(pairs), subspace.vectors(pairs)
-    tails = _tails(subspace.pencil, subspace.system, states, vectors)
-    return Modes(pairs.values, states, vectors, allowed, tails), misfits
+    kernels = equations.kernel_matrices(subspace.pencil.space)
+    rounding = max([EPS, *(matrix.shares.max() / NOISE_RATIO for matrix in kernels)])
+    allowed = _RESOLVED_TAIL + (pairs.residuals + rounding * pairs.gains) * abs(pairs.mu) / gaps
+    states = subspace.states(pairs)
+    tails = _tails(subspace.pencil, subspace.system, states)
+    return Modes(pairs.values, states, subspace.vectors(pairs), allowed, tails)
 
 
 def _iterated(pencil: Pencil, vectors: Array, shift: complex) -> tuple[Array, Array, Array]:
@@ -109,29 +96,32 @@ def _iterated(pencil: Pencil, vectors: Array, shift: complex) -> tuple[Array, Ar
         last = change
     mu, y = np.linalg.eig(projection)
     y = y.T / np.linalg.norm(y.T @ vectors, axis=1, keepdims=True)
-    return shift + 1 / mu, np.tensordot(y, states.x, 1), y @ vectors
+    return shift + 1 / mu, np.tensordot(y, states.levels, 1), y @ vectors
 
 
-def polished(subspace: Subspace, pairs: Ritz, modes: Modes, scale: float) -> Modes:
-    """Return the modes, with those polished that have nearly converged but lack some digits."""
+def polished(subspace: Subspace, pairs: Ritz, modes: Modes, scale: float, rooms: Array) -> Modes:
+    """Return the modes, with those polished that have nearly converged but lack some digits.
+
+    ``rooms`` are their distances from the continuous spectrum.
+    """
     pencil, distances = subspace.pencil, abs(pairs.values - subspace.shift)
     errors = (
-        (EPS * pairs.gains + pairs.residuals) * distances / np.maximum(abs(pairs.values), scale)
+        (EPS * pairs.gains + pairs.residuals) * distances / np.minimum(np.maximum(abs(pairs.values), scale), rooms)
     )
-    is_wanted = (np.maximum(errors, modes.allowed) > _SHARP) | bool(pencil.open_cells.size)
+    is_wanted = np.maximum(errors, modes.allowed) > _SHARP
     is_ready = pairs.residuals < ROUGH_RESIDUAL
     pending = set(np.flatnonzero(is_wanted & is_ready).tolist())
     if not (pending and subspace.is_exact):
         return modes
-    kind = np.result_type(pairs.values, modes.states.x, modes.vectors)
-    values, x, vectors = (a.astype(kind) for a in (modes.values, modes.states.x, modes.vectors))
+    kind = np.result_type(pairs.values, modes.states.levels, modes.vectors)
+    values, x, vectors = (a.astype(kind) for a in (modes.values, modes.states.levels, modes.vectors))
     allowed = modes.allowed.copy()
     while pending:
         first = min(pending)
         gaps = abs(pairs.values - pairs.values[first])
         # The rounding of a distant shift blurs values that are distinct, and they must go together.
         reach = _CLUSTER * min(
-            distances[first], max(abs(pairs.values[first]), scale) + errors[first] / _OFFSET * scale
+            distances[first], rooms[first], max(abs(pairs.values[first]), scale) + errors[first] / _OFFSET * scale
         )
         group = np.flatnonzero(is_ready & (gaps <= reach))
         shift = pairs.values[first] + _OFFSET / _CLUSTER * reach + 2 * gaps[group].max()
@@ -146,4 +136,4 @@ def polished(subspace: Subspace, pairs: Ritz, modes: Modes, scale: float) -> Mod
         allowed[group] = _RESOLVED_TAIL
         pending -= set(group.tolist())
     states = State(pencil.space, x)
-    return Modes(values, states, vectors, allowed, _tails(pencil, subspace.system, states, vectors))
+    return Modes(values, states, vectors, allowed, _tails(pencil, subspace.system, states))

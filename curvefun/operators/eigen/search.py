@@ -4,6 +4,10 @@ On each mesh a subspace grows until the wanted Ritz pairs converge, whether or n
 are resolved. The mesh is then refined where they are not. It is also refined wherever the equation,
 at the farthest value chosen, lets a solution oscillate or turn, and wherever a condition could hold
 a layer. So each mode shows in the discretization, and `checks` makes sure that none is passed over.
+
+The mesh is cut short where `ends` allows it for the *targets*, which bound the values that are
+wanted. If the values that are found lie beyond those, they become targets too. Beside a continuous
+spectrum the target is a margin short of it, which shrinks until k values are clear of it.
 """
 
 import math
@@ -11,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import Array
-from curvefun.curves.panels import ORDER
-from curvefun.operators.discretization.system import SINGULAR_NORM
+from curvefun._common import EPS, Array
+from curvefun.curves.panels import ORDER, Panels
 from curvefun.operators.eigen import checks, convergence, modes, ritz, survey, weight
-from curvefun.operators.eigen.convergence import KNOWN_RESIDUAL, OFFSETS, Found, Goal
+from curvefun.operators.eigen.convergence import KNOWN_RESIDUAL, OFFSETS, Continuum, Found, Goal
+from curvefun.operators.eigen.ends import Ends, Reach
 from curvefun.operators.eigen.modes import Modes
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.eigen.ritz import Wanted
@@ -24,20 +28,18 @@ from curvefun.operators.panels import equations
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import PanelSpace
 from curvefun.operators.problems.failures import Failure, Reason
+from curvefun.operators.problems.noise import SINGULAR_NORM, SINGULAR_TAIL
 from curvefun.operators.problems.problem import Problem, logger
 
 # Limits
 #: The most meshes, and the most on which a subspace may fail to converge.
 _MAX_ROUNDS, _MAX_FAILURES = 40, 4
+#: The least margin from a continuous spectrum, over its distance from the shift, and over that from
+#: the first shift.
+_LEAST_MARGIN, _LAST_MARGIN = 1e-12, 1e-20
 
 # Tuned values
 # Where no test is named, they affect speed alone.
-#: Where floats allow no more grading, an eigenfunction may keep last coefficients of this share.
-#: See test_bound_states_at_a_node.
-_STUCK_TAIL = 1e-5
-#: Past this depth in σ, a pair is of the continuous spectrum unless grading still gains the next
-#: factor. See the same test.
-_DEEP, _GRADING_GAIN = 2.0**-10, 4.0
 #: A mesh of more panels than this has failed too, if refinement gained nothing. See
 #: test_a_fall_to_the_centre_is_refused.
 _LARGE_MESH = 100
@@ -45,12 +47,17 @@ _LARGE_MESH = 100
 _NODES_PER_VALUE = 7
 #: The shift keeps at least this share of the values' spread from each.
 _LEAST_CLEARANCE = 1 / 300
-#: The multipliers, besides the two extremes, at which a family is checked in full.
-_SAMPLED_MULTIPLIERS = 4
+#: The first margin, over the distance of the first shift, and the most that it shrinks at once.
+_FIRST_MARGIN, _MARGIN_SHARE = 1e-2, 1e-4
+#: A target lies this share of the values' spread beyond the last.
+_TARGET_SLACK = 0.1
+#: Values of the unknown in the equation can keep a mode from decaying. The mesh then goes on until
+#: its last cell has this share of the norm. See test_a_term_of_rank_one_on_the_line.
+_LAST_CELL_SHARE = 1e-13
 
 _NO_END = (
-    "each search shows a value further out, so the spectrum may have no end, as for a potential "
-    "that falls like −1/(4x²) or faster. Keep the domain clear of that point, or pass sigma"
+    "each search shows a value further out, so the spectrum may have no end. Keep the domain clear "
+    "of the point where the potential falls, or pass sigma"
 )
 
 
@@ -60,6 +67,9 @@ class Result(NamedTuple):
     goal: Goal
     found: Found
     modes: Modes
+    #: The whole mesh, and the part of it that they lie on.
+    mesh: Panels
+    reach: Reach
     drift: float = 0.0
 
     @property
@@ -73,21 +83,36 @@ def no_convergence(cause: str) -> Failure:
     return Failure(Reason.NO_SOLUTION, f"the eigenvalues did not converge: {cause}")
 
 
-class Search:
-    """The search on the sheets that a problem is posed on, for one multiplier or for a family."""
+def too_few(count: int) -> Failure:
+    """Return the failure of a spectrum that is continuous after so many values."""
+    advice = f"Ask for at most {count}, or" if count else "For discrete values,"
+    return Failure(
+        Reason.NO_SOLUTION,
+        f"only {count} bound state(s) were found before the continuous spectrum: the next "
+        f"function does not decay, or is unbounded, at a singular end. {advice} pose the "
+        "problem on a bounded domain",
+    )
 
-    def __init__(self, problem: Problem, multipliers: Array | None = None) -> None:
-        self.problem, self.is_family, self.samples = problem, multipliers is not None, np.ones(1)
-        if multipliers is not None:
-            by_angle = multipliers[np.argsort(np.angle(multipliers))]
-            spread = np.linspace(0, multipliers.size - 1, _SAMPLED_MULTIPLIERS).astype(int)
-            self.samples = np.unique(
-                by_angle[[*spread, by_angle.real.argmin(), by_angle.real.argmax()]]
-            )
-        space = PanelSpace(problem, meshes.first_mesh(problem))
-        self.singular = meshes.SingularPoints(space.zero())
-        self.pencil = Pencil(space, self.singular)
-        self.survey, self._surveyed = survey.of(self.pencil), self.pencil
+
+class Search:
+    """The search on the sheets that a problem is posed on, from its first mesh or another's."""
+
+    pencil: Pencil
+    reach: Reach
+
+    def __init__(self, problem: Problem, mesh: Panels | None = None) -> None:
+        self.problem = problem
+        self.whole = PanelSpace(problem, mesh or meshes.first_mesh(problem))
+        self.singular = meshes.SingularPoints(self.whole.zero())
+        with np.errstate(all="ignore"):
+            self.survey, self._surveyed = survey.of(self.whole, self.singular.cells(self.whole)), self.whole
+        typical = self.survey.centre + self.survey.scale * complex(*OFFSETS[:2])
+        self.ends = Ends(self.whole, self.singular, typical)
+        self.targets: list[complex] = []
+        self.continuum: Continuum | None = None
+        self._care, self._least_margin = 1.0, 0.0
+        if self.ends.singular:  # the terminal cells at those ends say nothing
+            self._survey_again(anew=True)
 
     @property
     def every_number(self) -> Failure:
@@ -103,62 +128,121 @@ class Search:
         )
 
     def _goal(self, wanted: Wanted) -> Goal:
-        return Goal(wanted, self.survey, self.samples, self.is_family)
+        return Goal(wanted, self.survey, self.continuum)
 
-    def _refine(self, levels: Array, k: int) -> Failure | None:
-        mesh = meshes.refined(self.pencil.space, levels)
-        entries = (
-            len(self.problem.signs) * len(self.pencil.mass) * ORDER * 2 * convergence.first_size(k)
-        )
-        limit = min(meshes.max_panels(self.problem), convergence.MAX_ENTRIES // entries)
-        if mesh.size > limit:
+    def _survey_again(self, anew: bool = False) -> None:
+        """Widen the bounds by what a finer mesh shows."""
+        if anew or self.whole is not self._surveyed:
+            space = self._surveyed = self.whole
+            with np.errstate(all="ignore"):
+                found = survey.of(space, self.singular.cells(space), self.ends.turning_values(space))
+            self.survey = found if anew else self.survey.widened(found)
+
+    def _refine(self, space: PanelSpace, levels: Array, k: int) -> Failure | None:
+        """Refine the whole mesh, or the part of it that is kept."""
+        entries = len(self.problem.signs) * len(self.problem.statement.mass) * ORDER
+        limit = convergence.MAX_ENTRIES // (2 * entries * convergence.first_size(k))
+        if meshes.at_least(space, levels) > (limit := min(meshes.max_panels(self.problem), limit)):
             return Failure(
                 Reason.TOO_LARGE,
                 f"the eigenfunctions need more than {limit:,} panels, the limit for so many of "
                 "them; ask for fewer, or for lower ones",
             )
-        self.pencil = Pencil(PanelSpace(self.problem, mesh), self.singular)
+        rows = meshes.refined(space, levels).rows
+        if space is not self.whole:
+            rest = self.whole.mesh.rows
+            rows = np.concatenate((rest[: self.reach.first], rows, rest[self.reach.last :]))
+        self.whole = PanelSpace(self.problem, Panels.of_rows(rows))
+        return None
+
+    def _reach_for(self, values: list[complex]) -> Reach:
+        size = max(map(abs, [*values, *self.survey.inner[self.survey.finite_end > 0 :][:1]]))
+        return self.ends.reach(self.whole, values, size + self.survey.scale, self._care)
+
+    def _cut(self, k: int) -> Failure | None:
+        """Make the pencil on as much of the mesh as the targets need."""
+        while True:
+            mesh, self.reach = self.whole.mesh, self._reach_for(self.targets)
+            first, last, levels, *_ = self.reach
+            if not (levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()):
+                break
+            if failure := self._refine(self.whole, levels, k):
+                return failure
+        if first >= last:
+            return too_few(0)
+        cuts = [end for end in range(2) if (first, last)[end] != end * mesh.size]
+        space = PanelSpace(self.problem, Panels.of_rows(mesh.rows[first:last])) if cuts else self.whole
+        self.pencil = Pencil(space, self.singular, self.ends, cuts, self.targets[-1])
         return None
 
     def _foreseen(self, value: complex) -> Array:
         pencil = self.pencil
-        exponents = equations.exponents(
-            pencil.space, equations.shifted(pencil.at.coefficients, pencil.mass, value)
-        )
+        exponents = equations.exponents(pencil.space, equations.shifted(pencil.at.slopes, pencil.mass, value))
         return meshes.for_exponents(pencil.space, exponents, pencil.singular)
 
-    def prepare(self, k: int, centre: complex | None) -> Failure | None:
-        """Refine for layers and the envelope, for k modes, and for those at a centre.
-
-        With no centre, those at the finite end of the spectrum lie at the bottom of a well.
-        """
-        is_finite = math.isfinite(self.survey.low), math.isfinite(self.survey.high)
-        wavenumber = survey.layer_wavenumber(self.pencil) / meshes.RESOLVED_PHASE
+    def _fit(self, k: int, levels: Array | None = None) -> Failure | None:
+        """Refine by some levels, and for layers, the envelope, k modes and the last target."""
         while True:
-            space = self.pencil.space
-            mesh, order = space.mesh, int(space.orders.max())
-            needed = np.log2(np.maximum(space.by_panel(space.spans) * wavenumber / 2, 1))
-            levels = np.ceil(needed).astype(np.intp) * (mesh.is_terminal & (mesh.powers > 0))
-            steps = space.by_panel(np.ptp(self.pencil.weight.envelope, axis=1))
-            levels = np.maximum(levels, steps > weight.ENVELOPE_STEP)
-            if centre is not None:
-                levels = np.maximum(levels, self._foreseen(centre))
-            elif is_finite[0] != is_finite[1]:
-                self._survey_again()
-                levels = np.maximum(levels, self._foreseen(self.survey.inner[is_finite[1]]))
-            if space.cells * len(self.pencil.mass) * ORDER < max(
-                2 * convergence.first_size(k), _NODES_PER_VALUE * k
-            ):
-                levels = np.maximum(levels, 1 - mesh.is_terminal * (mesh.powers < 0))
-            if not np.minimum(levels, meshes.levels_left(mesh, order)).any():
-                break
-            if failure := self._refine(levels, k):
+            failure = None if levels is None else self._refine(self.pencil.space, levels, k)
+            if failure := failure or self._cut(k):
                 return failure
-        shifts = (self.survey.centre + self.survey.scale * OFFSETS[:2]).tolist()
+            space, mesh = self.pencil.space, self.pencil.space.mesh
+            wavenumber = survey.layer_wavenumber(self.pencil.at) / meshes.RESOLVED_PHASE
+            needed = np.log2(np.maximum(space.by_panel(space.spans) * wavenumber / 2, 1))
+            levels = np.ceil(needed).astype(np.intp) * (mesh.is_terminal & ~mesh.is_far)
+            is_steep = np.ptp(self.pencil.weight.envelope, axis=1) > weight.ENVELOPE_STEP
+            is_steep[self.pencil.singular] = False
+            levels = np.maximum(levels, space.by_panel(is_steep))
+            if self.reach.is_enough and not self.survey.is_compact:
+                levels = np.maximum(levels, self._foreseen(self.targets[-1]))
+            if math.prod(self.pencil.shape) < max(2 * convergence.first_size(k), _NODES_PER_VALUE * k):
+                levels = np.maximum(levels, 1 - (mesh.is_terminal & mesh.is_far))
+            if not (levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()):
+                return None
+
+    def start(self, way: int) -> float:
+        """Return about where the spectrum begins, at the end that lies one way."""
+        start, edge = self.survey.inner[way > 0], self.pencil.weight.edge
+        start = start if edge is None else edge
+        return way * max(way * start, way * self.continuum.limit) if self.continuum else start
+
+    def _within_limit(self, value: complex) -> complex:
+        is_clear = not self.continuum or self.continuum.rooms(np.array(value)) > self.continuum.margin
+        return value if is_clear or not self.continuum else self.continuum.limit
+
+    def prepare(self, k: int, centre: complex | None) -> Failure | None:
+        """Make a first mesh for k modes at a centre, or with none, at the finite end."""
+        if self.ends.oscillating is not None:
+            return no_convergence(
+                f"every solution oscillates without end towards x = {self.ends.oscillating:.6g}, "
+                "as in a potential that falls faster than −1/(4x²), so the spectrum has no end. "
+                "Keep the domain clear of that point"
+            )
+        way, scale = self.survey.finite_end, self.survey.scale
+        if way and (edge := self.ends.edge(way)) is not None and math.isfinite(edge):
+            distance = max(way * (self.survey.inner[way > 0] - edge), scale)
+            self.continuum = Continuum(edge, way, _FIRST_MARGIN * distance)
+            self._least_margin = max(_LAST_MARGIN * distance, _LEAST_MARGIN * abs(edge))
+        while True:  # a finer mesh may show a deeper well
+            target = self.survey.centre if centre is None else centre
+            if way and centre is None:
+                target = self.survey.inner[way > 0] - way * k * scale
+            if self.targets == (targets := [self._within_limit(target)]):
+                break
+            self.targets = targets
+            if failure := self._fit(k):
+                return failure
+            if way and centre is None:
+                self._survey_again()
+        shifts = (self.survey.centre + scale * OFFSETS[:2]).tolist()
         systems = (self.pencil.system(shift, is_closed=False) for shift in shifts)
-        return (
-            None if any(s.norm(s.probe()) < SINGULAR_NORM for s in systems) else self.every_number
-        )
+        return None if any(s.norm(s.probe()) < SINGULAR_NORM for s in systems) else self.every_number
+
+    def take_over(self, other: "Search", k: int) -> Failure | None:
+        """Go on from the mesh and the targets of the search on other sheets."""
+        self.whole = PanelSpace(self.problem, other.whole.mesh)
+        self.targets, self.continuum = other.targets, other.continuum
+        return self._cut(k)
 
     def smoothest(self, k: int, subspace: Subspace | None = None) -> complex | Failure:
         """Return about the eigenvalue of the smoothest eigenfunction, in any given subspace."""
@@ -166,9 +250,9 @@ class Search:
         subspace = subspace or self._goal(Wanted("nearest", k)).subspace(self.pencil, shift)
         if subspace is None:
             return self.every_number
-        pairs = subspace.ritz(np.ones(1))[0]
+        pairs = subspace.ritz()
         pairs = pairs.take(pairs.residuals <= max(KNOWN_RESIDUAL, pairs.residuals.min()))
-        state, own = subspace.states(pairs)[0], range(len(self.pencil.mass))
+        state, own = subspace.states(pairs), range(self.pencil.shape[1])
         values, slopes = (
             sum(
                 (abs(state.values((v, j))) ** 2 * subspace.pencil.measure).sum(axis=(1, 2))
@@ -197,24 +281,19 @@ class Search:
 
     def _levels(self, found: Found, measured: Modes) -> Array:
         """Return the refinement that some modes ask for."""
-        pencil, excess = self.pencil, measured.excess.copy()
         is_known = found.pairs.residuals < KNOWN_RESIDUAL
-        is_blamed = np.isin(np.arange(pencil.space.cells), pencil.singular) & found.is_exhausted
-        # Until it converges, a pair is mixed with the continuous spectrum.
-        excess[~found.is_converged] *= ~pencil.is_outer | is_blamed
-        excess[~is_known] *= is_blamed
-        levels = meshes.for_excess(pencil.space, excess.max(axis=0))
-        is_sharp = is_known & (measured.tails.max(axis=1) < modes.FAR_SHARE)
+        # A pair that will not converge may be held up by a singular point.
+        counts = np.repeat(is_known[:, None], self.pencil.space.cells, axis=1)
+        counts[:, self.pencil.singular] |= found.is_exhausted
+        levels = meshes.for_excess(self.pencil.space, np.where(counts, measured.excess, 0.0).max(axis=0))
+        is_sharp = is_known & (measured.tails.max(axis=1) < modes.ROUGH_TAIL)
         if is_sharp.any() and not self.survey.is_compact:
             values = measured.values[is_sharp]
             levels = np.maximum(levels, self._foreseen(values[abs(values - values[0]).argmax()]))
         return levels
 
-    def _settled(self, goal: Goal, subspace: Subspace) -> tuple[Found, Modes, Array] | None:
-        """Return the wanted pairs on this mesh, their modes, and the refinement that they need."""
-        found = goal.converged(subspace)
-        if not found.pairs.values.size:
-            return None
+    def _settled(self, goal: Goal, found: Found) -> tuple[Found, Modes, Array]:
+        """Return the pairs with any copies of them, their modes, and the refinement they need."""
         measured = goal.measured(found)
         levels = self._levels(found, measured)
         if levels.any() or checks.is_same(again := checks.with_copies(goal, found), found):
@@ -222,29 +301,44 @@ class Search:
         measured = goal.measured(again)
         return again, measured, self._levels(again, measured)
 
-    def _deep_tail(self, measured: Modes, levels: Array) -> float | None:
-        """Return the worst last coefficient at singular points that have been graded deeply.
+    def _nearer_to_continuum(self, goal: Goal, found: Found) -> complex | Failure:
+        """Aim nearer to the continuous spectrum, and return the next shift, unless none is nearer."""
+        assert self.continuum
+        (edge, way, margin), shift = self.continuum, found.subspace.shift
+        count = int(np.argmin(np.append(goal.is_clear(found.pairs.values), False)))
+        if self.continuum.limit in self.targets:
+            if not count and goal.wanted.kind == "end":
+                shift = edge + way * margin
+            distance = abs(shift - edge)
+            least = max(_LEAST_MARGIN * distance, self._least_margin)
+            if margin <= 2 * least:
+                return too_few(count)
+            share = max(min(margin / distance, _FIRST_MARGIN), _MARGIN_SHARE)
+            self.continuum = Continuum(edge, way, max(share * margin, least))
+        self.targets = [*self.targets, self.continuum.limit]
+        return self._fit(goal.wanted.k) or shift
 
-        Only those modes count that may be of the continuous spectrum.
-        """
-        pencil = self.pencil
-        graded = pencil.singular[levels[pencil.singular % levels.size] > 0]
-        if not graded.size or pencil.space.mesh.outer[graded % levels.size].max() >= _DEEP:
-            return None
-        is_doubtful = ~survey.is_discrete(pencil, measured.values, self.survey.scale)
-        return float(measured.tails[is_doubtful][:, graded].max()) if is_doubtful.any() else None
-
-    def _survey_again(self) -> None:
-        """Widen the bounds by what a finer mesh shows."""
-        if self.pencil is not self._surveyed:
-            old, new = self.survey, survey.of(self.pencil)
-            self.survey = old._replace(
-                low=min(old.low, new.low),
-                high=max(old.high, new.high),
-                bulk=(min(old.bulk[0], new.bulk[0]), max(old.bulk[1], new.bulk[1])),
-                inner=(min(old.inner[0], new.inner[0]), max(old.inner[1], new.inner[1])),
-            )
-            self._surveyed = self.pencil
+    def _retargeted(self, found: Found) -> bool | Failure:
+        """Say whether the values that were found need more of the mesh, and then aim at them."""
+        if not self.pencil.cuts:
+            return False
+        values, kept = found.pairs.values, self.reach
+        extremes = {values[k].item() for k in (values.real.argmin(), values.real.argmax(), -1)}
+        if self.problem.statement.constants or self.problem.statement.integrals:
+            vectors = found.subspace.vectors(found.pairs).reshape(values.size, len(self.problem.signs), -1)
+            width = math.prod(self.pencil.shape[1:])
+            last = [vectors[..., :: 1 - 2 * end][..., :width] for end in self.pencil.cuts if not kept.is_power[end]]
+            self._care *= 1 + (found.is_complete and abs(np.array(last)).max(initial=0.0) > _LAST_CELL_SHARE)
+        needed = self._reach_for([*extremes])
+        if needed.first >= kept.first and needed.last <= kept.last and (needed.is_enough or not needed.levels.any()):
+            if needed.is_enough:
+                return False
+            return too_few([self._reach_for([value]).is_enough for value in values.tolist()].index(False))
+        centre = values[0].item()
+        farther = sorted(extremes, key=lambda value: abs(value - centre))
+        slack = _TARGET_SLACK * (not self.continuum or self.continuum.rooms(values).min() > np.ptp(values.real))
+        self.targets = [*self.targets, *(value + slack * (value - centre) for value in farther)]
+        return True
 
     def _beyond(self, wanted: Wanted, found: Found) -> float | None:
         """Return a shift beside a value that lies nearer to the wanted end, if there is one."""
@@ -258,81 +352,62 @@ class Search:
 
     def run(self, wanted: Wanted, shift: complex) -> Result | Failure:
         """Return the wanted pairs, converged, resolved and checked."""
-        last, last_tail, failures = math.inf, math.inf, 0
+        last_tail, failures = math.inf, 0
         for _ in range(_MAX_ROUNDS):
             goal = self._goal(wanted)
             if (subspace := goal.subspace(self.pencil, shift)) is None:
                 return self.every_number
-            if (settled := self._settled(goal, subspace)) is None:
+            if self.continuum and self.continuum.limit in self.targets:
+                goal.approach_continuum(subspace)
+            if not (found := goal.converged(subspace)).pairs.values.size:
                 return no_convergence("the conditions may leave no eigenfunction")
-            found, measured, levels = settled
             logger.info(
-                "%d panels, %d vectors: residual %.1e, last coefficients %.1e",
+                "%d panels, %d vectors: residual %.1e",
                 self.pencil.space.mesh.size,
                 len(subspace.basis),
                 found.pairs.residuals.max(),
-                measured.tails.max(),
             )
-            shift = self._shift_for(wanted, found)
+            if not goal.is_clear(found.pairs.values).all():
+                if isinstance(nearer := self._nearer_to_continuum(goal, found), Failure):
+                    return nearer
+                shift = nearer
+                continue
+            found, measured, levels = self._settled(goal, found)
+            shift, tail = self._shift_for(wanted, found), float(measured.tails.max())
             if wanted.follows_centre:
                 wanted = wanted._replace(centre=found.pairs.values[0].item())
-            tail = float(measured.tails.max())
-            is_idle = self.pencil.space.mesh.size > _LARGE_MESH and tail > max(
-                last_tail / 2, _STUCK_TAIL
-            )
-            failures, last_tail = failures + (found.is_exhausted or is_idle), tail
-            is_stalled = failures > _MAX_FAILURES
-            if (worst := self._deep_tail(measured, levels)) is not None:
-                is_stalled |= worst > max(last / _GRADING_GAIN, _STUCK_TAIL)
-                last = worst
-            if levels.any() and not is_stalled:
-                if failure := self._refine(levels, wanted.k):
+            is_idle = self.pencil.space.mesh.size > _LARGE_MESH and tail > max(last_tail / 2, SINGULAR_TAIL)
+            if isinstance(is_retargeted := self._retargeted(found), Failure):
+                return is_retargeted
+            failures, last_tail = failures + (found.is_exhausted or is_idle or is_retargeted), tail
+            if (levels.any() or is_retargeted) and failures <= _MAX_FAILURES:
+                if failure := self._fit(wanted.k, levels):
                     return failure
             elif (farther := self._beyond(wanted, found)) is not None:
-                if is_stalled:
+                if failures > _MAX_FAILURES:
                     return no_convergence(_NO_END)
-                shift, last, failures = farther, math.inf, failures + 1
-            elif found.is_complete and _is_resolved(measured):
-                return _confirmed(Result(goal, found, measured))
+                shift, failures = farther, failures + 1
+            elif found.is_complete and _is_resolved(measured) and not is_retargeted:
+                return _confirmed(Result(goal, found, measured, self.whole.mesh, self.reach))
             else:
-                return self._too_few(found, measured)
+                return self._unresolved(found, measured)
         return no_convergence("the spectrum may be continuous, or the eigenfunctions not smooth")
 
-    def _too_few(self, found: Found, measured: Modes) -> Failure:
+    def _unresolved(self, found: Found, measured: Modes) -> Failure:
         """Return the failure of wanted pairs that never became eigenfunctions."""
-        pencil = self.pencil
-        at_singular = measured.tails[:, pencil.singular].max(axis=1, initial=0.0)
-        is_bound = at_singular <= _STUCK_TAIL
-        is_bound &= found.is_converged | bool(pencil.singular.size)
-        # The last cell towards a node holds modes of its own, just outside the continuum.
-        is_discrete = survey.is_discrete(pencil, measured.values, self.survey.scale)
-        is_bound |= is_discrete & (at_singular < 1 / 2)
-        is_bound &= found.pairs.residuals < KNOWN_RESIDUAL
-        count = int(np.argmin(np.append(is_bound, False)))
-        if not pencil.singular.size:
+        is_smooth = measured.tails[:, self.pencil.singular].max(axis=1, initial=0.0) <= SINGULAR_TAIL
+        if not is_smooth.all():
             return no_convergence(
-                f"only {count} were found. The spectrum may be continuous, or the conditions may "
-                "leave no more"
+                "an eigenfunction is unbounded or too rough at a singular point, so the spectrum "
+                "may be continuous. Ask for fewer, or keep the domain clear of that point"
             )
-        if count >= min(found.values.shape[1], is_bound.size) or (
-            is_discrete[count] and at_singular[count] < 1 / 2
-        ):
-            return no_convergence(
-                "an eigenfunction decays too slowly or is too rough at a singular end, or its "
-                "width is far from 1 on an unbounded domain. Ask for fewer, scale x, or pose the "
-                "problem on a bounded interval"
-            )
-        advice = f"Ask for at most {count}, or" if count else "For discrete values,"
-        return Failure(
-            Reason.NO_SOLUTION,
-            f"only {count} bound state(s) were found before the continuous spectrum: the next "
-            f"function does not decay, or is unbounded, at a singular end. {advice} pose the "
-            "problem on a bounded domain",
-        )
+        count = int(np.argmin(np.append(found.is_converged, False)))
+        cause = "" if count == found.values.size else f"only {count} were found. "
+        return no_convergence(f"{cause}The spectrum may be continuous, or the conditions may leave no more")
 
 
 def _is_resolved(measured: Modes) -> bool:
-    return bool((measured.tails <= np.maximum(_STUCK_TAIL, measured.allowed[:, None])).all())
+    return bool((measured.tails <= np.maximum(SINGULAR_TAIL, measured.allowed[:, None])).all())
 
 
 def _confirmed(result: Result) -> Result | Failure:

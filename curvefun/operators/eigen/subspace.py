@@ -6,7 +6,6 @@ See Ruhe, "Rational Krylov sequence methods for eigenvalue computation".
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.panels.space import State
+from curvefun.operators.problems.noise import gaussians
 
 # Derived tolerances
 #: A new vector that orthogonalization leaves this share of lies in the space already.
@@ -38,16 +38,10 @@ class Ritz(NamedTuple):
     residuals: Array
     #: The largest |μ| over each one's own, by which it feels the rounding of T.
     gains: Array
-    multipliers: Array
 
     def take(self, chosen: Array | slice) -> "Ritz":
         """Return some of the pairs."""
         return Ritz(*(array[chosen] for array in self))
-
-
-def joined(parts: Sequence[Ritz]) -> Ritz:
-    """Return several sets of pairs as one."""
-    return Ritz(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _orthonormal(block: Array, basis: Array) -> Array:
@@ -64,12 +58,15 @@ def _orthonormal(block: Array, basis: Array) -> Array:
     return block
 
 
-class Subspace:
-    """A space for one shift. With ``is_family`` it serves every Floquet multiplier."""
+def is_hermitian(matrix: Array) -> bool:
+    """Say whether a projection is Hermitian but for rounding."""
+    return bool(abs(matrix - matrix.conj().T).max(initial=0.0) <= _HERMITIAN_SHARE * abs(matrix).max(initial=0.0))
 
-    def __init__(
-        self, pencil: Pencil, shift: complex, is_family: bool = False, seed: int = 0
-    ) -> None:
+
+class Subspace:
+    """A space for one shift."""
+
+    def __init__(self, pencil: Pencil, shift: complex, seed: int = 0) -> None:
         self.pencil, self.shift, self.system = pencil, shift, pencil.system(shift)
         self.size = int(np.prod(pencil.shape))
         self.basis = np.zeros((0, self.size), self.system.kind)
@@ -78,28 +75,21 @@ class Subspace:
         #: Whether T is Hermitian, and whether it meets all the constraints.
         self.is_hermitian, self.is_exact = False, True
         self._random = np.random.default_rng(seed)
-        self.openings = pencil.openings(self.system) if is_family else None
-        self._starts: list[Array] = []
-        self._width = 0
+        #: The width of a block.
+        self.width = 0
 
     def random(self, count: int) -> Array:
-        """Return images of random vectors, and to start a family those of its openings."""
-        state = self.system.solve(
-            self.pencil.sides(self._random.standard_normal((count, self.size)))
-        )
-        vectors = self.pencil.vectors(state)
-        self.is_exact &= bool(
-            abs(self.system.constraints(state)).max(initial=0.0)
-            <= _EXACT_MISFIT * self.system.norm(state)
-        )
-        if self.openings is not None and not len(self.basis):
-            vectors = np.concatenate((self.pencil.vectors(self.openings), vectors))
-        self._width += len(vectors)
-        return vectors
+        """Return images of random vectors, which widen the blocks."""
+        sides = self.pencil.sides(self._random.standard_normal((count, self.size)))
+        state = self.system.solve(sides)
+        misfit = abs(self.system.constrained(state)).max(initial=0.0)
+        self.is_exact &= bool(misfit <= _EXACT_MISFIT * self.system.norm(state))
+        self.width += count
+        return self.pencil.vectors(state)
 
     def continuation(self, widened: bool = False) -> Array:
         """Return the next block, which spans T·V beyond V, or that and a random vector."""
-        block = self._random.standard_normal((self._width, len(self.basis))) @ self.remainders
+        block = self._random.standard_normal((self.width, len(self.basis))) @ self.remainders
         return np.concatenate((block, self.random(1))) if widened else block
 
     def extend(self, block: Array, count: int, shift: complex | None = None) -> None:
@@ -112,10 +102,7 @@ class Subspace:
         images, filled = [self.images], start
 
         def solved(vectors: Array) -> Array:
-            state = self.system.solve(pencil.sides(vectors))
-            if self.openings is not None:
-                self._starts.append(pencil.at_start(state))
-            images.append(pencil.vectors(state))
+            images.append(pencil.vectors(self.system.solve(pencil.sides(vectors))))
             return images[-1]
 
         while filled < start + count:
@@ -134,60 +121,31 @@ class Subspace:
         self.projection[:, start:] = (self.basis @ self.images[start:].conj().T).conj()
         rest = self.images[start:] - self.projection[:, start:].T @ self.basis
         self.remainders = np.concatenate((earlier - lower.T @ new, rest))
-        skew = abs(self.projection - self.projection.conj().T).max(initial=0.0)
-        self.is_hermitian = bool(skew <= _HERMITIAN_SHARE * abs(self.projection).max(initial=0.0))
+        self.is_hermitian = is_hermitian(self.projection)
 
-    def _amplitudes(self, multipliers: Array) -> Array:
-        """Return for each multiplier the map from coordinates to the amplitudes of the openings."""
-        assert self.openings is not None
-        own, change = self.pencil.at_start(self.openings).T, (multipliers - 1)[:, None, None]
-        return np.linalg.solve(
-            np.eye(len(own)) - change * own, change * np.concatenate(self._starts).T
-        )
-
-    def projections(self, multipliers: Array, size: int | None = None) -> Array:
-        """Return VᴴT(z)V for each multiplier z, on the first ``size`` vectors."""
-        own = self.projection[:size, :size]
-        if self.openings is None:
-            return own[None]
-        openings = self.basis[:size].conj() @ self.pencil.vectors(self.openings).T
-        return np.asarray(own + openings @ self._amplitudes(multipliers)[..., :size])
-
-    def ritz(self, multipliers: Array) -> list[Ritz]:
-        """Return the pairs for each multiplier, and note if a projection is not Hermitian."""
-        matrices = self.projections(multipliers)
-        skew = abs(matrices - matrices.conj().swapaxes(1, 2)).max(axis=(1, 2))
-        self.is_hermitian &= bool((skew <= _HERMITIAN_SHARE * abs(matrices).max(axis=(1, 2))).all())
-        mu, y = (
-            np.linalg.eigh((matrices + matrices.conj().swapaxes(1, 2)) / 2)
-            if self.is_hermitian
-            else np.linalg.eig(matrices)
-        )
-        # The remainders have about the rank of a block, so a few random sums of them show their
-        # norm.
-        count = self._width + _SPARE_SUMS
-        sketch = (
-            self._random.standard_normal((count, self.size)) @ self.remainders.T / math.sqrt(count)
-        )
-        misses, largest = np.linalg.norm(sketch @ y, axis=1), abs(mu).max(axis=1, keepdims=True)
+    def ritz(self, projection: Array | None = None) -> Ritz:
+        """Return the pairs of its projection, or of one that differs from that within the space."""
+        matrix = self.projection if projection is None else projection
+        if self.is_hermitian if projection is None else is_hermitian(matrix):
+            mu, y = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+        else:
+            mu, y = np.linalg.eig(matrix)
+        # The remainders have about the rank of a block, so a few random sums show their norm.
+        count = self.width + _SPARE_SUMS
+        sketch = gaussians((count, self.size), len(matrix)) @ self.remainders.T / math.sqrt(count)
+        misses, largest = np.linalg.norm(sketch @ y, axis=0), abs(mu).max()
         mu = np.where(abs(mu) > EPS**2 * largest, mu, EPS**2 * largest)
-        rows = self.shift + 1 / mu, mu, y.swapaxes(1, 2), misses / abs(mu), largest / abs(mu)
-        return [
-            Ritz._make([*fields, np.full(len(fields[0]), z)])
-            for *fields, z in zip(*rows, multipliers, strict=True)
-        ]
+        return Ritz(self.shift + 1 / mu, mu, y.T, misses / abs(mu), largest / abs(mu))
 
     def vectors(self, pairs: Ritz) -> Array:
         """Return the Ritz vectors."""
         return np.asarray(pairs.y @ self.basis)
 
-    def states(self, pairs: Ritz) -> tuple[State, Array]:
-        """Return the eigenfunctions, and by how much each misses the constraints, over its size."""
-        state = self.system.solve(self.pencil.sides(self.vectors(pairs) / pairs.mu[:, None]))
-        misfits = abs(self.system.constraints(state)).max(axis=-1, initial=0.0)
-        if self.openings is not None:
-            amplitudes = (
-                self._amplitudes(pairs.multipliers) @ (pairs.y / pairs.mu[:, None])[..., None]
-            )[..., 0]
-            state = State(state.space, state.x + np.tensordot(amplitudes, self.openings.x, 1))
-        return state, misfits / self.system.scaled(state.sizes).max(axis=(1, 2))
+    def states(self, pairs: Ritz) -> State:
+        """Return the eigenfunctions."""
+        return self.system.solve(self.pencil.sides(self.vectors(pairs) / pairs.mu[:, None]))
+
+    def misfits(self, states: State) -> Array:
+        """Return by how much each misses the constraints, over its size."""
+        misfits = abs(self.system.constrained(states)).max(axis=-1, initial=0.0)
+        return np.asarray(misfits / self.system.scaled(states.sizes).max(axis=(1, 2)))

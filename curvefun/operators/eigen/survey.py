@@ -14,15 +14,22 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.panels import ORDER
-from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.panels import equations
-from curvefun.operators.panels.space import Point, rule
+from curvefun.operators.panels.equations import Evaluation
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace, Point
 from curvefun.operators.problems import characteristic
+from curvefun.panels import mesh as meshes
 
 # Tuned values
-# No test is known to fix them.
+# Where no test is named, none is known to fix the value.
 #: The wavenumbers at which the symbol is sampled, over the lowest; the last two show its growth.
 _WAVENUMBERS = np.concatenate(([0.0], 2.0 ** np.arange(-1, 30, 1.5), [2.0**34, 2.0**40]))
+#: So many of the symbol's peaks between those are then found, by zooming in at these shares of
+#: their bracket so many times. See test_an_unstable_band_of_wavenumbers_is_found.
+_PEAKS, _ZOOM, _ZOOMS = 8, np.linspace(0, 1, 17), 6
+#: On an unbounded domain the spacing is about this many times the kinetic energy of the first mode.
+_SPACING_RATIO = 10.0
 #: A real part that is this share of the modulus is no rounding.
 _REAL_SHARE = 1e-6
 #: With a value or an integral of the unknown in the equation, the bounds are this many spacings
@@ -44,18 +51,32 @@ class Survey(NamedTuple):
     bulk: tuple[float, float]
     inner: tuple[float, float]
 
+    @property
+    def finite_end(self) -> int:
+        """−1 if the real parts have only a lower bound, +1 if only an upper, and otherwise 0."""
+        return math.isfinite(self.high) - math.isfinite(self.low)
 
-def layer_wavenumber(pencil: Pencil) -> float:
+    def widened(self, other: "Survey") -> "Survey":
+        """Return it with the bounds that another shows too."""
+        return self._replace(
+            low=min(self.low, other.low),
+            high=max(self.high, other.high),
+            bulk=(min(self.bulk[0], other.bulk[0]), max(self.bulk[1], other.bulk[1])),
+            inner=(min(self.inner[0], other.inner[0]), max(self.inner[1], other.inner[1])),
+        )
+
+
+def layer_wavenumber(at: Evaluation) -> float:
     """Return the largest wavenumber in τ at which two terms of one condition balance."""
     largest = 0.0
-    for condition in pencil.at.conditions:
+    for condition in at.conditions:
         terms = []
         for sites, weights in condition.sums:
             for (_, j), w in weights.items():
                 if isinstance(sites, Point):
                     terms.append((j, float(abs(w).max())))
                 else:  # an integral is a derivative of order −1
-                    density = w.reshape(-1, ORDER) / (pencil.space.rates * rule().weights)
+                    density = w.reshape(-1, ORDER) / (at.space.rates * rule().weights)
                     terms.append((j - 1, float(np.median(abs(density)))))
         for (j, high), (i, low) in itertools.permutations(terms, 2):
             if j > i and high:
@@ -63,85 +84,127 @@ def layer_wavenumber(pencil: Pencil) -> float:
     return largest
 
 
-def _symbol(pencil: Pencil, wavenumbers: Array, nodes: list[int]) -> Array | None:
-    def sampled(rows: list[characteristic.Coefficients]) -> list[characteristic.Coefficients]:
-        return [{key: c[:, nodes, None] for key, c in row.items()} for row in rows]
+class _Symbol:
+    """The symbol at a few nodes of each cell, as a function of the wavenumber."""
 
-    rows = sampled(pencil.at.coefficients)
-    for v in pencil.space.problem.statement.constants:  # a term of rank one is not in the symbol
-        rows[v] = {(v, 0): np.ones(1)}
-    return characteristic.symbol(rows, sampled(pencil.mass), wavenumbers)
+    def __init__(self, at: Evaluation, mass: Array) -> None:
+        self.layout = layout = at.space.layout
+        self.nodes = equations.FROZEN_NODES if layout.orders.size == 1 else np.array([ORDER // 2])
+        self.slopes, self.mass = at.slopes[..., self.nodes], mass[..., self.nodes]
+        for v in at.space.problem.statement.constants:  # a term of rank one is not in the symbol
+            self.slopes[:, v] = (np.arange(len(layout.keys)) == layout.own[v])[:, None]
+
+    def __call__(self, wavenumbers: Array, sites: tuple[Array, Array] | None = None) -> Array:
+        """Return it by cell, node, wavenumber and index, or at some cells and nodes; or NaN."""
+        tables = [self.slopes, self.mass]
+        if sites:
+            tables = [table[sites[0], ..., sites[1]][..., None] for table in tables]
+        values = characteristic.symbol(*tables, self.layout, wavenumbers)
+        if values is None:
+            return np.full((len(tables[0]), tables[0].shape[-1], wavenumbers.shape[-1], 1), np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def peaks(self, real: Array, wavenumbers: Array, way: int) -> Array:
+        """Return by cell and node the greatest of ``way`` times the real part, between samples too."""
+        heights = np.fmax.reduce(way * real, axis=-1)
+        best, inner = np.fmax.reduce(heights, axis=-1), heights[..., 1:-1]
+        is_peak = (inner > heights[..., :-2]) & (inner >= heights[..., 2:])
+        # A peak at κ = 0 is found already if the symbol is even.
+        is_peak &= (wavenumbers[..., 1:-1] != 0) | (heights[..., :-2] != heights[..., 2:])
+        if is_peak.any():
+            chosen = np.argsort(-inner[is_peak])[:_PEAKS]
+            cell, node, k = (index[chosen] for index in np.nonzero(is_peak))
+            low, high = (np.broadcast_to(wavenumbers, heights.shape)[cell, node, k + j] for j in (0, 2))
+            for _ in range(_ZOOMS):
+                trials = low[:, None] + np.outer(high - low, _ZOOM)
+                found = np.fmax.reduce(way * self(trials[:, None], (cell, node)).real, axis=-1)[:, 0]
+                middle = trials[np.arange(k.size), np.nan_to_num(found, nan=-np.inf).argmax(axis=1)]
+                low, high = middle - (high - low) * _ZOOM[1], middle + (high - low) * _ZOOM[1]
+            np.fmax.at(best, (cell, node), np.fmax.reduce(found, axis=1))
+        return np.asarray(best)
 
 
-def of(pencil: Pencil) -> Survey:
-    """Return the survey of a pencil."""
-    space, statement = pencil.space, pencil.space.problem.statement
-    lowest = math.pi / (2.0 if space.chart.is_line else float(space.spans[: space.mesh.size].sum()))
-    is_alone = space.orders.size == 1
-    nodes = equations.FROZEN_NODES if is_alone else [ORDER // 2]
-    both = lowest * np.concatenate((-_WAVENUMBERS[:0:-1], _WAVENUMBERS))
-    values = _symbol(pencil, both, nodes)
-    if values is None or not np.isfinite(values).any():
+def _lowest_wavenumbers(space: PanelSpace, nodes: Array) -> Array:
+    """Return about that of the smoothest mode in τ, by cell and node."""
+    if space.chart.is_bounded:
+        return np.full((1, 1), math.pi / space.spans[: space.mesh.size].sum())
+    rates = abs(space.rates / space.by_cell(space.jacobian))[:, nodes]
+    distances = abs(space.sites.offset).reshape(-1, ORDER).max(axis=1, keepdims=True)
+    lengths = np.minimum(distances, meshes.length_of(space.chart, [space.mesh]))
+    return np.asarray(math.pi / 2 / space.by_cell(lengths) / rates)
+
+
+def _ground_state(space: PanelSpace, potential: Array, stiffness: Array, order: float) -> tuple[float, float]:
+    """Return the least of V + K and that K, where K is the energy of a mode within {potential ≤ V}.
+
+    That is the estimate of the uncertainty principle, for the symbol potential + stiffness·κ^order.
+    """
+    widths = np.broadcast_to(space.spans[:, None] / potential.shape[1], potential.shape)
+    is_used = np.isfinite(potential) & (stiffness > 0) & ~space.is_far[:, None]
+    ranks = np.argsort(potential[is_used], kind="stable")
+    kinetic = np.cumsum((widths * stiffness ** (-1 / order))[is_used][ranks]) ** -order
+    best = np.argmin(potential[is_used][ranks] + kinetic)
+    return float(potential[is_used][ranks[best]]), float(kinetic[best])
+
+
+def _nonlocal_reach(at: Evaluation, mass: Array) -> float:
+    """Return a bound on how far the integral operators move an eigenvalue."""
+    space, reach = at.space, 0.0
+    for (index, _), matrix in zip(space.problem.statement.integrals, equations.kernel_matrices(space), strict=True):
+        factor = abs(at.slopes[:, : mass.shape[1], space.layout.own[index]]).max()
+        norm = abs(matrix.entries[~space.mesh.is_far.repeat(ORDER)]).sum(axis=1).max()
+        reach += float(factor / abs(mass).max() * norm)
+    return reach
+
+
+def of(space: PanelSpace, singular: Array, turning: Array | None = None) -> Survey:
+    """Return the survey of a problem. The ``singular`` cells count only at their middle.
+
+    ``turning`` may give at each node a value of λ short of which no solution oscillates there.
+    """
+    at, mass, statement = Evaluation(space.zero()), equations.mass_of(space), space.problem.statement
+    symbol, zero, is_near = _Symbol(at, mass), _WAVENUMBERS.size - 1, space.is_inner
+    lowest = _lowest_wavenumbers(space, symbol.nodes)
+    wavenumbers = lowest[..., None] * np.concatenate((-_WAVENUMBERS[:0:-1], _WAVENUMBERS))
+    values = symbol(wavenumbers)
+    if np.isnan(values[is_near]).all():
         return Survey(1.0, -math.inf, math.inf, 0.0, False, (-math.inf, math.inf), (0.0, 0.0))
-    values, zero = np.where(np.isfinite(values), values, np.nan), _WAVENUMBERS.size - 1
-    is_near = space.is_inner
-    steps = abs(values[is_near, :, zero + 3] - values[is_near, :, zero + 2])
-    scale = (
-        float(np.nanmedian(np.fmax.reduce(steps, axis=-1))) / 2 if np.isfinite(steps).any() else 0.0
-    )
-    smooth = values[is_near, :, zero + (0 if np.isfinite(values[is_near, :, zero]).all() else 2)]
-    centre = complex(np.nanmean(smooth))
-    reach = 0.0
-    for (index, _), matrix in zip(
-        statement.integrals, equations.kernel_matrices(space), strict=True
-    ):
-        factors = [
-            abs(e[index, 0]).max()
-            for e in pencil.at.coefficients[: len(pencil.mass)]
-            if (index, 0) in e
-        ]
-        mass = max(abs(c).max() for m in pencil.mass for c in m.values())
-        norm = float(abs(matrix[(space.mesh.powers > 0).repeat(ORDER)]).sum(axis=1).max())
-        reach += max(factors, default=0.0) / mass * norm
-    is_compact = not space.orders[: len(pencil.mass)].any()
+    steps = np.fmax.reduce(abs(values[is_near, :, zero + 3] - values[is_near, :, zero + 2]), axis=-1)
+    scale = float(np.median(steps[steps >= 0])) / 2 if (steps >= 0).any() else 0.0
+    smooth = values[is_near, :, zero + 2 * int(np.isnan(values[is_near, :, zero]).any())]
+    centre = complex(smooth[~np.isnan(smooth)].mean())
+    is_compact, reach = not space.layout.orders[: mass.shape[1]].any(), _nonlocal_reach(at, mass)
     scale = (reach if is_compact else scale) or abs(centre) or 1.0
     if statement.integrals or statement.constants:
         reach = 2 * scale if is_compact and not statement.constants else _NONLOCAL_REACH * scale
-    if wavenumber := layer_wavenumber(pencil):
-        fastest = _symbol(pencil, np.array([2 * wavenumber, 0.0]), nodes)
-        assert fastest is not None
-        changes = abs(fastest[:, :, 0] - np.nan_to_num(fastest[:, :, 1], posinf=0.0, neginf=0.0))
-        reach = max(reach, float(np.nanmax(np.nan_to_num(changes[is_near], posinf=0.0))))
-    last, before = values[:, :, [0, -1]], values[:, :, [1, -2]]
+    if wavenumber := layer_wavenumber(at):
+        fastest = np.nan_to_num(symbol(np.array([2 * wavenumber, 0.0]))[is_near])
+        reach = max(reach, float(abs(fastest[:, :, 0] - fastest[:, :, 1]).max()))
+    shown = values[is_near if space.chart.is_bounded else ~space.is_far]
+    last, before = shown[:, :, [0, -1]], shown[:, :, [1, -2]]
     grows = (abs(last.real) > 2 * abs(before.real)) & (abs(last.real) > _REAL_SHARE * abs(last))
-    grows[~is_near] = False
     # Where the real parts do not grow, those of the large wavenumbers are only rounding.
-    real = np.where(abs(values.real) > _REAL_SHARE * abs(values), values.real, centre.real)
-    low = -math.inf if (grows & (last.real < 0)).any() else float(real.min())
-    high = math.inf if (grows & (last.real > 0)).any() else float(real.max())
-    real[pencil.singular] = real[pencil.singular][:, [len(nodes) // 2]]
-    is_finite = np.tile(space.mesh.powers > 0, len(space.signs))
-    if not (space.chart.is_bounded or is_finite[pencil.singular].any()):
-        is_near = is_finite  # a well may lie anywhere, and all around it is continuous spectrum
-    inner = float(real[is_near].min()), float(real[is_near].max())
-    if (edge := pencil.weight.edge) is not None:
-        inner, centre = (edge, edge), complex(edge, centre.imag)
+    real = np.where(abs(values.real) <= _REAL_SHARE * abs(values), centre.real * (values != 0), values.real)
+    if not (space.chart.is_bounded or (~space.is_far[singular]).any()):
+        is_near = ~space.is_far  # a well may lie anywhere, and all around it is continuous spectrum
+    bulk, inner = [], []
+    for way in (-1, 1):
+        is_endless = (grows & (way * last.real > 0)).any()
+        heights = np.fmax.reduce(way * real, axis=(2, 3)) if is_endless else symbol.peaks(real, wavenumbers, way)
+        if turning is not None and not is_endless:
+            heights = np.fmin(heights, way * turning[:, symbol.nodes])
+        bulk.append(way * (math.inf if is_endless else float(np.nanmax(heights))))
+        heights[singular] = heights[singular, symbol.nodes.size // 2, None]
+        inner.append(way * float(np.nanmax(heights[is_near])))
+    if not space.chart.is_bounded and math.isinf(bulk[0]) != math.isinf(bulk[1]):
+        way = 1 if math.isinf(bulk[1]) else -1
+        large = np.fmax.reduce(abs(values[:, :, -2:] - values[:, :, zero, None]), axis=-1)
+        order = np.nanmedian(np.log(large[..., 1] / large[..., 0])) / np.log(_WAVENUMBERS[-1] / _WAVENUMBERS[-2])
+        stiffness = large[..., 1] / wavenumbers[..., -1] ** order
+        potential = np.fmin.reduce(way * values[:, :, zero].real, axis=-1)
+        if order > 0 and np.isfinite(potential).any():
+            level, kinetic = _ground_state(space, potential, stiffness, order)
+            scale, inner[way < 0] = _SPACING_RATIO * kinetic, way * (level - kinetic)
+            centre = complex(way * level, centre.imag)
     centre = centre if centre.imag else centre.real
-    return Survey(scale, low - reach, high + reach, centre, is_compact, (low, high), inner)
-
-
-def is_discrete(pencil: Pencil, values: Array, scale: float) -> Array:
-    """Say which values lie clear of the continuous spectrum.
-
-    That is within the range of the symbol at the ends which are infinitely far.
-    """
-    cells, mesh = pencil.open_cells, pencil.space.mesh
-    both = np.concatenate((-_WAVENUMBERS, _WAVENUMBERS))
-    if not cells.size or (symbol := _symbol(pencil, both, [0, ORDER - 1])) is None:
-        return np.zeros(values.size, bool)
-    real = symbol[cells, np.where(mesh.rows[cells % mesh.size, 4] > 0, 0, 1)].real
-    # The real parts run from those at κ = 0 to infinity, one way or both.
-    rest, margin = real[:, 0], _REAL_SHARE * scale
-    is_below = (real >= rest.min()).all() & (values.real < rest.min() - margin)
-    is_above = (real <= rest.max()).all() & (values.real > rest.max() + margin)
-    return np.asarray(is_below | is_above)
+    return Survey(scale, bulk[0] - reach, bulk[1] + reach, centre, is_compact, (bulk[0], bulk[1]), (inner[0], inner[1]))

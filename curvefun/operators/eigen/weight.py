@@ -8,14 +8,12 @@ hundreds of decades. Elsewhere it need not, and may keep its size where the weig
 rounding is measured against an *envelope*, and the weight is kept from falling far below that.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.panels import ORDER
-from curvefun.operators.panels.space import PanelSpace, rule
-from curvefun.operators.problems.characteristic import Coefficients
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace
 from curvefun.operators.symbolic.expressions import Functional
 from curvefun.operators.symbolic.traversal import nodes_in
 
@@ -38,13 +36,13 @@ def _integral(space: PanelSpace, slopes: Array) -> Array:
     totals = totals.reshape(len(space.signs), -1)
     before = np.cumsum(totals, axis=1) - totals
     before -= before[:, [space.mesh.size // 2]] * (not _is_loop(space))
-    return np.asarray(before.reshape(-1, 1) + slopes @ rule().integral.T)
+    return np.asarray(before.reshape(-1, 1) + slopes @ rule().integral)
 
 
 def _singular_integral(space: PanelSpace, slopes: Array, singular: Array) -> Array:
     """Return that integral, with the pole that the slopes have at a singular point done exactly."""
     sides, residues = np.zeros((2, space.cells, 1))
-    sides[singular, 0] = np.sign(space.mesh.rows[singular % space.mesh.size, 4])
+    sides[singular, 0] = np.where(space.starts_inside[singular], 1, -1)
     distances = 1 + sides * rule().nodes
     nearest = np.where(sides[singular, 0] > 0, 0, -1)
     residues[singular, 0] = (slopes * distances * sides)[singular, nearest]
@@ -67,42 +65,53 @@ def _is_periodic(space: PanelSpace) -> bool:
 class Weight:
     """The ``density`` of the weight at the nodes, and the logarithm of the ``envelope`` there.
 
-    Both are constant for a system, or if the mass has derivatives.
+    Both are constant for a system, or if the mass has derivatives. The cells that crowd a singular
+    end say nothing of where the spectrum begins.
     """
 
     def __init__(
-        self, space: PanelSpace, c: Coefficients, mass: Sequence[Coefficients], singular: Array
+        self, space: PanelSpace, slopes: Array, mass: Array, singular: Array, is_crowded: Array
     ) -> None:
         self.density, self.envelope = np.ones_like(space.rates), np.zeros_like(space.rates)
+        #: The envelope itself on each cell.
+        self.on_cells: Array | float = 1.0
         #: With an envelope that varies, about the eigenvalue at the finite end of the spectrum.
         self.edge: float | None = None
-        order, *others = space.problem.orders
-        if others or not order or (0, order) not in c or [*mass[0]] != [(0, 0)]:
+        (order, *others), c = space.problem.orders, slopes[:, 0].swapaxes(0, 1)
+        if others or not (order and c[order].any()) or mass[:, 0, 1:].any():
             return
-        lower, m = c.get((0, order - 1), 0.0) / c[0, order], mass[0][0, 0] / c[0, order]
+        lower, m = c[order - 1] / c[order], mass[:, 0, 0] / c[order]
         drift = lower.real / order * (order > 1)
-        if _is_periodic(space):  # the weight must be periodic too
+        is_periodic = drift.any() and _is_periodic(space)
+        if is_periodic:  # the weight must be periodic too
             drift = drift - (abs(space.rates) * drift @ rule().weights).sum() / space.spans.sum()
-        elif order == 2 and space.chart.is_bounded and drift.any():
-            self._follow(space, drift, (c.get((0, 0), 0.0) / c[0, 2]).real, m.real)
-        logs = np.log(abs(m)) + 2 * _singular_integral(space, drift * space.rates, singular)
+        symmetric = -_singular_integral(space, drift * space.rates, singular) if drift.any() else drift
+        if order == 2 and drift.any() and not (is_periodic or (space.is_far & space.is_terminal).any()):
+            self._follow(space, drift, (c[0] / c[2]).real, m.real, symmetric, is_crowded)
+        logs = np.log(abs(m)) - 2 * symmetric
         logs += 2 * self.envelope
         logs = np.nan_to_num(logs - np.nanmax(logs[space.is_inner, ORDER // 2]), nan=-np.inf)
         logs = np.maximum(logs, np.log(_LEAST_WEIGHT)) - 2 * self.envelope
         self.density = np.exp(np.minimum(logs, _LARGEST_LOG))
 
-    def _follow(self, space: PanelSpace, drift: Array, c: Array, m: Array) -> None:
+    def _follow(
+        self, space: PanelSpace, drift: Array, c: Array, m: Array, symmetric: Array, is_crowded: Array
+    ) -> None:
         """Find the envelope of δ²u + 2·drift·δu + c·u = λ·m·u, at the first λ that oscillates.
 
         The exponents are −drift ± √(drift² − c + λ·m). The envelope's slope is the least that lies
-        between their real parts, which keeps the problem for u/envelope well conditioned.
+        between their real parts, which keeps the problem for u/envelope well conditioned. But it
+        falls at least as the weight grows, or rounding would weigh more than the eigenfunction.
         """
         if not ((m > 0).all() or (m < 0).all()):
             return
         potential = (drift**2 - c) / abs(m)
-        root = np.sqrt(abs(m) * (potential - potential.min()))
+        bottom = np.where(is_crowded[:, None], np.inf, potential).argmin()
+        root = np.sqrt(abs(m) * np.maximum(potential - potential.flat[bottom], 0.0))
         slopes = -np.sign(drift) * np.maximum(abs(drift) - root, 0.0)
         logs = _integral(space, slopes * space.rates)
+        logs = np.minimum(logs - logs.flat[bottom], symmetric - symmetric.flat[bottom])
         if ENVELOPE_STEP < np.ptp(logs) < _LARGEST_LOG:
             self.envelope = logs - (logs.max() + logs.min()) / 2
-            self.edge = float(-np.sign(m[0, 0]) * potential.min())
+            self.on_cells = np.exp(self.envelope.mean(axis=1))
+            self.edge = float(-np.sign(m[0, 0]) * potential.flat[bottom])

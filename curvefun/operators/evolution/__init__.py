@@ -6,5 +6,5 @@ Read `driver` first. It is all that `operator` imports.
     radau       one step of the Radau IIA method, on one mesh
     tolerance   the errors that a step may have, and the refinement that it asks for
     control     the choice of the steps and of the meshes
-    driver      the arguments, the loop over the steps, and the outputs
+    driver      the arguments, the choice of a method, and the outputs
 """

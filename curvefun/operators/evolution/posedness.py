@@ -6,41 +6,40 @@ away from it. See Kreiss and Lorenz, "Initial-Boundary Value Problems and the Na
 Equations", chapters 2 and 7.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import SolveError
-from curvefun.operators.discretization.system import SINGULAR_NORM
 from curvefun.operators.evolution.radau import Step
 from curvefun.operators.panels import equations
-from curvefun.operators.panels.equations import Evaluation
+from curvefun.operators.panels.equations import FROZEN_NODES, Evaluation
 from curvefun.operators.panels.space import Point, State
-from curvefun.operators.panels.system import NOISE_RATIO, PanelSystem
+from curvefun.operators.panels.system import PanelSystem
 from curvefun.operators.problems import characteristic
-from curvefun.operators.problems.characteristic import Coefficients
+from curvefun.operators.problems.noise import NOISE_RATIO, SINGULAR_NORM
 
 # Tuned values
 # See test_an_ill_posed_problem_is_refused for each.
 #: The two wavenumbers whose growth rates are compared, over the lowest.
 _WAVENUMBERS = np.array([2.0**24, 2.0**32])
+#: Those at which the symbol is searched for a mode that is not damped.
+_EVERY_WAVENUMBER = np.append(0.0, np.outer((1, -1), 2.0 ** np.arange(40)))
 #: A real part counts if it is this share of the largest modulus.
 _REAL_SHARE = 1e-6
 #: The s at which the modes are counted, over the rate of the smoothest.
 _LARGE_RATE = 1e12
 
 
-def _symbol(at: Evaluation, mass: Sequence[Coefficients], wavenumbers: Array) -> Array | None:
-    lowest = 1.0 if at.state.space.chart.is_line else 1 / at.state.space.spans.sum()
-    rows, weights = (
-        [{key: c[..., None] for key, c in e.items()} for e in equations.frozen(part)]
-        for part in (at.coefficients, mass)
-    )
-    return characteristic.symbol(rows, weights, lowest * wavenumbers)
+def _symbol(at: Evaluation, mass: Array, wavenumbers: Array) -> Array | None:
+    space = at.space
+    length = space.spans.sum() if space.chart.is_bounded else space.spans[~space.is_far].min()
+    tables = at.slopes[..., FROZEN_NODES], mass[..., FROZEN_NODES]
+    return characteristic.symbol(*tables, space.layout, wavenumbers / length)
 
 
-def require_stability(at: Evaluation, mass: Sequence[Coefficients], t: float) -> None:
+def require_stability(at: Evaluation, mass: Array, t: float) -> None:
     """Raise if there is an x at which ever shorter waves grow ever faster."""
     values = _symbol(at, mass, np.concatenate((_WAVENUMBERS, -_WAVENUMBERS)))
     if values is None:
@@ -49,8 +48,7 @@ def require_stability(at: Evaluation, mass: Sequence[Coefficients], t: float) ->
     slow, fast = rates[..., ::2], rates[..., 1::2]
     grows = (fast > 4 * abs(slow)) & (fast > _REAL_SHARE * np.nanmax(abs(values)))
     if grows.any():
-        space, cell = at.state.space, np.argmax(np.where(grows, fast, 0.0).max(axis=(1, 2)))
-        x = (space.sites.x + space.sites.offset).reshape(space.mesh.size, -1)
+        x, cell = at.space.x, np.argmax(np.where(grows, fast, 0.0).max(axis=(1, 2)))
         raise SolveError(
             f"the problem is ill-posed at t = {t:.6g}: near x = {x[cell % len(x)].mean():.3g} ever "
             "shorter waves grow ever faster, as in the backward heat equation. Check the sign of "
@@ -58,7 +56,16 @@ def require_stability(at: Evaluation, mass: Sequence[Coefficients], t: float) ->
         )
 
 
-def require_a_start(at: Evaluation, mass: Sequence[Coefficients], singular: Array) -> None:
+def smoothing_time(at: Evaluation, mass: Array) -> float:
+    """Return how long every mode either hardly changes or is damped, as in a parabolic problem."""
+    values = _symbol(at, mass, _EVERY_WAVENUMBER)
+    if values is None:
+        return 0.0
+    rate = float(abs(values[~(values.real < -abs(values) / 2)]).max(initial=0.0))
+    return 1 / rate if rate > 0 else math.inf if rate == 0 else 0.0
+
+
+def require_a_start(at: Evaluation, mass: Array, singular: Array) -> None:
     """Raise if the initial function is unfit, or the conditions are at the wrong end."""
     if not at.is_finite:
         raise SolveError("the equation or a condition is not finite for the initial function")
@@ -67,9 +74,10 @@ def require_a_start(at: Evaluation, mass: Sequence[Coefficients], singular: Arra
             f"the problem is ill-posed: waves enter at x = {x:.6g}, which has too few "
             "conditions, while the other end has too many. Move a condition there"
         )
+    require_stability(at, mass, 0.0)
 
 
-def require_a_first_step(system: PanelSystem, step: Step | None, tol: float) -> None:
+def require_a_first_step(system: PanelSystem, step: Step, tol: float) -> None:
     """Raise if the conditions are too few for a first step, or too many."""
     problem = system.space.problem
     if problem.lacks_conditions and not system.norm(system.probe()) < SINGULAR_NORM:
@@ -77,16 +85,16 @@ def require_a_first_step(system: PanelSystem, step: Step | None, tol: float) -> 
             "the problem is ill-posed: its solution is not unique, since it has too few "
             'conditions. Give one for each order in x, or bc="periodic"'
         )
-    if step and problem.has_surplus:
-        end = State(system.space, step.stages.x[-1])
+    if step.is_converged and problem.has_surplus:
+        end = State(system.space, step.stages.levels[-1])
         allowed = max(tol * system.norm(end), NOISE_RATIO * system.scaled(end.tails).max())
         if abs(system.misfit(Evaluation(end))).max() > allowed:
             raise SolveError("the problem is ill-posed: it has more conditions than it can meet")
 
 
-def _starved_end(at: Evaluation, mass: Sequence[Coefficients], singular: Array) -> float | None:
+def _starved_end(at: Evaluation, mass: Array, singular: Array) -> float | None:
     """Return an end that has too few conditions while the other has too many, if one has."""
-    space, chart = at.state.space, at.state.space.chart
+    space, chart = at.space, at.space.chart
     reads = [
         {(s.cell, s.z) if isinstance(s, Point) else None for s, _ in c.sums} for c in at.conditions
     ]
@@ -95,7 +103,7 @@ def _starved_end(at: Evaluation, mass: Sequence[Coefficients], singular: Array) 
     if values is None or singular.size or len(space.signs) > 1 or sum(given) < len(reads):
         return None
     rate = _LARGE_RATE * (float(abs(values).max()) or 1.0)
-    mu = equations.exponents(space, equations.shifted(at.coefficients, mass, rate))
+    mu = equations.exponents(space, equations.shifted(at.slopes, mass, rate))
     needed = [
         (way * m.real > _REAL_SHARE * abs(m)).sum() for way, m in ((-1, mu[0, 0]), (1, mu[-1, -1]))
     ]
@@ -110,8 +118,8 @@ def turning_cells(at: Evaluation) -> Array:
 
     Continuity alone does not then fix the mode that vanishes at the nodes.
     """
-    space = at.state.space
-    if space.orders.tolist() != [1]:
+    space = at.space
+    if space.problem.orders != [1]:
         return np.empty(0, np.intp)
-    speeds = at.coefficients[0][0, 1].real * space.rates
+    speeds = at.slopes[:, 0, 1].real * space.rates
     return np.arange(space.cells * bool(speeds.min() <= 0 <= speeds.max()))

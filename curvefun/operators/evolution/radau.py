@@ -17,11 +17,11 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from curvefun._common import EPS, Array
+from curvefun.formulas.source import MAX_MAGNITUDE
 from curvefun.operators.panels import equations
 from curvefun.operators.panels.equations import Evaluation
-from curvefun.operators.panels.space import PanelSpace, State
-from curvefun.operators.panels.system import PanelSystem
-from curvefun.operators.problems.characteristic import Coefficients
+from curvefun.operators.panels.space import State
+from curvefun.operators.panels.system import PanelSystem, constraints_of
 
 # Limits
 #: The most simplified Newton steps.
@@ -67,6 +67,7 @@ class Step(NamedTuple):
     stages: State
     values: Array
     h: float
+    is_converged: bool
 
     def at(self, share: float) -> Array:
         """Return the unknowns at a share of the step."""
@@ -74,8 +75,8 @@ class Step(NamedTuple):
         return np.asarray(self.values[-1] + np.tensordot(weights, self.values - self.values[-1], 1))
 
     def next_stages(self, ratio: float) -> Array:
-        """Return the vectors of the stages of a next step, ``ratio`` times as long, as a guess."""
-        nodes, x = tableau().nodes[1:], self.stages.x
+        """Return the levels of the stages of a next step, ``ratio`` times as long, as a guess."""
+        nodes, x = tableau().nodes[1:], self.stages.levels
         known = chebyshev.chebvander(2 * nodes - 1, STAGES - 1)
         wanted = chebyshev.chebvander(1 + 2 * nodes * ratio, STAGES - 1)
         return np.asarray(x[-1] + np.tensordot(wanted @ np.linalg.inv(known), x - x[-1], 1))
@@ -83,89 +84,73 @@ class Step(NamedTuple):
 
 def unknowns(state: State) -> Array:
     """Return the caller's unknowns at the nodes, by any leading axes, cell, unknown and node."""
-    count = len(state.space.problem.statement.mass)
-    return np.stack([state.values((v, 0)) for v in range(count)], axis=-2)
+    return state.unknowns(len(state.space.problem.statement.mass))
+
+
+def _times(matrix: Array, stages: Array) -> Array:
+    return (matrix @ stages.reshape(len(stages), -1)).reshape(len(matrix), *stages.shape[1:])
 
 
 class Stepper:
-    """Steps of one length on one space, with the derivative L′ of one state."""
+    """Steps of one length on one space, with the derivative L′ of one state.
 
-    def __init__(
-        self,
-        at: Evaluation,
-        mass: list[Coefficients],
-        singular: Array,
-        scales: Array,
-        h: float,
-        is_real: bool,
-    ) -> None:
-        self.space: PanelSpace = at.state.space
-        self.h, self.is_real = h, is_real
+    The unknowns have about these ``sizes``, which are 0 where they are not known.
+    """
+
+    def __init__(self, at: Evaluation, mass: Array, singular: Array, h: float, sizes: Array) -> None:
+        self.space, self.h, constraints = at.space, h, constraints_of(at, singular)
+        real, *others = (tableau().gamma[STAGES // 2 :] / h).tolist()
+        slopes = equations.shifted(at.slopes, mass, real.real)
+        scales = equations.balanced_scales(at.space, slopes)
+        if (known := np.flatnonzero(sizes)).size:
+            scales *= sizes.max() / scales[sizes.argmax()]
+            scales[known] = sizes[known]
+        #: The system of the real eigenvalue. The others are in its units.
+        self.system = PanelSystem(at, constraints, scales / scales.max(), slopes)
+        kind = np.result_type(self.system.kind, at.state.levels, at.values, constraints.targets)
         # For a real problem, the stages of conjugate eigenvalues are conjugate.
-        shifts = tableau().gamma[: STAGES // 2 + 1 if is_real else STAGES] / h
-        matrices = [
-            equations.shifted(at.coefficients, mass, s if s.imag else s.real)
-            for s in shifts.tolist()
+        self.is_real = kind.kind != "c"
+        shifts = [s.conjugate() for s in others[::-1]] + others * (not self.is_real)
+        self._systems = [self.system.with_slopes(equations.shifted(at.slopes, mass, s)) for s in shifts]
+        self._systems.insert(STAGES // 2, self.system)
+
+    def _solved(self, f: Array, g: Array | None = None) -> Array:
+        """Return the levels of the stages, for the sides of their equations and constraints."""
+        count, further = len(self._systems), self.space.layout.orders.size - f.shape[-2]
+        sides = [np.pad(f, [(0, 0)] * (f.ndim - 2) + [(0, further), (0, 0)]) if further else f]
+        sides = [_times(tableau().t_inverse[:count], side) for side in sides + [g] * (g is not None)]
+        modes = [
+            system.solve(*(side[k].real if self.is_real and system is self.system else side[k] for side in sides)).levels
+            for k, system in enumerate(self._systems)
         ]
-        # With one set of exponents, the systems scale their constraints alike.
-        exponents = equations.exponents(self.space, matrices[STAGES // 2])
-        self.systems = [PanelSystem(at, singular, scales, c, exponents) for c in matrices]
-
-    def _to_modes(self, stages: Array) -> list[Array]:
-        modes = np.tensordot(tableau().t_inverse[: len(self.systems)], stages, 1)
-        return [*modes[:-1], modes[-1].real] if self.is_real else list(modes)
-
-    def _from_modes(self, modes: list[Array]) -> Array:
         if not self.is_real:
-            return np.tensordot(tableau().t, np.array(modes), 1)
-        doubled = tableau().t[:, : len(modes)] * np.append([2] * (len(modes) - 1), 1)
-        return np.tensordot(doubled, np.array(modes), 1).real
+            return _times(tableau().t, np.array(modes))
+        return _times(tableau().t[:, :count] * np.append([2] * (count - 1), 1), np.array(modes)).real
 
-    def _padded(self, values: Array) -> Array:
-        further = self.space.orders.size - values.shape[-2]
-        return (
-            np.pad(values, [(0, 0)] * (values.ndim - 2) + [(0, further), (0, 0)])
-            if further
-            else values
-        )
-
-    def step(self, origin: Array, guess: Array, sizes: Array, tol: float) -> Step | None:
-        """Return the step from some values, or None if Newton's method does not converge."""
-        space, x, last = self.space, guess, math.inf
-        for count in range(_MAX_ITERATIONS):
-            stages = State(space, x)
-            values, conditions, integrands = equations.values_at(stages)
-            rates = np.tensordot(tableau().w, unknowns(stages) - origin, 1) / self.h
-            misses = (
-                self._padded(rates) - values,
-                -self.systems[0].misfit_of(stages, conditions, integrands),
-            )
-            modes = [
-                s.solve(f, g).x
-                for s, f, g in zip(self.systems, *map(self._to_modes, misses), strict=True)
-            ]
-            change = self._from_modes(modes)
-            x = x + change
-            now, moved = (abs(unknowns(State(space, a))).max(axis=(0, 1, 3)) for a in (x, change))
-            now = sizes if sizes.all() else np.maximum(sizes, now)
-            size = float((moved / np.where(now > 0, now, 1.0)).max())
+    def step(self, origin: Array, guess: Array, sizes: Array, tol: float) -> Step:
+        """Return the step from some values, or the last iterate that came nearer to it."""
+        stages, last, count = self.space.integrated(guess.copy()), math.inf, origin.shape[1]
+        is_converged = False
+        for _ in range(_MAX_ITERATIONS):
+            at = Evaluation(stages)
+            misses = -at.values
+            rates = _times(tableau().w / self.h, unknowns(stages) - origin)
+            misses = misses.astype(np.result_type(misses, rates), copy=False)
+            misses[:, :, :count] += rates
+            change = State(self.space, self._solved(misses, -self.system.misfit(at)))
+            trial = stages.plus(change)
+            now, moved = (abs(unknowns(a)).max(axis=(0, 1, 3)) for a in (trial, change))
+            size = float((moved / np.maximum(np.maximum(sizes, now), 1 / MAX_MAGNITUDE)).max())
             if not size < last:
-                if not size <= tol:
-                    return None
+                is_converged = size <= tol
                 break
-            remainder = size * min(1.0, 2 * size / last) if count else size
-            if remainder <= max(NEWTON_SHARE * tol, _ROUNDING):
+            stages, remainder = trial, size * min(1.0, 2 * size / last) if last < math.inf else size
+            if is_converged := remainder <= max(NEWTON_SHARE * tol, _ROUNDING):
                 break
             last = size
-        else:
-            return None
-        stages = State(space, x)
-        return Step(stages, np.concatenate((origin[None], unknowns(stages))), self.h)
+        return Step(stages, np.concatenate((origin[None], unknowns(stages))), self.h, is_converged)
 
-    def carried(self, perturbation: Array) -> Array:
-        """Return what the linearized step makes of a small change in the unknowns."""
-        sides = self._to_modes(
-            np.multiply.outer(-tableau().w.sum(axis=1) / self.h, self._padded(perturbation))
-        )
-        modes = [system.solve(f).x for system, f in zip(self.systems, sides, strict=True)]
-        return unknowns(State(self.space, self._from_modes(modes)[-1]))
+    def carried(self, perturbations: Array) -> Array:
+        """Return what the linearized step makes of small changes in the unknowns."""
+        sides = np.multiply.outer(-tableau().w.sum(axis=1) / self.h, perturbations)
+        return unknowns(State(self.space, self._solved(sides)[-1]))

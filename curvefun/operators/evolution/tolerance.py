@@ -9,16 +9,21 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.panels import ORDER
-from curvefun.formulas.source import MAX_MAGNITUDE
+from curvefun.kernels.collocation import TAIL
 from curvefun.operators.evolution import radau
+from curvefun.operators.panels import equations
 from curvefun.operators.panels import mesh as meshes
-from curvefun.operators.panels.space import TAIL, PanelSpace, rule
-from curvefun.operators.panels.system import PanelSystem, gaussians
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace, State
+from curvefun.operators.panels.system import PanelSystem, extents
+from curvefun.operators.problems.noise import gaussians
 from curvefun.panels.piecewise import AT_EDGES
 
 # Derived tolerances
 #: No last coefficient in space need be smaller than this share of the largest unknown.
 _ROUNDING = 2 * EPS
+#: About the largest of a few standard normal numbers.
+_LARGEST_GAUSSIAN = 2.0
 
 # Tuned values
 # Where no test is named, they affect speed alone.
@@ -35,35 +40,51 @@ _FULL_WIDTH = 1 / 64
 _LAYER_SHARE = 0.1
 
 
-def units(tol: float, sizes: Array, system: PanelSystem, h: float) -> Array:
-    """Return the error that each unknown may have in a step of length h.
+def felt_sizes(tol: float, sizes: Array, stepper: radau.Stepper) -> Array:
+    """Return the sizes, raised where the errors of one unknown swamp another in a step."""
+    if sizes.size == 1:
+        return sizes
+    errors = sizes[:, None] * gaussians((stepper.space.cells, sizes.size, 1)) * np.ones(ORDER)
+    felt = abs(stepper.carried(errors)).max(axis=(0, 2)) / _LARGEST_GAUSSIAN
+    return np.asarray(np.fmax(sizes, felt * max(SPACE_SHARE, _ROUNDING / SPACE_SHARE / tol)))
 
-    It feels the rounding of the others in the ratio of their scales, but no more than its own
-    equation passes on at the mesh's highest wavenumber.
+
+def cell_weights(state: State, mass: Array, time: float) -> Array:
+    """Return how much the error of each cell counts, up to 1.
+
+    An unbounded domain is as long as the distance that a disturbance spreads in the ``time``.
     """
-    scales, wavenumber = system.scales[: sizes.size], ORDER**2 / system.space.spans.min()
-    every = np.append(sizes, [np.inf] * (system.scales.size - sizes.size))
-    with np.errstate(all="ignore"):
-        passed_on = [
-            sum(abs(c).max() * every[w] * wavenumber**j for (w, j), c in equation.items() if w != v)
-            for v, equation in enumerate(system.at.coefficients[: sizes.size])
-        ]
-    felt = np.fmin(scales * (sizes / scales).max(), sizes + h * np.array(passed_on))
-    return np.asarray(np.maximum(tol * sizes, _ROUNDING / SPACE_SHARE * felt + 1 / MAX_MAGNITUDE))
+    space, extent = state.space, extents(state.space)
+    if not space.chart.is_bounded:
+        slopes = equations.shifted(equations.Evaluation(state).slopes, mass, 1 / time)
+        wavenumbers = abs(equations.exponents(space, slopes)).max(axis=(1, 2), initial=0.0)
+        extent = 1 / np.maximum(wavenumbers, 1 / extent)
+    return np.asarray(np.minimum(space.spans / (_FULL_WIDTH * extent), 1.0))
 
 
-def cell_weights(space: PanelSpace) -> Array:
-    """Return how much the error of each cell counts, up to 1."""
-    widths = abs(space.rates) @ rule().weights
-    extent = 1.0 if space.chart.is_line else widths[: space.mesh.size].sum()
-    return np.asarray(np.minimum(widths / (_FULL_WIDTH * extent), 1.0))
+def hidden(start: State, stages: State, tol: float) -> tuple[bool, Array]:
+    """Say whether a function of the unknowns may have a feature between the stages of a step.
+
+    And say on which cells it may have one between the nodes.
+    """
+    space, tape = start.space, start.space.problem.tape
+    if not tape.kinds.size:
+        return False, np.zeros(space.cells, bool)
+    found = equations.watched(State(space, np.concatenate((start.levels[None], stages.levels))), tol)
+    by_node = (a.transpose(1, 3, 2, 0).reshape(space.cells * ORDER, -1, len(a)) for a in found)
+    in_time = tape.hidden(*by_node, 2 * radau.tableau().nodes - 1)
+    by_stage = (a.reshape(-1, *a.shape[2:]) for a in found)
+    return bool(in_time.any()), tape.hidden(*by_stage, rule().nodes).reshape(-1, space.cells).any(axis=0)
 
 
-def in_time(values: Array, units: Array, weights: Array) -> tuple[Array, float]:
-    """Return the last coefficient in time of a step's values, and its excess over the allowed."""
-    last = np.tensordot(radau.tableau().series[-1], values - values[-1], 1)
-    by_cell = (abs(last).max(axis=2) / (_TIME_SHARE * units)).max(axis=1)
-    return last, float((by_cell * weights).max())
+def in_time(values: Array) -> Array:
+    """Return the last coefficient in time of a step's values."""
+    return np.asarray(np.tensordot(radau.tableau().series[-1], values - values[-1], 1))
+
+
+def excess(last: Array, units: Array, weights: Array | float) -> float:
+    """Return that over what is allowed."""
+    return float(((abs(last).max(axis=2) / (_TIME_SHARE * units)).max(axis=1) * weights).max())
 
 
 def in_space(values: Array, sizes: Array, seed: int) -> Array:
@@ -82,7 +103,7 @@ def _far_jumps(space: PanelSpace, values: Array) -> Array:
     Such a cell is made smooth by least squares, so a solution that outgrows it shows only there.
     """
     edges, jumps = values @ rule().series @ AT_EDGES, np.zeros(values.shape[:2])
-    is_last = np.tile(space.mesh.is_terminal & (space.mesh.powers < 0), len(space.signs))
+    is_last = space.is_terminal & space.is_far
     for cell in np.flatnonzero(is_last):
         left = cell - bool(cell % space.mesh.size)
         jumps[cell] = abs(edges[left, :, 1] - edges[left + 1, :, 0])
@@ -99,14 +120,13 @@ def refinement(
     is_noise = last > _PLATEAU_SHARE * c.max(axis=-1)
     last = np.maximum(last, _far_jumps(space, values[-1]))
     tails = (last / (np.where(is_noise, _TIME_SHARE, SPACE_SHARE) * units)).max(axis=1)
-    is_terminal = np.tile(mesh.is_terminal, len(space.signs))
-    levels = meshes.for_excess(space, tails * np.where(is_terminal, weights, 1.0))
+    levels = meshes.for_excess(space, tails * np.where(space.is_terminal, weights, 1.0))
     if is_first and levels.any():
         # A layer at an anchor that is too thin for its panel leaves every panel rough.
         phases = abs(system.exponents.real).max(axis=(1, 2), initial=0.0) * space.spans
         needed = np.log2(np.maximum(space.by_panel(phases) / (2 * meshes.RESOLVED_PHASE), 1))
-        layers = np.minimum(needed.astype(int), meshes.levels_left(mesh, int(space.orders.max())))
-        layers *= mesh.is_terminal & (mesh.powers > 0)
+        layers = np.minimum(needed.astype(int), meshes.levels_left(mesh, max(space.problem.orders)))
+        layers *= mesh.is_terminal & ~mesh.is_far
         layers *= space.by_panel(tails) > _LAYER_SHARE * tails.max()
         if layers.max() > 1:
             return np.asarray(layers)

@@ -1,212 +1,193 @@
 """A problem at a state on panels: its residual, its linearization, and the rounding in them."""
 
-import functools
 import math
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from curvefun._callables import vectorized
-from curvefun._common import EPS, Array
+from curvefun._common import EPS, Array, cached_property
 from curvefun.curves.panels import ORDER
-from curvefun.operators.panels.space import PanelSpace, State, rule
+from curvefun.kernels.collocation import WIDTH
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace, State
 from curvefun.operators.problems import characteristic
-from curvefun.operators.problems.characteristic import Coefficients
-from curvefun.operators.problems.conditions import Condition, linearize_condition
-from curvefun.operators.problems.linearization import Dual, differentiate, dual, rounding
+from curvefun.operators.problems.conditions import Condition
+from curvefun.operators.problems.noise import NOISE_RATIO
 from curvefun.operators.quadrature import kernel_quadrature
-from curvefun.operators.symbolic.affine import Key
-from curvefun.operators.symbolic.expressions import Expression, Functional, Tree
-from curvefun.operators.symbolic.traversal import nodes_in
+from curvefun.operators.symbolic.tape import Evaluated, Tape
 
 # Tuned values
 #: The nodes of each cell at which the coefficients are frozen. The choice is not critical.
-FROZEN_NODES = [0, 9, 16, 22, ORDER - 1]
+FROZEN_NODES = np.array([0, 9, 16, 22, ORDER - 1])
 #: Cells within this σ of an anchor are left out of a mean, since a coefficient may have a pole
 #: there. See test_constants_on_unbounded_domains.
 _SINGULAR_SIGMA = 2.0**-10
 
 
-def at_state(
-    expressions: Sequence[Expression], state: State, viscosity: Array | None = None
-) -> tuple[Array, list[Coefficients]]:
-    """Return expressions by any leading axes, cell, expression and node, and their derivatives.
-
-    The highest derivative of each unknown is multiplied by 1 plus its ``viscosity``.
-    """
-    space = state.space
-    factors: dict[Key, float] = {}
-    if viscosity is not None:
-        factors = dict(zip(enumerate(space.problem.orders), 1 + viscosity, strict=True))
-
-    def level(key: Key) -> Array:
-        values = state.at(space.sites, key)
-        return values * factors[key] if key in factors else values
-
-    with np.errstate(all="ignore"):
-        duals = [dual(e, space.sites, level) for e in expressions]
-        partials = [
-            {key: (c * factors.get(key, 1.0)).reshape(-1, ORDER) for key, c in found.items()}
-            for _, found in duals
-        ]
-    shape = *state.x.shape[:-2], *space.sites.shape
-    values = [
-        np.broadcast_to(value, shape).reshape(*state.x.shape[:-1], ORDER) for value, _ in duals
-    ]
-    if not values:
-        return np.zeros((*state.x.shape[:-1], 0, ORDER)), partials
-    return np.stack(values, axis=-2), partials
+def evaluated(
+    tape: Tape,
+    state: State,
+    with_slopes: bool = False,
+    with_bounds: bool = False,
+    outputs: Array | None = None,
+) -> Evaluated:
+    """Run a tape on a state. The results have its leading axes, and then the cells."""
+    space, shape = state.space, state.levels.shape[:-2]
+    if tape not in space.cache:
+        space.cache[tape] = tape.sampled(space.sites.at, ORDER)
+    errors = tape.sampled(space.sites.error_at, ORDER) if with_bounds else None
+    inputs = state.levels.reshape(-1, len(space.layout.keys), WIDTH)
+    found = tape.evaluate(space.cache[tape], inputs, with_slopes, errors, outputs)
+    if len(shape) == 1:
+        return found
+    return Evaluated._make(a.reshape(*shape, *a.shape[1:]) if len(a) else a for a in found)
 
 
-def values_at(states: State) -> tuple[Array, Array, Array]:
-    """Return the equations, the conditions and the integrands of several states at once."""
-    space, problem = states.space, states.space.problem
-
-    def leaf(functional: Functional) -> Dual:
-        sites, weights = space.quadrature(functional)
-        values = dual(functional.inner, sites, lambda key: states.at(sites, key))[0]
-        return (weights * values).sum(axis=(-2, -1)) + np.zeros(len(states.x)), {}
-
-    conditions = np.array([differentiate(c, leaf)[0] for c in problem.conditions])
-    inner = [item.inner for _, item in problem.statement.integrals]
-    return (
-        at_state(problem.equations, states)[0],
-        conditions.reshape(-1, len(states.x)).T,
-        at_state(inner, states)[0],
-    )
+def mass_of(space: PanelSpace) -> Array:
+    """Return the slopes of a problem's second operator."""
+    return evaluated(space.problem.mass_tape, space.zero(), with_slopes=True).slopes
 
 
-def applied(coefficients: Sequence[Coefficients], state: State) -> Array:
+def applied(slopes: Array, state: State) -> Array:
     """Return linear expressions at a state, by any leading axes, cell, expression and node."""
-    zero = np.zeros((*state.x.shape[:-1], ORDER))
-    terms = [sum((c * state.values(key) for key, c in e.items()), zero) for e in coefficients]
-    return np.stack(terms, axis=-2)
+    return np.asarray(np.einsum("cekn,...ckn->...cen", slopes, state.levels[..., :ORDER]))
 
 
-def shifted(
-    coefficients: Sequence[Coefficients], mass: Sequence[Coefficients], shift: complex
-) -> list[Coefficients]:
-    """Return the coefficients of A − shift·M. The equations beyond M's have no mass."""
-    result = [dict(equation) for equation in coefficients]
-    for equation, weight in zip(result, mass, strict=False):
-        for key, c in weight.items():
-            equation[key] = equation.get(key, 0.0) - shift * c
+def shifted(slopes: Array, mass: Array, shift: complex) -> Array:
+    """Return the slopes of A − shift·M. The equations beyond M's have no mass."""
+    result = slopes.astype(np.result_type(slopes, mass, shift))
+    result[:, : mass.shape[1]] -= shift * mass
     return result
 
 
-def balanced_scales(space: PanelSpace, equations: Sequence[Coefficients]) -> Array:
+def balanced_scales(space: PanelSpace, slopes: Array) -> Array:
     """Return scales for the unknowns of a system that bring its couplings nearest to 1.
 
     They minimize the squared logarithms of the scaled mean coefficients, as in Curtis and Reid,
     "On the automatic scaling of matrices for Gaussian elimination".
     """
-    count, rows, logs = len(equations), [], []
-    if count == 1:
+    if (count := slopes.shape[1]) == 1:
         return np.ones(1)
     cells = space.reaches_beyond(_SINGULAR_SIGMA)
     weights = (abs(space.rates) * rule().weights)[cells]
-    for row, equation in enumerate(equations):
-        for (index, _), c in equation.items():
-            size = float(np.average(abs(c[cells]), weights=weights))
-            if 0 < size < np.inf:
-                rows.append(np.eye(2 * count)[[index, count + row]].sum(axis=0))
-                logs.append(-np.log2(size))
-    exponents = np.linalg.lstsq(np.reshape(rows, (-1, 2 * count)), logs, rcond=None)[0][:count]
+    sizes = np.einsum("cekn,cn->ek", abs(slopes[cells]), weights / weights.sum())
+    equation, level = np.nonzero((sizes > 0) & (sizes < np.inf))
+    rows = np.eye(2 * count)[space.layout.unknown[level]] + np.eye(2 * count)[count + equation]
+    exponents = np.linalg.lstsq(rows, -np.log2(sizes[equation, level]), rcond=None)[0][:count]
     return np.asarray(np.exp2(np.round(exponents - exponents.max())))
 
 
-def frozen(coefficients: Sequence[Coefficients]) -> list[Coefficients]:
-    """Return the coefficients at a few nodes of each cell."""
-    return [{key: c[:, FROZEN_NODES] for key, c in equation.items()} for equation in coefficients]
+def exponents(space: PanelSpace, slopes: Array) -> Array:
+    """Return the characteristic exponents by cell, frozen node and index."""
+    return characteristic.exponents(slopes[..., FROZEN_NODES], space.layout)
 
 
-def exponents(space: PanelSpace, coefficients: Sequence[Coefficients]) -> Array:
-    """Return the characteristic exponents by cell, node of those few, and index."""
-    shape = space.cells, len(FROZEN_NODES)
-    return characteristic.exponents(frozen(coefficients), space.problem.orders, shape)
-
-
-def kernel_matrices(space: PanelSpace) -> list[Array]:
+def kernel_matrices(space: PanelSpace) -> list[kernel_quadrature.Matrix]:
     """Return for each integral operator the matrix from the upper sheet's nodes to themselves."""
-    if space.kernels is None:
-        x, offset = space.sites.x, space.sites.offset
-        space.kernels = [
-            kernel_quadrature.weights(
+    if kernel_matrices not in space.cache:
+        space.cache[kernel_matrices] = [
+            kernel_quadrature.matrix(
                 space.chart,
                 vectorized(item.kernel, "the kernel"),
                 item.up_to_x,
                 space.mesh,
-                x,
-                offset,
+                (space.sites.x, space.sites.offset),
+                rule().series,
             )
-            .dot(rule().series.T)
-            .reshape(x.size, -1)
             for _, item in space.problem.statement.integrals
         ]
-    return space.kernels
+    found: list[kernel_quadrature.Matrix] = space.cache[kernel_matrices]
+    return found
 
 
 def integral_defects(state: State, integrands: Array) -> Array:
     """Return φ − K·(integrand) by any leading axes, integral operator, and node of each cell."""
-    space, batch = state.space, state.x.shape[:-2]
+    space, batch = state.space, state.levels.shape[:-3]
     defects = []
     for k, (index, _) in enumerate(space.problem.statement.integrals):
         upper = integrands[..., : space.mesh.size, k, :].reshape(*batch, -1)
-        image = upper @ kernel_matrices(space)[k].T
+        image = upper @ kernel_matrices(space)[k].entries.T
         defects.append(
             (state.at(space.sites, (index, 0)) - image[..., None, :]).reshape(*batch, -1)
         )
     return np.stack(defects, axis=-2)
 
 
+def watched(states: State, tol: float) -> tuple[Array, Array]:
+    """Return what the tape watches at some states, and its noise if they are known to ``tol``."""
+    tape, count = states.space.problem.tape, len(states.space.layout.keys)
+    values, slopes, bounds = evaluated(tape, states, True, True, tape.watched)
+    errors = tol * states.sizes.reshape(-1, count).max(axis=0)
+    with np.errstate(all="ignore"):
+        return values, NOISE_RATIO * (bounds + errors @ abs(slopes))
+
+
+def hidden_cells(state: State, tol: float) -> Array:
+    """Say on which cells a function of the unknowns may have a feature between the nodes."""
+    tape = state.space.problem.tape
+    if not tape.kinds.size:
+        return np.zeros(state.space.cells, bool)
+    return tape.hidden(*watched(state, tol), rule().nodes)
+
+
 class Evaluation:
-    """A problem's equations, integrands and conditions at a state."""
+    """A problem's equations and integrands at some states, with their slopes if there is one.
+
+    The highest derivative of each unknown is multiplied by 1 plus its ``viscosity``.
+    """
 
     def __init__(self, state: State, viscosity: Array | None = None) -> None:
-        space = state.space
-        problem = space.problem
-        self.state = state
-        self.values, self.coefficients = at_state(problem.equations, state, viscosity)
-        inner = [item.inner for _, item in problem.statement.integrals]
-        self.integrands, self.integrand_coefficients = at_state(inner, state)
-        self.conditions: list[Condition] = [
-            linearize_condition(c, state, space.quadrature) for c in problem.conditions
-        ]
+        self.state, self.space = state, state.space
+        problem, factors = self.space.problem, np.ones((len(self.space.layout.keys), 1))
+        if viscosity is not None:
+            factors[self.space.layout.tops, 0] += viscosity
+            state = State(self.space, state.levels * factors)
+        values, slopes, _ = evaluated(problem.tape, state, with_slopes=state.levels.ndim == 3)
+        slopes = slopes if viscosity is None else slopes * factors
+        count = len(problem.equations)
+        self.values, self.integrands = values[..., :count, :], values[..., count:, :]
+        self.slopes, self.integrand_slopes = slopes[:, :count], slopes[:, count:]
 
-    @functools.cached_property
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        """The linearized conditions. If they are linear, that is about zero."""
+        space, tapes = self.space, self.space.problem.condition_tapes
+        if not space.problem.has_linear_conditions:
+            return tapes.linearized(space.quadrature, self.state.at)
+        if tapes not in space.cache:
+            space.cache[tapes] = tapes.linearized(space.quadrature)
+        found: list[Condition] = space.cache[tapes]
+        return found
+
+    @cached_property
+    def condition_values(self) -> Array:
+        """The values of nonlinear conditions, along a last axis."""
+        values = self.space.problem.condition_tapes.values(self.space.quadrature, self.state.at)
+        return values.reshape(*self.state.levels.shape[:-3], -1)
+
+    @cached_property
     def is_finite(self) -> bool:
         """Whether there is no NaN or infinity in it."""
-        arrays: list[Any] = [
-            self.values,
-            self.integrands,
-            [c.value + c.target for c in self.conditions],
-        ]
-        arrays += [c for equation in self.coefficients for c in equation.values()]
+        arrays = [self.values, self.slopes, self.integrands]
+        if not self.space.problem.has_linear_conditions:
+            arrays.append(np.array([c.value + c.target for c in self.conditions]))
         return all(np.isfinite(array).all() for array in arrays)
 
-    @functools.cached_property
+    @cached_property
     def _divisors(self) -> Array:
-        """The divisors that hold an unknown, by cell, divisor and node."""
-        quotients = nodes_in(self.state.space.problem.equations, Tree)
-        divisors = [q.arguments[1] for q in quotients if q.ufunc is np.divide]
-        varying = [d for d in divisors if isinstance(d, Expression) and d.degree]
-        return at_state(varying, self.state)[0]
+        tape = self.space.problem.tape
+        return evaluated(tape, self.state, outputs=tape.divisors).values
 
     def is_reached_from(self, start: "Evaluation") -> bool:
         """Say whether it is finite, and no pole lies between it and a start that is clear of it."""
-        before, after = start._divisors, self._divisors
-        if not before.size or np.iscomplexobj(after):
+        if not self.space.problem.tape.divisors.size or np.iscomplexobj(self.values):
             return self.is_finite
+        before, after = start._divisors, self._divisors
         shares = before * np.sign(before[:1, :, :1])
         is_clear = shares.min(axis=(0, 2)) > math.sqrt(EPS) * shares.max(axis=(0, 2))
         return self.is_finite and not ((before * after < 0).any(axis=(0, 2)) & is_clear).any()
 
     def rounding(self) -> Array:
         """Return a bound on the error of the values, from rounding and from the known functions."""
-        state, sites = self.state, self.state.space.sites
-        bounds = [
-            rounding(e, sites, lambda key: state.at(sites, key)).reshape(-1, ORDER)
-            for e in state.space.problem.equations
-        ]
-        return np.stack(bounds, axis=1)
+        bounds = evaluated(self.space.problem.tape, self.state, with_bounds=True).bounds
+        return bounds[:, : self.values.shape[1]]

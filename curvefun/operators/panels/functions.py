@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from curvefun.approximation.adaptive import MIN_SAMPLES, Options
 from curvefun.curves.chart import Chart, DoubledExponents
 from curvefun.curves.panels import ORDER, Panels
 from curvefun.curves.status import SINGLE_SHEET, Status
-from curvefun.operators.panels.space import TAIL, PanelSpace, State, rule
+from curvefun.kernels.collocation import TAIL
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace, State
 from curvefun.panels import derivative, global_form, merging, refinement, sources
 from curvefun.panels.piecewise import AT_EDGES, Piecewise
 from curvefun.representations.held import Held, of_panels, of_series
@@ -37,6 +40,16 @@ _FEW_PANELS, _NARROW = 16, 2.0**-5
 _LEAST_SHARE = 1e-2
 
 
+class Snapshot(NamedTuple):
+    """Unknowns at one time and a sample of their errors, by cell, unknown and node."""
+
+    space: PanelSpace
+    values: Array
+    noise: Array
+    #: The estimated error, over the largest value so far.
+    error: float
+
+
 def piecewise(
     chart: Chart, mesh: Panels, values: Array, errors: Array, status: Status, stuck: Array
 ) -> Piecewise:
@@ -48,7 +61,7 @@ def piecewise(
     size, exponents = abs(values).max(axis=-1), np.zeros(values.shape[:2])
     tail = np.maximum(abs(c[..., -TAIL:]).max(axis=-1), abs(error[..., -TAIL:]).max(axis=-1))
     for sheet, panel in np.argwhere(stuck):
-        side = 1 if mesh.rows[panel, 4] > 0 else -1
+        side = 1 if mesh.halves[panel] > 0 else -1
         near, far = (c[sheet, panel + side] @ AT_EDGES)[::side]
         octaves = math.log2(mesh.outer[panel + side] / mesh.outer[panel])
         power = math.log2(abs(far / near)) / octaves if near and far else 0.0
@@ -75,8 +88,9 @@ def piecewise(
 
 
 def of_state(state: State, errors: State, status: Status, stuck: Array) -> list[Piecewise]:
-    """Return each unknown of a state."""
-    space = state.space
+    """Return each unknown of a state, but for those of integral operators and any after them."""
+    space, statement = state.space, state.space.problem.statement
+    count = statement.returned if statement.integrals else len(statement.equations)
     shape = len(space.signs), space.mesh.size
     return [
         piecewise(
@@ -87,7 +101,7 @@ def of_state(state: State, errors: State, status: Status, stuck: Array) -> list[
             status,
             stuck,
         )
-        for v in range(space.problem.statement.returned)
+        for v in range(count)
     ]
 
 
@@ -100,7 +114,7 @@ def represented(f: Piecewise, exponents: DoubledExponents, status: Status) -> He
         product = sources.composed(np.multiply, [factor, sources.of_piecewise(f)], "the solution")
         f = refinement.construct(chart, product)
     is_redundant = f.status.upper_only and chart.has_branch_end
-    is_plain = mesh.size <= _FEW_PANELS and float(abs(mesh.rows[:, 4]).min()) >= _NARROW / 2
+    is_plain = mesh.size <= _FEW_PANELS and float(abs(mesh.halves).min()) >= _NARROW / 2
     is_plain &= bool(f.sizes.min() >= _LEAST_SHARE * f.sizes.max())
     if chart.is_bounded and is_plain and not (is_redundant or mesh.is_anchor.any() or chart.near):
         terms = max(MIN_SAMPLES, int(f.lengths[0].sum()))
@@ -114,12 +128,13 @@ def represented(f: Piecewise, exponents: DoubledExponents, status: Status) -> He
 def state_of(space: PanelSpace, values: Sequence[Array]) -> State:
     """Return the state of functions with these values at the space's sites. Any others are zero."""
     batch = values[0].shape[:-2]
-    levels = np.zeros((*batch, space.cells, len(space.keys), ORDER), np.result_type(float, *values))
+    shape, layout = (*batch, space.cells, len(space.layout.keys), ORDER), space.layout
+    levels = np.zeros(shape, np.result_type(float, *values))
     for v, given in enumerate(values):
         level = given.reshape(*batch, -1, ORDER)
-        for j in range(space.orders[v] + 1):
-            levels[..., space.index[v, j], :] = level
+        for k in range(layout.own[v], layout.tops[v] + 1):
+            levels[..., k, :] = level
             # On a narrow panel, the rounding of the values would swamp their derivative.
             c = merging.chopped(level @ rule().series, 4 * EPS * abs(level).max(axis=-1))[0]
             level = c @ rule().slopes / space.rates
-    return space.from_levels(levels)
+    return space.from_nodes(levels)

@@ -13,11 +13,12 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves import panels
+from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
-from curvefun.operators.panels.equations import FROZEN_NODES
-from curvefun.operators.panels.space import PanelSpace, State, resampled, rule
-from curvefun.operators.problems import characteristic
-from curvefun.operators.problems.linearization import dual
+from curvefun.operators.panels.equations import FROZEN_NODES, shifted
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.panels.space import PanelSpace, State, moved
+from curvefun.operators.problems import characteristic, lengths
 from curvefun.operators.problems.problem import Problem, functions_in
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.symbolic.expressions import Expression, Known, Linear
@@ -34,6 +35,8 @@ from curvefun.representations.held import of_series
 MAX_ENTRIES = 2**26
 #: The most unknowns in the dense system of a problem with integral operators.
 MAX_DENSE_UNKNOWNS = 4608
+#: The most panels on the way to infinity. A solution that needs more has not settled.
+MAX_FAR_PANELS = 2**11
 #: A panel is graded until its distance from a finite anchor, to the power of the order, is 2 to the
 #: minus first of these; or towards infinity, 2 to the second. Beyond, the derivatives overflow.
 _DEEPEST, _FARTHEST = 900, 400
@@ -97,22 +100,35 @@ def first_mesh(
     anchors, others = [np.array(points, float), singular_points(problem)], list[Panels]()
     for f in nodes_in(everything, Known):
         if f.held.polynomial:
-            anchors.append(np.array(f.held.polynomial.near_zeros(chart) * chart.is_bounded, float))
+            anchors.append(lengths.near_zeros(f.held.polynomial, chart))
         else:
             anchors.append(problem.sampling.source(f).anchors)
             others += [_significant(f.pieces)] if f.pieces else problem.sampling.source(f).meshes
     terms = max(f.terms for f in functions_in(everything))
     inner = meshes.inner_anchors(chart, np.concatenate(anchors))
-    if not chart.is_line and (terms > ORDER // 2 or not chart.is_single_sheet):
-        others.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms // 2)))
-    mesh = meshes.at_least_as_fine(chart, inner, others)
+    is_long = terms > ORDER // 2 or not chart.is_single_sheet
     if chart.is_bounded:
-        return mesh
-    is_far = mesh.is_terminal & (mesh.powers < 0)
-    return meshes.graded(mesh, is_far * np.maximum(_FAR_LEVELS - _depths(mesh), 0))[0]
+        cover = [Panels(panels.cover(chart, chart.lo, chart.hi, terms // 2))] if is_long else []
+        return meshes.at_least_as_fine(chart, inner, others + cover)
+    centres = np.union1d(inner, [x for x in (chart.lo, chart.hi) if math.isfinite(x)])
+    sizes = [lengths.balancing(problem, centres), *(_length_of(chart, mesh) for mesh in others)]
+    sizes = [size for size in sizes if size] or [chart.scale]
+    others += [meshes.terminal_panel(x, way * min(sizes), 1) for x in centres[[0, -1]] for way in (1, -1)]
+    if not chart.is_line:  # the map of a half-line has a pole at the distance of its scale
+        sizes.append(chart.scale)
+        others.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms // 2)))
+    mesh = meshes.at_least_as_fine(chart, inner, others, max(sizes))
+    is_last = mesh.is_terminal & mesh.is_far
+    return meshes.graded(mesh, is_last * np.maximum(_FAR_LEVELS - depths(mesh), 0))[0]
 
 
-def _depths(mesh: Panels) -> Array:
+def _length_of(chart: Chart, mesh: Panels) -> float:
+    """Return the length of the function that a mesh is for, or 0 if it does not show."""
+    return meshes.length_of(chart, [mesh]) if mesh.is_far.any() else float(mesh.widths.sum())
+
+
+def depths(mesh: Panels) -> Array:
+    """Return how often σ has been halved to reach each panel."""
     return np.round(-np.log2(mesh.outer)).astype(np.intp)
 
 
@@ -120,21 +136,21 @@ def levels_left(mesh: Panels, order: int) -> Array:
     """Return how often floats allow each panel to be halved, or graded if it is terminal."""
     power = mesh.powers
     deepest = np.where(power > 0, _DEEPEST, _FARTHEST) / (max(order, 1) * abs(power))
-    narrowest = np.log2(abs(mesh.rows[:, 4]) / mesh.rows[:, 3] / meshes.MIN_CELL)
-    left = np.where(mesh.is_terminal, deepest - _depths(mesh), narrowest)
+    narrowest = np.log2(abs(mesh.halves) / mesh.centres / meshes.MIN_CELL)
+    left = np.where(mesh.is_terminal, deepest - depths(mesh), narrowest)
     return np.maximum(left, 0).astype(np.intp)
 
 
 def stuck(space: PanelSpace, is_rough: Array) -> Array:
     """Say by sheet and panel which rough cells are terminal, and graded as far as floats allow."""
-    is_last = space.mesh.is_terminal & (levels_left(space.mesh, int(space.orders.max())) == 0)
+    is_last = space.mesh.is_terminal & (levels_left(space.mesh, max(space.problem.orders)) == 0)
     return np.asarray(is_rough.reshape(len(space.signs), -1) & is_last)
 
 
 def refined(space: PanelSpace, levels: Array) -> Panels:
     """Return the mesh with each panel halved so many times, or graded if it is terminal."""
     mesh = space.mesh
-    levels = np.minimum(levels, levels_left(mesh, int(space.orders.max())))
+    levels = np.minimum(levels, levels_left(mesh, max(space.problem.orders)))
     halvings = np.minimum(levels * ~mesh.is_terminal, _MOST_HALVINGS)
     mesh, origin = meshes.graded(mesh, levels * mesh.is_terminal)
     halvings = halvings[origin]
@@ -147,20 +163,21 @@ def refined(space: PanelSpace, levels: Array) -> Panels:
 def for_excess(space: PanelSpace, excess: Array) -> Array:
     """Return the levels for `refined`, given each cell's last coefficients over those allowed."""
     mesh = space.mesh
-    excess = space.by_panel(excess) * (levels_left(mesh, int(space.orders.max())) > 0)
+    if not (excess > 1).any():
+        return np.zeros(mesh.size, np.intp)
+    excess = space.by_panel(excess) * (levels_left(mesh, max(space.problem.orders)) > 0)
     marked = excess > max(1.0, excess.max() / _WORST_RATIO)
     # The levels double from round to round, since a singularity may need hundreds.
-    levels: Array = marked * np.where(mesh.is_terminal, np.clip(_depths(mesh), 1, _MOST_LEVELS), 1)
+    levels: Array = marked * np.where(mesh.is_terminal, np.clip(depths(mesh), 1, _MOST_LEVELS), 1)
     return levels
 
 
 def for_exponents(space: PanelSpace, exponents: Array, singular: Array) -> Array:
     """Return the levels for `refined` that the characteristic exponents ask for."""
-    mesh, sheets = space.mesh, len(space.signs)
-    if not exponents.size:
-        return np.zeros(mesh.size, np.intp)
+    mesh, is_far, is_terminal = space.mesh, space.is_far, space.is_terminal
     phases = exponents * abs(space.rates[:, FROZEN_NODES, None]) / RESOLVED_PHASE
-    is_far, is_terminal = (np.tile(a, sheets) for a in (mesh.powers < 0, mesh.is_terminal))
+    if not (abs(phases) > 1).any():
+        return np.zeros(mesh.size, np.intp)
     is_wave = (abs(phases.real) < 1) & ~is_far[:, None, None]
     waves = np.where(is_wave, abs(phases.imag), 0.0).max(axis=2)
     # A panel is halved more than once only if it needs that at every node.
@@ -172,12 +189,12 @@ def for_exponents(space: PanelSpace, exponents: Array, singular: Array) -> Array
     is_steady = (ratio * least > most) & (least > 0) | (ratio * most < least) & (most < 0)
     is_fast = abs(np.sort(phases.real, axis=2)).max(axis=1) > 1
     need = np.where((is_fast & ~is_steady).any(axis=1), np.maximum(need, 2), need)
-    at_anchor = np.where(np.tile(mesh.rows[:, 4], sheets) > 0, 0, -1)
+    at_anchor = np.where(space.starts_inside, 0, -1)
     layers = abs(phases[np.arange(space.cells), at_anchor]).max(axis=1)
     need = np.where(is_terminal, np.maximum(need, layers), need)
     need[singular], need[is_far & is_terminal] = 1, 1
     levels = np.ceil(np.log2(np.maximum(space.by_panel(need), 1))).astype(np.intp)
-    return np.minimum(levels, levels_left(mesh, int(space.orders.max())))
+    return np.minimum(levels, levels_left(mesh, max(space.problem.orders)))
 
 
 class SingularPoints:
@@ -190,7 +207,7 @@ class SingularPoints:
         space = state.space
         problem, mesh = space.problem, space.mesh
         (ends,) = np.nonzero(mesh.is_terminal)
-        anchor, length, power, _, half = mesh.rows[ends].T
+        self._pieces, (anchor, length, power, _, half) = mesh.rows[ends, :3], mesh.rows[ends].T
         offsets = length[:, None] * _PROBES ** np.sign(power)[:, None]
         sites = Sites(problem.sampling, anchor.repeat(2), offsets.ravel(), space.signs)
         nearest = np.where(half > 0, 0, ORDER - 1)
@@ -200,11 +217,11 @@ class SingularPoints:
             return values[:, ends, nearest].repeat(2, axis=1)
 
         with np.errstate(all="ignore"):
-            coefficients = [dict(dual(e, sites, level)[1]) for e in problem.equations]
-            for equation, mass in zip(coefficients, problem.statement.mass, strict=False):
-                for key, c in dual(mass, sites, level)[1].items():
-                    equation[key] = equation.get(key, 0.0) + 1j * c
-        mu = characteristic.exponents(coefficients, problem.orders, sites.shape)
+            slopes = problem.tape.at(sites, None if problem.is_linear else level).slopes
+            slopes = slopes[:, : len(problem.equations)]
+            if problem.statement.mass:
+                slopes = shifted(slopes, problem.mass_tape.at(sites).slopes, -1j)
+        mu = characteristic.exponents(slopes, problem.layout)
         radii = abs(mu).max(axis=-1, initial=0.0).reshape(len(space.signs), -1, 2)
         # Rounding alone can leave exponents that grow, but stay far below 1/τ.
         floor = math.sqrt(EPS) / np.median(space.spans)
@@ -212,10 +229,17 @@ class SingularPoints:
         self._is_singular |= space.chart.is_line & (power < 0)
 
     def cells(self, space: PanelSpace) -> Array:
-        """Return the cells that touch them, on any refinement of that state's mesh."""
-        marks = np.zeros((len(space.signs), space.mesh.size), bool)
-        marks[:, space.mesh.is_terminal] = self._is_singular
+        """Return the cells that touch them, on a refinement of that state's mesh or its middle."""
+        mesh, marks = space.mesh, np.zeros((len(space.signs), space.mesh.size), bool)
+        if self._is_singular.any() and mesh.is_terminal.any():
+            first = np.argmax((self._pieces == mesh.rows[mesh.is_terminal.argmax(), :3]).all(axis=1))
+            marks[:, mesh.is_terminal] = self._is_singular[:, first:][:, : mesh.is_terminal.sum()]
         return np.flatnonzero(marks)
+
+
+def at_least(space: PanelSpace, levels: Array) -> float:
+    """Return how many panels a mesh will have, once it has had all these levels of refinement."""
+    return float(np.where(space.mesh.is_terminal, 1 + levels, np.exp2(levels)).sum())
 
 
 def coarsened(state: State, allowed: Array, finest: Panels) -> Panels:
@@ -240,12 +264,13 @@ def coarsened(state: State, allowed: Array, finest: Panels) -> Panels:
         )
         return Panels.of_rows(np.delete(rows, chosen + 1, axis=0))
 
-    shape = len(space.signs), mesh.size, ORDER
-    values = np.array([state.values((v, 0)).reshape(shape) for v in range(space.orders.size)])
-    trial = PanelSpace(space.problem, joined(left))
-    whole = resampled(mesh, values, trial)[:, :, left - np.arange(left.size)]
+    trial, values = PanelSpace(space.problem, joined(left)), state.unknowns()
+
+    def tails(on: PanelSpace, values: Array, share: int) -> Array:
+        last = abs(values @ rule().series[:, -ORDER // share :]).max(axis=2)
+        return on.by_panel(last)
+
+    whole = tails(trial, moved(space, values, trial), 8)[left - np.arange(left.size)]
     # A feature between the nodes of the whole shows in the halves' own last coefficients.
-    tails = abs(whole @ rule().series[:, -ORDER // 8 :]).max(axis=(1, 3))
-    own = abs(values @ rule().series[:, -ORDER // 4 :]).max(axis=(1, 3))
-    tails = np.maximum(tails, np.maximum(own[:, left], own[:, left + 1]))
-    return joined(left[(tails <= allowed[:, None]).all(axis=0)])
+    own = tails(space, values, 4)
+    return joined(left[(np.max([whole, own[left], own[left + 1]], axis=0) <= allowed).all(axis=1)])

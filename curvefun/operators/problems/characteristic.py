@@ -3,17 +3,18 @@
 The solutions of Σ c[v, j]·δʲu_v = 0 are then exp(μτ), where δτ = 1, and the *exponents* μ are the
 eigenvalues of a companion matrix. An operator A with a mass M takes exp(iκτ) to a multiple of M
 times it, and that multiple is its *symbol*.
-"""
 
-from collections.abc import Sequence
+Beside a singular point, and towards infinity, coefficients change as powers of the distance d. There
+they are frozen in s = log d, where the exponents are those of Frobenius: u = dᵘ.
+"""
 
 import numpy as np
 
 from curvefun._common import Array
-from curvefun.operators.symbolic.affine import Key
-
-#: The coefficients of one equation, as arrays of one shape.
-Coefficients = dict[Key, Array]
+from curvefun.operators.problems.levels import Layout
+from curvefun.operators.problems.problem import Problem
+from curvefun.operators.problems.sites import Sites
+from curvefun.series.derivative import differentiate
 
 # Limits
 #: Stands in for a leading coefficient that is zero, relative to the others.
@@ -22,42 +23,39 @@ _MIN_LEADING = 1e-290
 _MIN_LEADING_RATIO = 1e-30
 
 
-def exponents(
-    equations: Sequence[Coefficients], orders: Sequence[int], shape: tuple[int, ...]
-) -> Array:
-    """Return the μ at each point, along a last axis; they are zero where they cannot be told."""
-    starts = np.cumsum([0, *orders]).tolist()
-    size, count = starts[-1], len(orders)
-    kind = np.result_type(float, *[c for equation in equations for c in equation.values()])
-    rows = np.zeros((*shape, count, size + count), kind)
-    for row, equation in enumerate(equations):
-        for (index, order), c in equation.items():
-            rows[..., row, size + index if order == orders[index] else starts[index] + order] = c
-    if not size:
-        return np.zeros((*shape, 0), complex)
+def _highest(slopes: Array, layout: Layout) -> Array:
+    """Return the highest derivatives as combinations of the state, at each point."""
+    rows = np.moveaxis(slopes, -1, -3)
+    rows = rows / abs(rows).max(axis=-1, keepdims=True)
+    rows[~np.isfinite(rows)] = 0.0
+    lower, leading = rows[..., layout.lower], rows[..., layout.tops]
+    if layout.orders.size == 1:
+        return np.asarray(-lower / np.where(abs(leading) < _MIN_LEADING, _MIN_LEADING, leading))
+    try:
+        return np.asarray(-np.linalg.solve(leading, lower))
+    except np.linalg.LinAlgError:
+        return np.asarray(-np.linalg.pinv(leading, _MIN_LEADING_RATIO) @ lower)
+
+
+def companions(slopes: Array, layout: Layout) -> Array:
+    """Return at each point the matrix C for which δ(state) = C·state."""
     with np.errstate(all="ignore"):
-        rows /= abs(rows).max(axis=-1, keepdims=True)
-        rows[~np.isfinite(rows)] = 0.0
-        lower, leading = rows[..., :size], rows[..., size:]
-        if count == 1:
-            highest = -lower / np.where(abs(leading) < _MIN_LEADING, _MIN_LEADING, leading)
-        else:
-            try:
-                highest = -np.linalg.solve(leading, lower)
-            except np.linalg.LinAlgError:
-                highest = -np.linalg.pinv(leading, _MIN_LEADING_RATIO) @ lower
-        if count == 1 and size <= 2:
-            mu = _small_roots(highest[..., 0, :].astype(complex))
-        else:
-            companions = np.zeros((*shape, size, size), kind) + np.eye(size, k=1)
-            for index, order in enumerate(orders):
-                if order:
-                    companions[..., starts[index + 1] - 1, :] = highest[..., index, :]
-            mu = np.linalg.eigvals(np.nan_to_num(companions, posinf=0.0, neginf=0.0)).astype(
-                complex
-            )
-    found: Array = np.where(np.isfinite(mu), mu, 0.0)
-    return found
+        highest = _highest(slopes, layout)
+    size, has_state = layout.lower.size, layout.orders > 0
+    matrices = np.zeros((*highest.shape[:-2], size, size), highest.dtype) + np.eye(size, k=1)
+    matrices[..., np.cumsum(layout.orders)[has_state] - 1, :] = highest[..., has_state, :]
+    return np.where(np.isfinite(matrices), matrices, 0.0)
+
+
+def exponents(slopes: Array, layout: Layout) -> Array:
+    """Return the μ at each point, along a last axis; they are zero where they cannot be told."""
+    if not layout.lower.size:
+        return np.zeros((*slopes.shape[:-3], slopes.shape[-1], 0), complex)
+    if layout.orders.size > 1 or layout.lower.size > 2:
+        return np.linalg.eigvals(companions(slopes, layout)).astype(complex)
+    with np.errstate(all="ignore"):
+        mu = _small_roots(_highest(slopes, layout)[..., 0, :].astype(complex))
+    return np.where(np.isfinite(mu), mu, 0.0)
 
 
 def _small_roots(c: Array) -> Array:
@@ -71,26 +69,44 @@ def _small_roots(c: Array) -> Array:
     return np.stack((larger * unit, -product / larger * unit), axis=-1)
 
 
-def symbol(
-    equations: Sequence[Coefficients], mass: Sequence[Coefficients], wavenumbers: Array
-) -> Array | None:
-    """Return the eigenvalues of the symbol along a last axis, or None if the mass is singular.
+def to_logarithm(problem: Problem, sites: Sites) -> Array:
+    """Return by sheet and point the matrix that takes the levels in s to those in τ.
 
-    The wavenumbers broadcast against the coefficients. Unknowns beyond those that have a mass are
-    eliminated.
+    The distance d is the offset of each point. With r = dτ/ds and α = d(log r)/ds,
+    δʲ = r⁻ʲ·∂(∂ − α)⋯(∂ − (j − 1)·α). Beyond the second order, that takes α as constant.
     """
-    count, own = len(equations), len(mass)
+    layout, rate = problem.layout, sites.at(problem.rate)
+    r, alpha = rate * sites.offset, 1 + sites.offset * sites.at(differentiate(problem.rate)) / rate
+    matrices = np.zeros((*sites.shape, len(layout.keys), len(layout.keys)))
+    for k, (_, j) in enumerate(layout.keys):
+        if j:
+            last = matrices[..., k - 1, :]
+            matrices[..., k, :] = np.roll(last, 1, -1) - (j - 1) * alpha[..., None] * last
+            matrices[..., k, :] /= r[..., None]
+        else:
+            matrices[..., k, k] = 1.0
+    return matrices
 
-    def matrix(rows: Sequence[Coefficients]) -> Array:
-        shape = np.broadcast_shapes(wavenumbers.shape, *(c.shape for r in rows for c in r.values()))
-        entries = np.zeros((*shape, len(rows), count), complex)
-        for row, equation in enumerate(rows):
-            for (index, order), c in equation.items():
-                entries[..., row, index] += c * (1j**order * wavenumbers**order)
-        return entries
 
+def in_logarithm(slopes: Array, matrices: Array) -> Array:
+    """Return slopes by sheet, as those of the levels in s."""
+    return np.asarray(np.einsum("sekn,snkj->sejn", slopes, matrices))
+
+
+def symbol(slopes: Array, mass: Array, layout: Layout, wavenumbers: Array) -> Array | None:
+    """Return the eigenvalues of the symbol by point, wavenumber and index, unless M is singular.
+
+    The wavenumbers have a last axis of their own. Unknowns that have no mass are eliminated.
+    """
+    count, own = slopes.shape[-3], mass.shape[-3]
     with np.errstate(all="ignore"):
-        a, m = matrix(equations), matrix(mass)
+        powers = 1j**layout.derivative * wavenumbers[..., None] ** layout.derivative
+        a, m = (
+            np.add.reduceat(
+                np.moveaxis(table, -1, -3)[..., None, :, :] * powers[..., None, :], layout.own, -1
+            )
+            for table in (slopes, mass)
+        )
         if count == 1:
             return np.asarray((a / m)[..., 0])
         try:

@@ -4,40 +4,33 @@ A value is a sum over one node, and an integral is a quadrature rule. A nonlinea
 linearized by the chain rule, and a value at a pole becomes a limit by l'Hôpital's rule.
 """
 
-import math
+import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import DomainError
 from curvefun.calculus import integration
-from curvefun.curves import panels
-from curvefun.curves.grids import Grid
-from curvefun.operators.problems import linearization
-from curvefun.operators.problems.linearization import (
-    Dual,
-    Nodes,
-    Samples,
-    Unknowns,
-    differentiate,
-    linearize,
-)
 from curvefun.operators.symbolic import affine, traversal
 from curvefun.operators.symbolic.affine import Key
 from curvefun.operators.symbolic.expressions import Expression, Functional, Linear
+from curvefun.operators.symbolic.tape import Samples, Tape
 from curvefun.series import arithmetic
 from curvefun.series.endpoints import limit
 from curvefun.series.series import Series, monomial, shifted
 
+#: Gives the points and the weights of a value or an integral.
+Quadrature: TypeAlias = Callable[[Functional], tuple[Any, Array]]
+#: Gives a derivative of an unknown at such points.
+Reader: TypeAlias = Callable[[Any, Key], Array]
+
 # Tuned values
-# No test is known to fix them.
+# No test is known to fix it.
 #: A coefficient within this many times its error of zero is zero. Each row is scaled to size 1, so
 #: its rounding would otherwise impose a condition that was never asked for.
 _ZERO_WITHIN_ERRORS = 8.0
-#: A nonlinear integrand is taken to be this many times as long as the unknowns.
-_NONLINEAR_LENGTH_RATIO = 3
 
 
 class Condition(NamedTuple):
@@ -49,11 +42,6 @@ class Condition(NamedTuple):
     sums: list[tuple[Any, dict[Key, Array]]]
     target: complex
     value: complex
-
-    def size(self, scales: Sequence[float]) -> float:
-        """Return the size of the sum for smooth unknowns of these sizes."""
-        weighted = (item for _, weights in self.sums for item in weights.items())
-        return float(sum(scales[index] * abs(w).sum() for (index, _), w in weighted))
 
 
 def _end_of(functional: Functional) -> int | None:
@@ -127,22 +115,6 @@ def needed_decay(conditions: Sequence[Expression], end: int) -> int:
     return needed
 
 
-def quadrature(functional: Functional, n: int) -> tuple[Nodes, Array]:
-    """Return the nodes and the weights of a functional, for unknowns of length n."""
-    chart, signs = functional.chart, functional.signs
-    if functional.point:
-        return linearization.single_node(chart, *functional.point, signs), np.ones((1, 1))
-    assert functional.limits
-    a, b = functional.limits
-    known = max(f.terms for form in traversal.forms_in([functional]) for f in form.functions)
-    length = n * (1 if isinstance(functional.inner, Linear) else _NONLINEAR_LENGTH_RATIO) + known
-    cover = panels.Panels(panels.cover(chart, min(a, b), max(a, b), length))
-    x, offset, weights = cover.quadrature()
-    weights = math.copysign(1, b - a) * weights
-    nodes = Nodes(Grid(chart, x, offset, x.size, False), signs)
-    return nodes, np.array([weights, -weights][: len(signs)])
-
-
 def _is_rounding(value: complex, f: Series, node: Samples) -> bool:
     """Say whether a value is no more than the error of f at one node."""
     if value and len(f.parts) == 1 and f.terms == 1:
@@ -150,49 +122,70 @@ def _is_rounding(value: complex, f: Series, node: Samples) -> bool:
     return bool(abs(value) <= _ZERO_WITHIN_ERRORS * node.error_at(f).flat[0])
 
 
-def linearize_condition(
-    condition: Expression,
-    iterate: Unknowns | None,
-    rule: Callable[[Functional], tuple[Samples, Array]],
-) -> Condition:
-    """Linearize a condition about an iterate, or zero, given the quadrature of its functionals."""
-    functionals: list[tuple[Samples, dict[Key, Array], complex]] = []
+class ConditionTapes:
+    """Some conditions: a tape for how they combine their functionals, and one for each of those."""
 
-    def leaf(functional: Functional) -> Dual:
-        nodes, weights = rule(functional)
-        with np.errstate(invalid="ignore"):
-            local = linearize(functional.inner, nodes, iterate)
-        if not isinstance(functional.inner, Linear) and _end_of(functional) is not None:
+    def __init__(self, conditions: Sequence[Expression]) -> None:
+        self._outer = Tape(conditions)
+        self._inner = [(f, Tape([f.inner])) for f in self._outer.inputs]
+        for functional, _ in self._inner:
             _require_no_pole(functional)
-        coefficients, value = dict(local.coefficients), (weights * local.value).sum()
-        if functional.point and isinstance(functional.inner, Linear):
-            form = functional.inner.form
-            for key, c in form.terms.items():
-                if _is_rounding(coefficients[key][0, 0], c, nodes):
-                    del coefficients[key]
-            if not coefficients and _is_rounding(value, form.inhomogeneous, nodes):
-                return 0.0, {}
-        varying = (weights * (local.value + local.target)).sum()
-        functionals.append((nodes, {key: weights * c for key, c in coefficients.items()}, varying))
-        return value, {len(functionals) - 1: 1.0}
 
-    value, partials = differentiate(condition, leaf)
-    sums, target = [], -value
-    for index, partial in partials.items():
-        nodes, weights, varying = functionals[index]
+    def values(self, rule: Quadrature, read: Reader) -> Array:
+        """Return the conditions along a last axis, for each of several iterates."""
+        sums = []
+        for functional, tape in self._inner:
+            points, weights = rule(functional)
+            values = tape.at(points, functools.partial(read, points)).values
+            sums.append((values.reshape(-1, *points.shape) * weights).sum(axis=(1, 2)))
+        inputs = np.stack(np.broadcast_arrays(*sums), axis=1)[..., None]
+        return self._outer.evaluate(np.empty((0, 1, 1)), inputs).values[..., 0]
+
+    def linearized(self, rule: Quadrature, read: Reader | None = None) -> list[Condition]:
+        """Return them linearized about an iterate, or about zero."""
+        if not self._inner:
+            return []
         with np.errstate(all="ignore"):
-            sums.append((nodes, {key: partial * w for key, w in weights.items()}))
-            target = target + partial * varying
-    return Condition(sums, target, value)
+            terms = [_linearized(f, tape, rule, read) for f, tape in self._inner]
+            inputs = np.array([term.value for term in terms]).reshape(1, -1, 1)
+            values, slopes, _ = self._outer.evaluate(np.empty((0, 1, 1)), inputs, with_slopes=True)
+            found = []
+            for value, row in zip(values.ravel().tolist(), slopes[0, ..., 0].tolist(), strict=True):
+                used = [(slope, term) for slope, term in zip(row, terms, strict=True) if slope]
+                sums = [
+                    (points, {key: slope * w for key, w in weights.items()})
+                    for slope, term in used
+                    for points, weights in term.sums
+                ]
+                target = sum(slope * (term.target + term.value) for slope, term in used) - value
+                found.append(Condition(sums, target, value))
+        return found
+
+
+def _linearized(
+    functional: Functional, tape: Tape, rule: Quadrature, read: Reader | None
+) -> Condition:
+    """Return one value or integral, as if it were a condition."""
+    points, weights = rule(functional)
+    levels = {key: read(points, key) for key in tape.inputs} if read else {}
+    ((values, slopes),) = tape.linearized(points, levels.__getitem__ if levels else None)
+    sums = {tape.inputs[k]: weights * c for k, c in slopes.items()}
+    value = (weights * values).sum()
+    if functional.point and isinstance(functional.inner, Linear):
+        form = functional.inner.form
+        sums = {k: w for k, w in sums.items() if not _is_rounding(w[0, 0], form.terms[k], points)}
+        if not sums and _is_rounding(value, form.inhomogeneous, points):
+            return Condition([], 0.0, 0.0)
+    varying = sum((w * levels[key]).sum() for key, w in sums.items()) if levels else 0.0
+    return Condition([(points, sums)], varying - value, value)
 
 
 def _require_no_pole(functional: Functional) -> None:
-    end = _end_of(functional) or 0
-    if any(
-        f.size and f.common_exponents[end] < 0
-        for form in traversal.forms_in([functional])
-        for f in form.functions
-    ):
+    end = _end_of(functional)
+    if end is None or isinstance(functional.inner, Linear):
+        return
+    forms = traversal.forms_in([functional])
+    if any(f.size and f.common_exponents[end] < 0 for form in forms for f in form.functions):
         raise DomainError(
             "a condition reads a nonlinear expression at a pole of its parts; evaluate first, "
             "as in u.diff()(a)**2, or clear the pole, as in (y * u.diff())(a)"

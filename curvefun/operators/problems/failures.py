@@ -36,8 +36,6 @@ class Failure(NamedTuple):
 
     reason: Reason
     message: str
-    #: The length n up to which a global series was tried.
-    length: float = 0.0
     #: The residual before each step of Newton's method.
     history: tuple[float, ...] = ()
 
@@ -163,8 +161,8 @@ def blown_up(x: float, overflows: bool) -> Failure:
     return Failure(Reason.NO_SOLUTION, f"{verdict}. Solve on a domain that ends before {x:.12g}")
 
 
-def unsettled(problem: Problem, x: float, panels: int) -> Failure:
-    """Return the failure of an initial-value problem that has used up its panels by x."""
+def unsettled(x: float, panels: int) -> Failure:
+    """Return the failure of an initial-value problem that does not settle towards infinity."""
     return Failure(
         Reason.TOO_LARGE,
         f"the solution takes {panels:,} panels to reach x = {x:.6g}, which is the limit: it keeps "
@@ -172,12 +170,13 @@ def unsettled(problem: Problem, x: float, panels: int) -> Failure:
     )
 
 
-def unresolved(residual: float, n: int) -> Failure:
-    """Return the failure of a global series that does not converge."""
+def too_long(x: float, panels: int, needed: float, limit: int) -> Failure:
+    """Return the failure of an initial-value problem that would need too many panels."""
     return Failure(
-        Reason.NO_SOLUTION,
-        f"no global series was found: the residual is {residual:.0e} at the length n = {n:,}",
-        length=n,
+        Reason.TOO_LARGE,
+        f"the solution is too long: it takes {panels:,} panels to reach x = {x:.6g}, and at that "
+        f"pace would need {needed:.0e}, past the limit of {limit:,}. Solve on a shorter domain, "
+        "and go on from its end",
     )
 
 

@@ -6,28 +6,27 @@ at each root. `formulate` gives the problem for w, and `restore` gives u from w.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import DomainError
 from curvefun.curves.chart import Chart, DoubledExponents
+from curvefun.curves.grids import chebyshev_grid
 from curvefun.curves.points import no_lower_sheet
-from curvefun.operators.problems import linearization
 from curvefun.operators.problems.conditions import needed_decay, without_poles
 from curvefun.operators.problems.problem import Problem, names_lower_sheet, status_of
 from curvefun.operators.problems.statement import Statement, finite_point
 from curvefun.operators.symbolic import affine, tracing
 from curvefun.operators.symbolic.expressions import Expression, Linear
-from curvefun.operators.symbolic.traversal import forms_in, substitute
+from curvefun.operators.symbolic.traversal import substitute
 from curvefun.panels.piecewise import Piecewise
-from curvefun.polynomials import chebyshev
 from curvefun.representations import elementwise
 from curvefun.representations.held import of_series
 from curvefun.series import arithmetic
 from curvefun.series.accuracy import SHEET_IMBALANCE
 from curvefun.series.endpoints import deflate
+from curvefun.series.evaluation import at_nodes
 from curvefun.series.series import Series, monomial, shifted, zero_part
 
 # Limits
@@ -36,9 +35,6 @@ MAX_GROWTH = 6
 
 # Tuned values
 # Where no test is named, none is known to fix the value.
-#: A pole is genuine if its numerator there is at least this share of the largest value.
-#: See test_unbounded_solutions.
-_GENUINE_POLE_SHARE = 1e-6
 #: An unknown below this share of the largest may be only rounding, on either sheet.
 _NEGLIGIBLE_UNKNOWN = 1e-8
 #: The sheets are compared at a multiple of this many nodes, so that few grids are built.
@@ -48,7 +44,10 @@ _IMBALANCE_TERMS_PER_STEP = 24
 
 
 def sheets(statement: Statement, sheet: int | str | None) -> list[bool]:
-    """Return, in the order in which to try them, whether to solve on the upper sheet alone."""
+    """Return, in the order in which to try them, whether to pose it on the upper sheet alone.
+
+    Where both may be meant, conditions are a sign that the upper sheet is, so it comes first.
+    """
     chart, lower = statement.chart, names_lower_sheet(statement.conditions)
     if chart.is_single_sheet and (lower or sheet == "both"):
         raise no_lower_sheet()
@@ -64,7 +63,10 @@ def sheets(statement: Statement, sheet: int | str | None) -> list[bool]:
         return [True]
     if sheet == "both" or lower:
         return [False]
-    return [False, True] if any(chart.multiplicities[:2]) and not chart.is_line else [True]
+    if chart.is_line or not any(chart.multiplicities[:2]):
+        return [True]
+    has_conditions = len(statement.conditions) > len(statement.constants)
+    return [has_conditions, not has_conditions]
 
 
 def _sheet_sizes(f: Series | Piecewise) -> Array:
@@ -73,7 +75,8 @@ def _sheet_sizes(f: Series | Piecewise) -> Array:
     if not (f.even.size and f.odd.size):
         return np.full(2, f.size)
     count = _IMBALANCE_NODE_STEP * (f.terms // _IMBALANCE_TERMS_PER_STEP + 1)
-    return np.asarray(abs(linearization.chebyshev_nodes(f.chart, count, (1, -1)).at(f)).max(axis=1))
+    values = at_nodes(f, chebyshev_grid(f.chart, count, False), np.array([1.0, -1.0]), count)
+    return np.asarray(abs(values).max(axis=1))
 
 
 def sheet_imbalance(functions: Sequence[Series | Piecewise]) -> tuple[float, float] | None:
@@ -99,32 +102,11 @@ def _forced_order(equations: Sequence[Expression], chart: Chart, i: int) -> int:
     return order
 
 
-class Ansatz(NamedTuple):
-    """Even ``exponents`` by which to divide the unknowns.
-
-    ``growth`` is the power of x at infinity that they allow beyond what the data call for.
-    """
-
-    exponents: DoubledExponents
-    growth: int = 0
-
-
-def _may_decay(equations: Sequence[Expression], conditions: Sequence[Expression]) -> bool:
-    """Say whether to seek a solution that vanishes at infinity first.
-
-    Zero may be a multiple root of a nonlinear equation there, as it is of u′ + u² = 0, and then
-    Newton's method converges only linearly. With a condition for each order, no other solution is
-    hidden.
-    """
-    order = max((j for form in forms_in(equations) for _, j in form.terms), default=0)
-    return any(e.degree > 1 for e in equations) and len(conditions) >= order * len(equations)
-
-
-def singular_factors(statement: Statement, may_decay: bool) -> Iterator[Ansatz]:
-    """Yield the singular factors to try in turn, the mildest first."""
+def singular_factors(statement: Statement) -> Iterator[DoubledExponents]:
+    """Yield the even exponents by which to divide the unknowns, the mildest first."""
     chart, equations, conditions = statement.chart, statement.equations, statement.conditions
     if chart.is_line:
-        yield Ansatz(chart.zero_exponents)
+        yield chart.zero_exponents
         return
     orders = [
         _forced_order(equations, chart, i) if i < 2 or i in chart.near else 0
@@ -136,12 +118,10 @@ def singular_factors(statement: Statement, may_decay: bool) -> Iterator[Ansatz]:
         if decay > 0:
             exponents = shifted(exponents, end, decay + (decay & 1) - exponents[end])
     if chart.is_bounded or decays[chart.infinite_end]:
-        yield Ansatz(exponents)
+        yield exponents
         return
-    for growth in range(
-        -1 if may_decay and _may_decay(equations, conditions) else 0, MAX_GROWTH + 1
-    ):
-        yield Ansatz(shifted(exponents, chart.infinite_end, -2 * growth), growth)
+    for growth in range(MAX_GROWTH + 1):
+        yield shifted(exponents, chart.infinite_end, -2 * growth)
 
 
 def loop_ends(statement: Statement, signs: tuple[int, ...]) -> list[tuple[Expression, Expression]]:
@@ -196,20 +176,7 @@ def formulate(
             unknowns[v] = Linear(curve, affine.unknown(chart, v, factor))
         statement = statement.mapped(lambda e: substitute(e, unknowns))
     statement = statement._replace(conditions=without_poles(statement.conditions))
-    return Problem(statement, upper, [1.0] * count, cuts=(0,) * is_cut)
-
-
-def fills_singular_factor(functions: Sequence[Series], end: int) -> bool:
-    """Say whether some numerator is clear of zero at an end.
-
-    If none is, the singular factor is too strong, and hides a singularity such as a logarithm.
-    """
-    size = max(f.size for f in functions)
-    return any(
-        abs(chebyshev.end_value(part.c, end)) > _GENUINE_POLE_SHARE * size
-        for f in functions
-        for part in f.parts
-    )
+    return Problem(statement, upper, cuts=(0,) * is_cut)
 
 
 def restore(f: Series, exponents: DoubledExponents) -> Series:

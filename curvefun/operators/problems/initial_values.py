@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.operators.problems.conditions import linearize_condition
-from curvefun.operators.problems.linearization import dual
+from curvefun.operators.problems.conditions import ConditionTapes
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.symbolic.affine import Key
@@ -37,13 +36,6 @@ class Start(NamedTuple):
     x: float
     sign: int
     state: Array
-
-
-class _Values(dict[Key, complex]):
-    """Derivatives of the unknowns at one point."""
-
-    def at(self, _: object, key: Key) -> Array:
-        return np.full((1, 1), self[key])
 
 
 def points_read(problem: Problem) -> dict[tuple[float, int], list[Expression]]:
@@ -70,18 +62,21 @@ def _state(problem: Problem, sites: Sites, conditions: Sequence[Expression]) -> 
     if not read <= set(keys):
         return None
 
+    is_all = len(conditions) == len(problem.conditions)
+    tapes = problem.condition_tapes if is_all else ConditionTapes(conditions)
+
     def linearized(z: Array) -> tuple[Array, Array]:
-        values, duals = _Values(zip(keys, z.tolist(), strict=True)), []
-        for condition in conditions:
-            sums, _, value = linearize_condition(
-                condition, values, lambda _: (sites, np.ones((1, 1)))
-            )
-            duals.append((value, [weights for _, weights in sums]))
-        for equation in problem.equations if keys is not lower else ():
-            miss, partials = dual(equation, sites, lambda key: values.at(sites, key))
-            duals.append((miss.item(), [partials]))
-        rows = [[sum(w[key].item() for w in ws if key in w) for key in keys] for _, ws in duals]
-        return np.array(rows) + 0.0, np.array([value for value, _ in duals])
+        def read(_: object, key: Key) -> Array:
+            return np.full((1, 1), z[keys.index(key)])
+
+        found = tapes.linearized(lambda _: (sites, np.ones((1, 1))), read)
+        rows = [[sum(w[key].item() for _, w in c.sums if key in w) for key in keys] for c in found]
+        misses = [c.value for c in found]
+        if keys is not lower:
+            values, slopes, _ = problem.tape.at(sites, lambda key: read(sites, key))
+            rows += slopes[0, :, :, 0][:, [problem.layout.place[key] for key in keys]].tolist()
+            misses += values.ravel().tolist()
+        return np.array(rows) + 0.0, np.array(misses)
 
     for first in (0.0, 1.0):
         z = np.full(len(keys), first)

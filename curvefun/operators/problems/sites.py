@@ -9,6 +9,7 @@ from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.curves.grids import Grid
 from curvefun.formulas.source import Source
+from curvefun.operators.symbolic.affine import is_constant
 from curvefun.operators.symbolic.expressions import Known
 from curvefun.polynomials import chebyshev
 from curvefun.series import accuracy, evaluation
@@ -37,11 +38,6 @@ class Sampling:
             self._known[id(f)] = f, f.held.as_source()
         source: Source = self._known[id(f)][1]
         return source
-
-
-def is_constant(f: Series) -> bool:
-    """Say whether a series is a number."""
-    return not f.odd.size and f.even.c.size <= 1 and not any(f.even.exponents)
 
 
 class Sites:
@@ -77,7 +73,7 @@ class Sites:
             values = self._of_series(f)
         else:
             values, error = accuracy.most_accurate(forms, self._grid.factors, self._of_series)
-            self._errors[id(f)] = error
+            self._errors[id(f)] = np.broadcast_to(error, self.shape)
         self._values[id(f)] = f, values
         return values
 
@@ -89,6 +85,6 @@ class Sites:
             self._errors[id(f)] = (
                 EPS / 2 * abs(values)
                 if is_constant(f)
-                else accuracy.error_at(f, self._grid.factors)
+                else np.broadcast_to(accuracy.error_at(f, self._grid.factors), self.shape)
             )
         return self._errors[id(f)]

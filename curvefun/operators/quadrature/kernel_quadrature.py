@@ -362,10 +362,29 @@ def warn_if_inaccurate(error: float, scale: float) -> None:
         )
 
 
-def weights(
-    chart: Chart, kernel: Kernel, up_to_x: bool, mesh: Panels, x: Array, offset: Array
-) -> Array:
-    """Return the moments for an unknown function, by point ``x + offset``, panel and k."""
-    found = moments(chart, kernel, up_to_x, mesh, (x, offset))
+class Matrix(NamedTuple):
+    """An integral operator, from values at the nodes of some panels to values at some points."""
+
+    entries: Array
+    #: The error at each point, over the size of its terms.
+    shares: Array
+
+    def noise(self, moduli: Array) -> Array:
+        """Return the errors at the points, for rows of values with these moduli."""
+        return np.asarray(moduli @ abs(self.entries).T * self.shares)
+
+
+def matrix(
+    chart: Chart,
+    kernel: Kernel,
+    up_to_x: bool,
+    mesh: Panels,
+    points: tuple[Array, Array],
+    series: Array,
+) -> Matrix:
+    """Return the operator on an unknown function, whose values times ``series`` are its series."""
+    found = moments(chart, kernel, up_to_x, mesh, points)
     warn_if_inaccurate(found.errors.max(), found.scales.max())
-    return found.values
+    shares = np.divide(found.errors, found.scales, out=0 * found.errors, where=found.scales > 0)
+    entries = (found.values.reshape(-1, ORDER) @ series.T).reshape(len(shares), -1)
+    return Matrix(entries, np.maximum(shares, _CONVERGED_TAIL))

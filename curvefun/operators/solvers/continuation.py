@@ -20,11 +20,10 @@ from curvefun.operators.panels import equations
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.equations import Evaluation
 from curvefun.operators.panels.space import PanelSpace, State
-from curvefun.operators.panels.system import PanelSystem
-from curvefun.operators.problems.characteristic import Coefficients
+from curvefun.operators.panels.system import PanelSystem, constraints_of
 from curvefun.operators.problems.failures import Failure
 from curvefun.operators.problems.problem import logger
-from curvefun.operators.solvers.panel_newton import MAX_EARLY_PANELS, Found, Newton
+from curvefun.operators.solvers.newton import MAX_EARLY_PANELS, Found, Newton
 
 # Limits
 #: The most Newton steps for each viscosity, and the most viscosities.
@@ -58,9 +57,8 @@ def _by_viscosity(
     else:
         return None
     level, stage = math.log1p(viscosity), 1.0
-    values = [guess.space.index[v, 0] for v in range(shares.size)]
     for _ in range(_MAX_STAGES):
-        allowed = _PATH_TOLERANCE**1.5 * found.state.sizes[:, values].max(axis=0)
+        allowed = _PATH_TOLERANCE**1.5 * found.state.sizes[:, guess.space.layout.own].max(axis=0)
         mesh = meshes.coarsened(found.state, allowed, newton.first)
         start = found.state.on(PanelSpace(newton.problem, mesh))
         if not level:
@@ -75,15 +73,14 @@ def _by_viscosity(
     return None
 
 
-def _inertia(at: Evaluation) -> list[Coefficients] | None:
+def _inertia(at: Evaluation) -> Array | None:
     """Return the M for which M·∂u/∂t = F(u) is parabolic, if each equation has its own unknown."""
-    mass = []
-    for v, order in enumerate(at.state.space.problem.orders):
-        if order & 1 or (order and (v, order) not in at.coefficients[v]):
+    mass, layout = np.zeros_like(at.slopes), at.space.layout
+    for v, order in enumerate(at.space.problem.orders):
+        highest = at.slopes[:, v, layout.tops[v]]
+        if order & 1 or (order and not highest.any()):
             return None
-        mass.append(
-            {(v, 0): -((-1) ** (order // 2)) * at.coefficients[v][v, order]} if order else {}
-        )
+        mass[:, v, layout.own[v]] = -((-1) ** (order // 2)) * highest * (order > 0)
     return mass
 
 
@@ -95,12 +92,12 @@ def _by_pseudo_time(newton: Newton, guess: State, tol: float) -> Found | Failure
         if (mass := _inertia(at)) is None or space.mesh.size > MAX_EARLY_PANELS + newton.first.size:
             return None
         if not h:  # the time in which the fastest mode grows or decays
-            fastest = abs(equations.exponents(space, at.coefficients)).max()
-            h = _NONLINEAR_SHARE / max(fastest, 1 / space.spans.sum()) ** space.orders.max()
-        implicit = equations.shifted(at.coefficients, mass, 1 / h)
-        system = PanelSystem(at, newton.singular.cells(space), newton.scales, implicit)
+            fastest = abs(equations.exponents(space, at.slopes)).max()
+            h = _NONLINEAR_SHARE / max(fastest, 1 / space.spans.sum()) ** space.layout.orders.max()
+        implicit = equations.shifted(at.slopes, mass, 1 / h)
+        system = PanelSystem(at, constraints_of(at, newton.singular.cells(space)), newton.scales, implicit)
         step = system.correction(at)
-        trial = Evaluation(State(space, state.x + step.x))
+        trial = Evaluation(space.integrated(state.levels + step.levels))
         size, stride = system.norm(trial.state), system.norm(step)
         defect = equations.applied(mass, step) / h - trial.values
         share = system.norm(system.solve(defect, -system.misfit(trial))) / (stride or 1.0)
@@ -122,7 +119,7 @@ def _by_pseudo_time(newton: Newton, guess: State, tol: float) -> Found | Failure
 
 def ends_of_paths(newton: Newton, guess: State, tol: float) -> Iterator[Found | Failure | None]:
     """Yield what each path from a guess leads to."""
-    orders = guess.space.orders
+    orders = guess.space.layout.orders
     # In a small system of the first order, only an unequal share changes more than the scale of x.
     varying = [v for v in newton.problem.statement.with_factor if orders[v]]
     singly = np.eye(orders.size)[varying[::-1]]

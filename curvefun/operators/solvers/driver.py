@@ -1,39 +1,67 @@
 """A solve from start to finish: what is tried, in order, and then the warnings or the error.
 
-The rule for the method is `_by_any_method`: a global series where one is short and accurate, and
-otherwise panels, along which an initial-value problem marches. Round it goes the choice of sheets,
-and within it, on a half-line, that of the growth at infinity: x⁻¹ (if nonlinear), 1, x, …, x⁶. An
-attempt returns an `Outcome`, and only `solve` raises.
+On each choice of sheets:
+
+    1. A linear problem is offered to a global series, which answers or declines.
+    2. Otherwise panels solve it, or say why it has no solution. An initial-value problem marches.
+    3. If a series was asked for, one is then sought about that solution.
+
+The choices are tried in the order of `formulation.sheets`, and the whole curve is taken wherever
+its solution is good. An attempt returns an `Outcome`, and only `solve` raises.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from curvefun._errors import AccuracyWarning, SolveError, UnresolvedWarning, held_warnings, warn
+from curvefun.approximation.adaptive import Options
 from curvefun.curves.chart import DoubledExponents
 from curvefun.curves.status import Status
 from curvefun.functions.function import CurveFunction
+from curvefun.operators.global_series import solve as in_series
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import PanelSpace
 from curvefun.operators.problems import failures, formulation
 from curvefun.operators.problems.failures import Failure, Reason
-from curvefun.operators.problems.linearization import dual
-from curvefun.operators.problems.problem import Problem, functions_in, logger, status_of
+from curvefun.operators.problems.outcome import PANELS, Outcome, Solution
+from curvefun.operators.problems.problem import Problem, logger, status_of
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.problems.statement import Statement
-from curvefun.operators.solvers import initial_guess, marching, on_panels, with_series
-from curvefun.operators.solvers.outcome import PANELS, Outcome, Settings, Solution
+from curvefun.operators.solvers import initial_guess, marching, on_panels
 from curvefun.operators.symbolic.expressions import Expression, Known, known, of_function
+from curvefun.operators.symbolic.tape import Tape
 from curvefun.operators.symbolic.traversal import nodes_in, with_global_series
+from curvefun.panels import global_form
 from curvefun.representations.held import of_series
 from curvefun.series import accuracy
-from curvefun.series.series import constant, monomial
+from curvefun.series.series import Series, monomial
+
+# Limits
+#: The linear solves that take a nonlinear problem to its solution of a fixed length.
+_FIXED_LENGTH_STEPS = 3
 
 # Tuned values
 #: With ``tol``, a solution is called inaccurate once its error is this many times that.
 #: See test_a_tolerance_shortens_the_solution.
 _INACCURATE_TOL_RATIO = 1000
+
+
+class Settings(NamedTuple):
+    """The arguments of a solve, checked. A ``tol`` or an ``n`` of 0 was not given."""
+
+    sheet: int | str | None
+    method: str
+    tol: float
+    n: int
+    #: A known function for each of the caller's unknowns and parameters.
+    guess: Sequence[Expression] = ()
+
+    @property
+    def asks_for_series(self) -> bool:
+        """Whether the solution is to be one series, wherever one can serve."""
+        return bool(self.n) or self.method not in ("auto", PANELS)
 
 
 def solve(statement_for: Callable[[bool], Statement], settings: Settings) -> Solution:
@@ -48,53 +76,33 @@ def solve(statement_for: Callable[[bool], Statement], settings: Settings) -> Sol
 
 
 def _over_sheets(statement_for: Callable[[bool], Statement], settings: Settings) -> Outcome:
-    """Return the solution on the whole curve if that is good, and else on the upper sheet.
-
-    Showing that the whole curve has no solution is slow, so a series gets a brief try first. Panels
-    get theirs after the upper sheet, unless that took a series no longer than the one that failed.
-    """
+    """Return the solution on the whole curve if that is good, and else on the upper sheet."""
     statement = statement_for(settings.sheet == 1)
     choices = formulation.sheets(statement, settings.sheet)
     if len(choices) == 1:
-        return _by_any_method(statement_for(choices[0]), choices[0], settings)
-    whole, is_final = _by_series(statement, False, settings, brief=True)
-    if is_final and _is_good(whole, settings):
+        statement = statement_for(choices[0])
+        return _by_series(statement, choices[0], settings) or _by_panels(statement, choices[0], settings)
+    whole, upper = _by_series(statement, False, settings), None
+    if whole is None and not choices[0]:
+        whole = _by_panels(statement, False, settings)
+    if not _is_good(whole, settings):
+        own = statement_for(True)
+        upper = _by_series(own, True, settings) or _by_panels(own, True, settings)
+    whole = whole or _by_panels(statement, False, settings, upper)
+    if upper is None or _is_good(whole, settings):
         return whole
-    upper = _by_any_method(statement_for(True), True, settings)
-    is_settled = bool(settings.n)
-    if isinstance(whole, Failure) and isinstance(upper, Solution) and upper.method != PANELS:
-        is_settled |= 2 * whole.length * len(statement.equations) >= upper.size
-    if not is_settled:
-        whole = _better(whole, _by_panels(statement, False, settings, upper))
-        if _is_good(whole, settings):
-            return whole
     if isinstance(upper, Solution):
         if isinstance(whole, Failure) or _is_good(upper, settings):
             return upper
         return min(whole, upper, key=lambda s: (not s.resolved, bool(s.imbalance), s.error))
     # With too few conditions for one sheet of a closed curve, the whole curve was meant.
-    is_meant = statement.chart.has_no_free_end and (upper.found_several or not statement.conditions)
+    is_meant = statement.chart.has_no_free_end and (upper.found_several or not choices[0])
     return whole if isinstance(whole, Solution) or is_meant else upper
-
-
-def _by_any_method(statement: Statement, upper: bool, settings: Settings) -> Outcome:
-    """Return the solution as a global series where that serves, and otherwise on panels."""
-    first, is_final = _by_series(statement, upper, settings, brief=False)
-    return first if is_final else _better(first, _by_panels(statement, upper, settings))
-
-
-def _better(by_series: Outcome, by_panels: Outcome) -> Outcome:
-    """Return the outcome on panels, unless only the series found a solution."""
-    if isinstance(by_panels, Failure):
-        logger.info("failed on panels: %s", by_panels.message)
-        if isinstance(by_series, Solution):
-            return by_series
-    return by_panels
 
 
 def _status(statement: Statement, upper: bool, settings: Settings, outcome: Solution) -> Status:
     data = status_of([*statement.operators, *statement.conditions])
-    tol = max(settings.tol or 0.0, data.tol)
+    tol = max(settings.tol, data.tol)
     return Status(upper, data.resolved and outcome.resolved, tol, lower_loop=data.lower_loop)
 
 
@@ -102,60 +110,47 @@ def _factor(statement: Statement, index: int, exponents: DoubledExponents) -> Do
     return exponents if index in statement.with_factor else statement.chart.zero_exponents
 
 
-def _guess(
-    statement: Statement, given: Sequence[Expression], exponents: DoubledExponents
-) -> list[Expression]:
-    """Return a guess for every unknown, over the singular factor."""
-    curve, chart = statement.equations[0].curve, statement.chart
-    zero = known(curve, constant(chart, 0.0))
-    inverse = known(curve, monomial(chart, 1.0, tuple(-power for power in exponents), odd=False))
-    padded = [*given, *[zero] * (len(statement.equations) - len(given))]
-    return [
-        inverse * f if any(_factor(statement, v, exponents)) else f for v, f in enumerate(padded)
-    ]
+def _with_series(statement: Statement, settings: Settings) -> Statement | None:
+    """Return the statement with a global series for each known function, if a series may serve."""
+    if settings.method == PANELS or statement.chart.is_line or statement.integrals:
+        return None
+    others = [f.held for f in nodes_in([*statement.operators, *statement.conditions], Known)]
+    if not (settings.n or all(f.known_series for f in others)):
+        return None
+    if not settings.asks_for_series and any(f.has_small_stretch for f in others):
+        return None
+    return statement.mapped(with_global_series) if others else statement
 
 
 def _by_series(
-    statement: Statement, upper: bool, settings: Settings, brief: bool
-) -> tuple[Outcome, bool]:
-    """Return the outcome with the mildest singular factor, and whether panels need not be tried."""
-    outcome: Outcome = with_series.NOT_TRIED
-    has_guess_on_panels = nodes_in(settings.guess or (), Known) and settings.method == "auto"
-    folded = None if settings.method == PANELS else with_series.in_series(statement, settings)
-    if folded is None or (has_guess_on_panels and not settings.n):
-        return outcome, False
-    for exponents, growth in formulation.singular_factors(folded, not settings.guess):
-        guess = None
-        if settings.guess:
-            guess = functions_in(
-                [*map(with_global_series, _guess(folded, settings.guess, exponents))]
-            )
-        problem = formulation.formulate(folded, upper, exponents)
-        found = with_series.solve(problem, settings, guess, brief or bool(growth))
-        if isinstance(found, Failure):
-            logger.info("failed with a global series: %s", found.message)
-            outcome = outcome if growth else found
-            if not found.found_none or found is with_series.NOT_TRIED:
-                break
-            continue
-        smooth = found.functions[: statement.returned]
-        if growth > 0 and not formulation.fills_singular_factor(
-            smooth, statement.chart.infinite_end
-        ):
-            break
-        status = _status(statement, upper, settings, found)
-        restored = [
-            formulation.restore(f, _factor(statement, v, exponents)).inheriting(status)
-            for v, f in enumerate(smooth)
-        ]
-        is_asked = settings.method != "auto" and found.resolved
-        is_final = is_asked or with_series.is_accurate(
-            found._replace(functions=restored), problem, settings.tol
-        )
-        imbalance = None if upper else formulation.sheet_imbalance(smooth)
-        held = [*map(of_series, restored)]
-        return found._replace(functions=held, imbalance=imbalance), is_final or bool(settings.n)
-    return outcome, bool(settings.n)
+    statement: Statement,
+    upper: bool,
+    settings: Settings,
+    near: Sequence[Series] = (),
+    exponents: DoubledExponents | None = None,
+) -> Outcome | None:
+    """Return the solution as a series, or None. A nonlinear one must be ``near`` some functions."""
+    is_linear = all(item.degree < 2 for item in (*statement.operators, *statement.conditions))
+    if not (is_linear or near) or (folded := _with_series(statement, settings)) is None:
+        return None
+    exponents = exponents or next(formulation.singular_factors(folded))
+    problem, (_, method, tol, n, _) = formulation.formulate(folded, upper, exponents), settings
+    found = None if n else in_series.adaptive(problem, method, tol, near)
+    for _ in range((1 if is_linear else _FIXED_LENGTH_STEPS) * bool(n)):
+        found = in_series.of_length(problem, method, tol, n, () if is_linear else near)
+        near = found.functions if isinstance(found, Solution) else near
+    if not isinstance(found, Solution):
+        return found
+    smooth, status = found.functions[: statement.returned], _status(statement, upper, settings, found)
+    restored = [
+        formulation.restore(f, _factor(statement, v, exponents)).inheriting(status)
+        for v, f in enumerate(smooth)
+    ]
+    found = found._replace(functions=restored)
+    if not (settings.asks_for_series or in_series.is_accurate(found, problem, tol)):
+        return None
+    imbalance = None if upper else formulation.sheet_imbalance(smooth)
+    return found._replace(functions=[*map(of_series, restored)], imbalance=imbalance)
 
 
 def _by_panels(
@@ -167,60 +162,76 @@ def _by_panels(
     is_closed = not upper and all(m & 1 for m in statement.chart.multiplicities[:2])
     # Round a loop, a linear problem needs no guess, and marching might be unstable.
     outcome = None if is_closed and problem.is_linear else marching.solve(problem, settings.tol)
-    for ansatz in () if outcome else formulation.singular_factors(statement, may_decay=False):
-        if any(ansatz.exponents):
-            problem = formulation.formulate(statement, upper, ansatz.exponents)
-        found = _boundary_value_problem(problem, settings, ansatz.exponents, on_upper)
-        outcome = found if outcome is None or isinstance(found, Solution) else outcome
-        exponents = ansatz.exponents
-        if (
-            isinstance(found, Solution)
-            or found.reason is not Reason.UNBOUNDED
-            or not problem.is_linear
-        ):
-            break
-    assert outcome is not None
+    if outcome is None:
+        outcome, exponents = _with_least_growth(statement, problem, settings, on_upper)
     if isinstance(outcome, Failure):
+        logger.info("failed on panels: %s", outcome.message)
         return failures.at_singular_points(outcome, problem, meshes.singular_points(problem))
-    status = _status(statement, upper, settings, outcome)
+    if settings.asks_for_series and _with_series(statement, settings):
+        near = [global_form.to_series(f, Options(has_fallback=True)) for f in outcome.functions]
+        if settings.n or all(f.status.resolved for f in near):
+            found = _by_series(statement, upper, settings, near, exponents)
+            if found is not None:
+                return found._replace(history=outcome.history)
+    own, status = outcome.functions[: statement.returned], _status(statement, upper, settings, outcome)
     return outcome._replace(
         functions=[
             functions.represented(f, _factor(statement, v, exponents), status)
-            for v, f in enumerate(outcome.functions)
+            for v, f in enumerate(own)
         ],
-        imbalance=None if upper else formulation.sheet_imbalance(outcome.functions),
+        imbalance=None if upper else formulation.sheet_imbalance(own),
     )
+
+
+def _with_least_growth(
+    statement: Statement, problem: Problem, settings: Settings, on_upper: Outcome | None
+) -> tuple[Outcome, DoubledExponents]:
+    """Solve a boundary-value problem over the mildest singular factor that serves."""
+    first = None
+    for exponents in formulation.singular_factors(statement):
+        if any(exponents):
+            problem = formulation.formulate(statement, problem.upper, exponents)
+        found = _boundary_value_problem(problem, settings, exponents, on_upper)
+        if isinstance(found, Solution):
+            return found, exponents
+        first = first or found
+        if found.reason is not Reason.UNBOUNDED or not problem.is_linear:
+            break
+    assert first is not None
+    return first, exponents
 
 
 def _boundary_value_problem(
     problem: Problem, settings: Settings, exponents: DoubledExponents, on_upper: Outcome | None
 ) -> Outcome:
-    given, curve = settings.guess, problem.equations[0].curve
-    is_mirrored = isinstance(on_upper, Solution) and not (given or problem.is_linear)
-    if is_mirrored:
-        assert isinstance(on_upper, Solution)
+    given, curve, chart = settings.guess, problem.equations[0].curve, problem.chart
+    if isinstance(on_upper, Solution) and not (given or problem.is_linear):
         given = [of_function(CurveFunction._wrap(curve, f)) for f in on_upper.functions]
     if not given or problem.is_linear:
         space = PanelSpace(problem, meshes.first_mesh(problem))
-        return on_panels.solve(space, (g.state for g in initial_guess.guesses(space)), settings.tol)
-    guess = _guess(problem.statement, given, exponents)
+        return on_panels.solve(space, initial_guess.guesses(space), settings.tol)
+    inverse = known(curve, monomial(chart, 1.0, tuple(-power for power in exponents), odd=False))
+    guess = [
+        inverse * f if any(_factor(problem.statement, v, exponents)) else f
+        for v, f in enumerate(given)
+    ]
     space = PanelSpace(problem, meshes.first_mesh(problem, guess))
     sites = space.sites
     if status_of(guess).upper_only:
         sites = Sites(problem.sampling, sites.x, sites.offset, (1,) * len(space.signs))
-    start = functions.state_of(space, [dual(f, sites, None)[0] for f in guess])
+    start = functions.state_of(space, list(Tape(guess).at(sites).values.swapaxes(0, 1)))
     return on_panels.solve(space, [start], settings.tol, isinstance(on_upper, Solution))
 
 
 def _allowed_error(solution: Solution, settings: Settings) -> float:
     """Return the error past which a solution is inaccurate, given ``tol`` and its data's."""
-    tol = max(settings.tol or 0.0, *(f.status.tol for f in solution.functions))
+    tol = max(settings.tol, *(f.status.tol for f in solution.functions))
     return max(accuracy.HALF_THE_DIGITS, _INACCURATE_TOL_RATIO * tol)
 
 
-def _is_good(outcome: Outcome, settings: Settings) -> bool:
+def _is_good(outcome: Outcome | None, settings: Settings) -> bool:
     """Say whether there is a solution, and nothing to warn of."""
-    if isinstance(outcome, Failure):
+    if not isinstance(outcome, Solution):
         return False
     return (
         outcome.resolved

@@ -2,21 +2,19 @@
 
 A guess is a constant, plus the correction of least weighted norm that meets the conditions. It is
 a + η·b, for Chebyshev series a and b of low degree. The whole line has no t, and there they are
-series in x/√(1 + x²).
+series in x/√(1 + x²), with x measured from the middle of the mesh in units of its length.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._common import Array
 from curvefun.operators.panels import functions
 from curvefun.operators.panels.space import PanelSpace, State
-from curvefun.operators.problems.conditions import linearize_condition
-from curvefun.operators.problems.linearization import Iterate
 from curvefun.operators.symbolic import affine
-from curvefun.series.series import Series, make_part, monomial
+from curvefun.panels import mesh
+from curvefun.series.series import monomial
 
 # Limits
 #: The most corrections towards nonlinear conditions.
@@ -37,28 +35,12 @@ _RANK_TOLERANCE = 1e-10
 _SAME_GUESS_SHARE = 0.1
 
 
-class Guess(NamedTuple):
-    """Coefficients by degree, part and unknown, and the same functions on panels."""
-
-    c: Array
-    state: State
-
-    def as_series(self) -> Iterate:
-        """Return the functions as global series."""
-        chart = self.state.space.chart
-        exponents = chart.zero_exponents, affine.eta_exponents(chart)
-        parts = [
-            [make_part(c[:, k].copy(), exponents[k]) for k in range(2)]
-            for c in np.moveaxis(self.c, 2, 0)
-        ]
-        return Iterate([Series(chart, even, odd) for even, odd in parts])
-
-
 def _basis(space: PanelSpace) -> State:
     """Return each Tₖ and η·Tₖ for each unknown. A single sheet has no odd part."""
-    chart, sites, count = space.chart, space.sites, space.orders.size
+    chart, sites, count = space.chart, space.sites, space.layout.orders.size
     if chart.is_line:
-        x = (sites.x + sites.offset - chart.centre) / chart.scale
+        anchors, length = space.mesh.anchors[[0, -1]], mesh.length_of(chart, [space.mesh])
+        x = (sites.x - anchors.mean() + sites.offset) / length
         t = x / np.hypot(1, x)
         eta = np.outer(np.subtract(space.signs, space.signs[-1] > 0), 1 + 0 * x)
     else:
@@ -69,23 +51,21 @@ def _basis(space: PanelSpace) -> State:
     terms = np.polynomial.chebyshev.chebvander(t, _GUESS_LENGTH - 1).T
     values = terms[:, None, None, :] * np.array([np.ones(sites.shape), eta])
     alone = np.eye(count)[:, None, None, :, None, None] * values[:, :, None]
-    x = functions.state_of(space, list(alone)).x
-    return State(space, x.reshape(-1, *x.shape[-2:]))
+    levels = functions.state_of(space, list(alone)).levels
+    return State(space, levels.reshape(-1, *levels.shape[-3:]))
 
 
-def _meeting_conditions(basis: State, start: float) -> Guess:
-    """Return a constant, changed as little and as smoothly as the conditions allow."""
+def _meeting_conditions(basis: State, start: float) -> Array:
+    """Return the coefficients of a constant, changed as little and as smoothly as may be."""
     space = basis.space
-    count = space.orders.size
-    degrees = np.arange(len(basis.x)) // count
+    degrees = np.arange(len(basis.levels)) // space.layout.orders.size
     cost = _DEGREE_WEIGHT ** np.where(degrees & 1, degrees + 1.0, degrees)
     c = start * (degrees == 0) * 1.0
     if start:  # or the correction would just take the constant away again
         cost[degrees == 0] = cost.max()
     for _ in range(_MAX_CORRECTIONS if space.problem.conditions else 0):
-        state, rows, misses = State(space, np.tensordot(c, basis.x, 1)), [], []
-        for condition in space.problem.conditions:
-            sums, _, value = linearize_condition(condition, state, space.quadrature)
+        state, rows, misses = State(space, np.tensordot(c, basis.levels, 1)), [], []
+        for sums, _, value in space.problem.condition_tapes.linearized(space.quadrature, state.at):
             terms = [
                 w * basis.at(sites, key) for sites, weights in sums for key, w in weights.items()
             ]
@@ -97,17 +77,17 @@ def _meeting_conditions(basis: State, start: float) -> Guess:
         if is_met or not np.isfinite([*rows, sum(misses) * cost]).all():
             break
         c = c + np.linalg.lstsq(rows / cost, np.array(misses), rcond=_RANK_TOLERANCE)[0] / cost
-    return Guess(c.reshape(_GUESS_LENGTH, 2, count), State(space, np.tensordot(c, basis.x, 1)))
+    return c
 
 
-def guesses(space: PanelSpace) -> Iterator[Guess]:
+def guesses(space: PanelSpace) -> Iterator[State]:
     """Yield different functions of low degree that meet the conditions, or come near to that."""
     basis = _basis(space)
     tried = [_meeting_conditions(basis, 0.0)]
-    yield tried[0]
-    size = float(abs(tried[0].c).sum(axis=(0, 1)).max()) or 1.0
+    yield State(space, np.tensordot(tried[0], basis.levels, 1))
+    size = float(abs(tried[0]).reshape(2 * _GUESS_LENGTH, -1).sum(axis=0).max()) or 1.0
     for start in (size, -size):
-        guess = _meeting_conditions(basis, start)
-        if all(abs(guess.c - g.c).sum() > _SAME_GUESS_SHARE * abs(guess.c).sum() for g in tried):
-            tried.append(guess)
-            yield guess
+        c = _meeting_conditions(basis, start)
+        if all(abs(c - other).sum() > _SAME_GUESS_SHARE * abs(c).sum() for other in tried):
+            tried.append(c)
+            yield State(space, np.tensordot(c, basis.levels, 1))

@@ -10,16 +10,16 @@ from curvefun.functions.function import CurveFunction
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.equations import Evaluation
 from curvefun.operators.panels.space import PanelSpace
-from curvefun.operators.problems.characteristic import Coefficients
 from curvefun.operators.problems.failures import Failure
-from curvefun.operators.problems.linearization import dual
+from curvefun.operators.problems.noise import CONVERGED_TAIL
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.problems.statement import Statement
-from curvefun.operators.solvers.marching import Marcher, travel
-from curvefun.operators.solvers.panel_newton import CONVERGED_TAIL
+from curvefun.operators.solvers.marcher import Marcher, travel
 from curvefun.operators.symbolic import tracing
+from curvefun.operators.symbolic.affine import Key
 from curvefun.operators.symbolic.expressions import Derivative, Expression
+from curvefun.operators.symbolic.tape import Tape
 from curvefun.operators.symbolic.traversal import rebuild
 from curvefun.series.accuracy import HALF_THE_DIGITS
 
@@ -36,19 +36,19 @@ def _pointwise(expression: Expression, order: int = 0) -> Expression:
 
 def _jet(
     problem: Problem, x: float, functions: Sequence[Expression], orders: Sequence[int]
-) -> list[Coefficients]:
+) -> list[dict[Key, Array]]:
     """Return Dʲf on an oval, or else dʲf/dxʲ, for each j below f's order, as sums of the δʲu."""
     factor = 1.0 if problem.upper else CurveFunction.coordinates(problem.equations[0].curve)[1]
     sites, rows = Sites(problem.sampling, np.array([x]), np.zeros(1), (1,)), []
     for level, order in zip(functions, orders, strict=True):
         for _ in range(order):
-            with np.errstate(all="ignore"):
-                rows.append(dict(dual(level, sites, None)[1]))
+            tape = Tape([level])
+            rows.append({tape.inputs[k]: c for k, c in tape.linearized(sites)[0].slopes.items()})
             level = _pointwise(level, 1) * factor
     return rows
 
 
-def _as_matrix(rows: list[Coefficients]) -> Array:
+def _as_matrix(rows: list[dict[Key, Array]]) -> Array:
     keys = sorted({key for row in rows for key in row})
     return np.array([[row[key].item() if key in row else 0.0 for key in keys] for row in rows])
 
@@ -86,7 +86,7 @@ def matrix(statement: Statement) -> Array:
         raise TypeError("monodromy needs a differential operator, with no value or integral of u")
     if not any(statement.orders):
         raise ValueError("monodromy needs an operator with a derivative in it")
-    problem = Problem(statement, not is_loop, [1.0] * len(statement.equations))
+    problem = Problem(statement, not is_loop)
     mesh = meshes.first_mesh(problem)
     if Evaluation(PanelSpace(problem, mesh).zero()).values.any():
         raise ValueError(
@@ -94,13 +94,12 @@ def matrix(statement: Statement) -> Array:
         )
     columns, errors = [], []
     for state in np.linalg.inv(_from_state(problem, chart.lo)).T:
-        marcher = Marcher(problem, CONVERGED_TAIL, state.copy())
+        marcher = Marcher(problem, CONVERGED_TAIL, state.copy(), follows_remnant=True)
         for sign in problem.signs:
-            with np.errstate(all="ignore"):
-                cells = marcher.cross(travel(mesh, *(0, mesh.size)[::sign]), sign)
-            if isinstance(cells, Failure):
-                raise SolveError(cells.message)
-            if cells[-1].is_stuck:
+            path = marcher.cross(travel(mesh, *(0, mesh.size)[::sign]), sign)
+            if isinstance(path, Failure):
+                raise SolveError(path.message)
+            if path.is_extrapolated:
                 raise SolveError("the equation is singular at an end, where its state has no limit")
         columns.append(marcher.state)
         errors.append(marcher.error)

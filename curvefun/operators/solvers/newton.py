@@ -1,229 +1,264 @@
-"""A nonlinear problem from one guess, by a damped and inexact Gauss–Newton iteration.
+"""A boundary-value problem on panels, by Newton's method with a mesh that adapts to each step.
 
-Each step solves the linearization about u by least squares, for the new function v. Far from a
-solution it is solved only to a share of the residual: the forcing term of Dembo, Eisenstat and
-Steihaug, "Inexact Newton methods". The next iterate is u + s·(v − u), with s halved from 1 until
-Armijo's condition ‖F(u + s·(v − u))‖ < (1 − α·s)·‖F(u)‖ holds. The last step is a full linear
-solve, which checks that the solution is isolated.
+The step Δ solves the linearization, on a mesh that is refined until Δ is resolved to a share of its
+own size. The next iterate is u + λΔ. The damping λ is judged by the *simplified* step Δ̄ from there,
+with the same matrix: ‖Δ̄‖ < ‖Δ‖, a test that no scaling of the equations can change. See Deuflhard,
+"Newton Methods for Nonlinear Problems", chapters 3 and 7. On a linear problem Δ̄ is one step of
+iterative refinement.
+
+A solution is then refined until its last coefficients are at rounding level, or at that of the
+response to a sample of the rounding errors. That response is also the estimate of its error.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import safe_norm
-from curvefun.operators.discretization.selection import Plan
-from curvefun.operators.problems import failures, length_estimate
+from curvefun._common import EPS, Array
+from curvefun.operators.panels import equations
+from curvefun.operators.panels import mesh as meshes
+from curvefun.operators.panels.equations import Evaluation
+from curvefun.operators.panels.mesh import MAX_FAR_PANELS
+from curvefun.operators.panels.space import PanelSpace, State
+from curvefun.operators.panels.system import PanelSystem, constraints_of
+from curvefun.operators.problems import failures
 from curvefun.operators.problems.failures import Failure
-from curvefun.operators.problems.linearization import Iterate
-from curvefun.operators.problems.problem import Problem, logger
-from curvefun.operators.problems.residual import check_nodes, relative_residual, scaled_size
-from curvefun.operators.solvers import fixed_degree, linear
-from curvefun.operators.solvers.fixed_degree import Fit
-from curvefun.operators.solvers.outcome import Budget, Outcome, Solution
-from curvefun.series import arithmetic
-from curvefun.series.series import Series, constant
+from curvefun.operators.problems.noise import NOISE_RATIO, SINGULAR_NORM
+from curvefun.operators.problems.problem import logger
 
 # Limits
-#: The most steps.
-MAX_STEPS = 60
-#: The most halvings of a step that still more than doubles the residual.
-_MAX_HALVINGS = 50
-#: The largest n at the first step, unless the data are longer.
-_MAX_FIRST_LENGTH = 256
-#: The largest n far from a solution. The coefficients are as long as the iterate, so even a banded
-#: step costs n³.
-_MAX_EARLY_LENGTH = 320
+#: The most steps from one guess, and the most rounds of those, of refinement and of scaling.
+MAX_STEPS, _MAX_ROUNDS = 60, 200
+#: The most times that the unknowns of a system are scaled again.
+_MAX_RESCALINGS = 4
+#: Far from a solution, the mesh may have this many panels, or this many times the first mesh's.
+MAX_EARLY_PANELS, _MAX_EARLY_RATIO = 512, 4
+#: The most rounds that only follow a decaying solution further towards infinity.
+_MAX_FAR_ROUNDS = 6
+
+# Derived tolerances
+#: A simplified step this small, relative to the solution, leaves an error below rounding.
+_CONVERGED_STEP = 1e-11
 
 # Tuned values
 # Where no test is named, none is known to fix the value.
-#: After a step this small, relative to the solution, the next is at rounding level.
-#: See test_the_condition_picks_a_solution_of_the_riccati_equation.
-_CONVERGED_STEP = 1e-7
-#: A relative step this small is taken whole, since rounding could defeat the line search.
-#: See test_first_steps_that_overflow_or_leave_the_domain.
-_UNDAMPED_STEP = 1e-5
-#: After a relative step this small, the linearizations are solved in full.
-_EXACT_SOLVE_STEP = 1e-3
-#: Until then, they are solved to this share of the residual.
-_FORCING_TERM = 0.01
-#: The α of Armijo's condition. See test_first_steps_that_overflow_or_leave_the_domain.
-_ARMIJO = 0.01
-#: After this many halvings the line search has failed, and the whole step is taken.
-_LINE_SEARCH_HALVINGS = 10
-#: The line searches that may fail in one iteration.
-_FAILED_LINE_SEARCHES = 3
-#: A step uses a larger n if that leaves less than this share of its linear residual.
-_REFINEMENT_SHARE = 0.6
-#: The steps within which the residual must halve; under a small budget, all that are taken.
-#: See test_the_condition_picks_a_solution_of_the_riccati_equation.
-_STAGNATION_STEPS = 24
-#: A step has stalled if its linearization leaves this share of the residual.
-#: See test_the_condition_picks_a_solution_of_the_riccati_equation.
-_STALL_SHARE = 0.9
-#: So many stalled steps in a row mean a local minimum of ‖F‖ that is no solution; under a small
-#: budget, half as many do. See test_the_condition_picks_a_solution_of_the_riccati_equation.
-_STALLED_STEPS = 6
-#: A step this many times the iterate and the residual comes from a singular linearization.
-_SINGULAR_STEP = 1e10
-#: An iterate that shrinks by this factor in one step is on its way to zero.
+#: A step is resolved if its last coefficients are this share of it.
+#: See test_the_nonlinear_problems_of_cash_and_mazzia.
+_FORCING_TERM = 1e-3
+#: The damping may fall until the step is this share of the iterate, or of the full step.
+_LEAST_DAMPING = 1e-4
+#: A homogeneous solution is believed once its last coefficients are this share of it.
+#: See test_more_than_one_solution.
+_HOMOGENEOUS_TAIL = 1e-7
+#: A null vector with this share of its size on the upper sheet makes the solution there not unique.
+_VISIBLE_SHARE = 1e-3
+#: The data are in the range of a singular operator if they excite its null vector by less than
+#: this.
+#: See test_a_resonance_of_one_sheet_is_refused.
+_IN_RANGE_SHARE = 1e-6
+#: An iterate that shrinks by this factor in one step may be on its way to zero.
 #: See test_the_zero_solution_is_found_from_a_guess.
 _VANISHING_RATIO = 1e-4
+#: The system is scaled again when the sizes of its unknowns differ from their scales by this
+#: factor, unless they are below the next share of the largest, and so may be zero.
+#: See test_each_unknown_of_a_system_is_accurate_on_its_own_scale.
+_RESCALING_RATIO, _LOST_SHARE = 1e3, 100 * EPS
 
 
-def _between(old: Iterate, new: Sequence[Series], share: float) -> Iterate:
-    if share == 1:
-        return Iterate(new)
-    pairs = zip(old.functions, new, strict=True)
-    return Iterate(
-        [
-            arithmetic.add(arithmetic.scale(f, 1 - share), arithmetic.scale(g, share))
-            for f, g in pairs
-        ]
-    )
+class Found(NamedTuple):
+    """A state that solves the problem, with a sample of its error and its last system."""
+
+    state: State
+    noise: State
+    system: PanelSystem
+    singular: Array
+    #: The last coefficients on each cell, over the size of the solution.
+    tails: Array
+    misfit: float
 
 
-class _Merit:
-    """The merit function ‖F(u)‖, with the row weights of one linearization."""
+class _Step(NamedTuple):
+    """A whole step and the size of the iterate, and the new iterate with its simplified step."""
 
-    def __init__(self, problem: Problem, n: int) -> None:
-        self.problem, self.n, self.nodes = problem, n, check_nodes(problem, n)
-        self.weights = [
-            problem.row_weights(equation, self.nodes, n) / math.sqrt(equation.value.size)
-            for equation in problem.linearized_equations(self.nodes)
-        ]
-        self.sizes = [c.size(problem.scales) or 1.0 for c in problem.linearized_conditions(n)]
+    system: PanelSystem
+    whole: State
+    size: float
+    at: Evaluation
+    simplified: State
 
-    def __call__(self, iterate: Iterate) -> float:
-        equations = self.problem.linearized_equations(self.nodes, iterate)
-        conditions = self.problem.linearized_conditions(self.n, iterate)
-        if not all(np.isfinite(equation.terms).all() for equation in equations):
-            return math.inf
+
+class Newton:
+    """The iteration for one problem. It keeps the scales of the unknowns from run to run."""
+
+    def __init__(self, guess: State) -> None:
+        self.problem, self.first = guess.space.problem, guess.space.mesh
+        self.singular = meshes.SingularPoints(guess)
+        self.scales = equations.balanced_scales(guess.space, Evaluation(guess).slopes)
+        #: The relative size of each step.
+        self.history: list[float] = []
+
+    def run(
+        self, state: State, tol: float, viscosity: Array | None = None, steps: int = MAX_STEPS
+    ) -> Found | Failure:
+        """Return the solution near a state, with last coefficients of ``tol`` times its size."""
+        self.tol, self.viscosity, self.steps, self.damping = tol, viscosity, steps, 1.0
+        self.far_rounds, self.rescalings, self.is_near = 0, 0, self.problem.is_linear
+        early_limit = max(MAX_EARLY_PANELS, _MAX_EARLY_RATIO * state.space.mesh.size)
+        at: Evaluation | Failure = Evaluation(state, viscosity)
         with np.errstate(all="ignore"):
-            rows = [(e.value * w).ravel() for e, w in zip(equations, self.weights, strict=True)]
-            rows.append(np.array([c.value for c in conditions]) / self.sizes)
-        merit = safe_norm(np.concatenate(rows))
-        return math.inf if math.isnan(merit) else merit
+            for _ in range(_MAX_ROUNDS):
+                if isinstance(at, Failure) or not at.is_finite:
+                    return at if isinstance(at, Failure) else failures.NOT_FINITE
+                if isinstance(step := self._step(at), Failure):
+                    return step
+                if isinstance(step, _Step) and (noise := self._noise_at_the_end(step)):
+                    if not isinstance(judged := self._judged(step, noise), np.ndarray):
+                        return judged
+                    at = self._refined(step.at, judged, early_limit)
+                else:
+                    at = step.at if isinstance(step, _Step) else self._refined(at, step, early_limit)
+        return self._diverged()
 
-    def damping(self, iterate: Iterate, new: Sequence[Series], current: float) -> float | None:
-        """Return the largest share of a step that meets Armijo's condition, if any does."""
-        for k in range(_MAX_HALVINGS):
-            share = 0.5**k
-            merit = self(_between(iterate, new, share))
-            if merit < (1 - _ARMIJO * share) * current:
-                return share
-            if k + 1 >= _LINE_SEARCH_HALVINGS and merit <= 2 * current:
+    def _diverged(self) -> Failure:
+        return failures.diverged(self.problem, self.history)
+
+    def _refined(self, at: Evaluation, levels: Array, early_limit: int) -> Evaluation | Failure:
+        """Return an iterate on a finer mesh, unless that would pass a limit."""
+        mesh, limit = meshes.refined(at.space, levels), meshes.max_panels(self.problem)
+        is_endless = mesh.is_far.sum() > MAX_FAR_PANELS + self.first.size
+        size = meshes.at_least(at.space, levels) if self.problem.is_linear else mesh.size
+        if not self.is_near and (is_endless or size > min(limit, early_limit)):
+            return self._diverged()
+        if is_endless or size > limit:
+            return failures.too_many_panels(self.problem, MAX_FAR_PANELS if is_endless else limit)
+        finer = PanelSpace(self.problem, mesh)
+        state = finer.zero() if self.problem.is_linear else at.state.on(finer)
+        return Evaluation(state, self.viscosity)
+
+    def _step(self, at: Evaluation) -> _Step | Array | Failure:
+        """Return a step from an iterate, or else the refinement that it needs first."""
+        state, space, is_linear = at.state, at.space, self.problem.is_linear
+        exponents, singular = equations.exponents(space, at.slopes), self.singular.cells(space)
+        if is_linear and (levels := meshes.for_exponents(space, exponents, singular)).any():
+            return levels
+        while True:
+            system = PanelSystem(at, constraints_of(at, singular), self.scales, exponents=exponents)
+            step = system.correction(at)
+            whole = step if is_linear else state.plus(step)
+            size, stride = max(system.norm(whole), system.norm(state)), system.norm(step)
+            if not size < math.inf:
+                return self._singular(system, step) if is_linear else self._diverged()
+            if not self._rescaled(system, whole.sizes if self.is_near else state.sizes + step.sizes):
                 break
+        self.is_near |= stride <= _FORCING_TERM * size
+        if not is_linear and stride > math.sqrt(_CONVERGED_STEP) * size:
+            allowed = max(_FORCING_TERM * stride, self.tol * size)
+            tails = system.scaled(whole.tails).max(axis=1)
+            if (levels := meshes.for_excess(space, tails / allowed)).any():
+                return np.maximum(levels, meshes.for_exponents(space, exponents, singular))
+        self.history.append(stride / (size or 1.0))
+        logger.info("%d panels: a step of %.1e", space.mesh.size, self.history[-1])
+        if self.steps <= 0 or (damped := self._damped(system, step)) is None:
+            return self._diverged()
+        trial, simplified = damped
+        if system.norm(whole) < _VANISHING_RATIO * size:  # near zero, no relative step is small
+            zero = Evaluation(space.zero(), self.viscosity)
+            if not (zero.values.any() or system.misfit(zero).any()):
+                trial, simplified = zero, step
+        return _Step(system, step, size, trial, simplified)
+
+    def _noise_at_the_end(self, step: _Step) -> State | None:
+        """Return a sample of the error of the new iterate if it has converged, and else count it."""
+        system = step.system
+        left = 0.0 if self.problem.is_linear else system.norm(step.simplified)
+        if self.damping == 1 and left <= _FORCING_TERM * step.size:
+            noise, allowed = system.noise(step.at), max(_CONVERGED_STEP, self.tol) * step.size
+            if left <= max(allowed, NOISE_RATIO * system.norm(noise)):
+                return noise
+        self.steps -= 1
         return None
 
+    def _rescaled(self, system: PanelSystem, sizes: Array) -> bool:
+        """Take the scales from the sizes of a state, and say whether their ratios changed much."""
+        if self.rescalings == _MAX_RESCALINGS or self.scales.size == 1:
+            return False
+        shares = system.scaled(sizes).max(axis=0)
+        shares = np.where(shares > _LOST_SHARE * shares.max(), shares, shares.max() or 1.0)
+        self.scales = system.scales * shares
+        has_changed = bool(shares.max() > _RESCALING_RATIO * shares.min())
+        self.rescalings += has_changed
+        return has_changed
 
-@dataclass
-class _Iteration:
-    """One run of the method."""
-
-    problem: Problem
-    plan: Plan
-    budget: Budget
-    tol: float | None
-    #: The length, if the caller fixed it.
-    fixed: int | None
-    #: The residual before each step.
-    history: list[float] = field(default_factory=list)
-    #: The length in the last step.
-    n: int = 0
-
-    def _linear_step(self, here: Problem, enough: float) -> Fit | Failure:
-        """Solve the linearization, with more terms while they help, to a residual ``enough``."""
-        plan = self.plan
-        limit = self.budget.limit(here, plan)
-        found = fixed_degree.fit(here, plan, self.n, self.tol)
-        if isinstance(found, Failure):
-            return found
-        while not (self.fixed or found.converged) and found.absolute > enough:
-            n = min(length_estimate.finer(found.n, dense=True), limit)
-            is_long = bool(enough) and n > _MAX_EARLY_LENGTH
-            if is_long and not plan.discretization(here, n).is_dense:
-                return failures.unresolved(found.residual, found.n)
-            if n <= found.n or is_long:
-                break
-            finer = fixed_degree.fit(here, plan, n, self.tol)
-            if isinstance(finer, Failure):
-                return finer
-            if not finer.converged and finer.residual > _REFINEMENT_SHARE * found.residual:
-                break
-            found = finer
-        self.n = found.n
-        return found
-
-    def _last_step(self, iterate: Iterate) -> Outcome:
-        """Solve the linearization with all the checks of a linear problem."""
-        here = self.problem.about(iterate)
-        outcome = linear.solve(here, self.plan, self.budget, self.tol, self.n, not self.fixed)
-        if isinstance(outcome, Failure):
-            return outcome
-        return outcome._replace(history=(*self.history, outcome.residual))
-
-    def _has_stagnated(self) -> bool:
-        """Say whether many steps have passed since the residual was last halved."""
-        early, late = self.history[:-_STAGNATION_STEPS], self.history[-_STAGNATION_STEPS:]
-        return min(late) > min(early, default=math.inf) / 2
-
-    def run(self, iterate: Iterate) -> Outcome | None:
-        """Return the outcome of the last linear solve, or None if the iteration diverges."""
-        brief = self.budget.stop_on_stall
-        failed_searches, stalls, step = 0, 0, math.inf
-        for _ in range(_STAGNATION_STEPS if brief else MAX_STEPS):
-            here = self.problem.about(iterate)
-            self.history.append(relative_residual(here, iterate)[0])
-            logger.info("Newton step %d: residual %.1e", len(self.history) - 1, self.history[-1])
-            if self.history[-1] == math.inf:
-                return None
-            if step <= max(_CONVERGED_STEP, self.tol or 0.0):
-                return self._last_step(iterate)
-            if self._has_stagnated():
-                return None
-            if not self.n:
-                first = max(_MAX_FIRST_LENGTH, 2 * here.lengths.data)
-                self.n = self.fixed or min(length_estimate.initial_length(here), first)
-            merit = _Merit(here, self.n)
-            current = merit(iterate)
-            enough = _FORCING_TERM * current if step > _EXACT_SOLVE_STEP else 0.0
-            found = self._linear_step(here, enough)
-            if isinstance(found, Failure):
-                return found
-            size = scaled_size(here, iterate, merit.nodes)
-            if not found.size < _SINGULAR_STEP * max(size, current):
-                return None
-            new = fixed_degree.functions_of(found)
-            change = Iterate([*map(arithmetic.subtract, new, iterate.functions)])
-            step = scaled_size(here, change, merit.nodes) / (max(size, found.size) or 1.0)
-            zero = Iterate([constant(here.chart, 0.0)] * len(new))
-            if found.size < _VANISHING_RATIO * size and not merit(zero):
-                return self._last_step(zero)  # near zero no relative step is ever small
-            solved = self.fixed or found.consistent
-            stalls = stalls + 1 if not solved and found.absolute > _STALL_SHARE * current else 0
-            if stalls >= (_STALLED_STEPS // 2 if brief else _STALLED_STEPS):
-                return None
-            if stalls and brief and step <= _EXACT_SOLVE_STEP:
-                return None
-            share = merit.damping(iterate, new, current) if step > _UNDAMPED_STEP else 1.0
-            failed_searches += share is None
-            if failed_searches > _FAILED_LINE_SEARCHES:
-                return None
-            iterate = _between(iterate, new, share or 1.0)
+    def _damped(self, system: PanelSystem, step: State) -> tuple[Evaluation, State] | None:
+        """Return the next iterate and the simplified step from it, if any damping serves."""
+        state, size, damping = system.at.state, system.norm(step), min(1.0, 4 * self.damping)
+        least = _LEAST_DAMPING * min(
+            1.0, (system.norm(state) or _LEAST_DAMPING * size) / (size or 1.0)
+        )
+        while damping > least:
+            trial = Evaluation(state.space.integrated(state.levels + damping * step.levels), self.viscosity)
+            simplified, self.damping = system.correction(trial), damping
+            left = system.norm(simplified) if trial.is_reached_from(system.at) else math.inf
+            if left <= (1 - damping / 4) * size or self.problem.is_linear:
+                return trial, simplified
+            if damping == 1 and left <= NOISE_RATIO * system.norm(system.noise(system.at)):
+                return trial, simplified
+            bend = system.norm(simplified.plus(step, damping - 1))
+            damping = max(damping / 10, min(damping / 2, size * damping**2 / (2 * bend or 1.0)))
         return None
 
+    def _judged(self, step: _Step, noise: State) -> Found | Array | Failure:
+        """Return a discrete solution, unless it needs refinement or is not unique."""
+        system, space = step.system, step.system.space
+        state, null = step.at.state.plus(step.simplified), system.probe()
+        levels, tails = self._needed(system, state, noise)
+        singular = self.singular.cells(space)
+        if system.norm(null) > SINGULAR_NORM:
+            excess = system.scaled(null.tails).max(axis=1) / system.norm(null)
+            if not (levels := meshes.for_excess(space, excess / _HOMOGENEOUS_TAIL)).any():
+                return self._singular(system, step.whole)
+        elif self.problem.is_linear and not (levels.any() or self.problem.statement.integrals):
+            excess = system.null_tails() / _HOMOGENEOUS_TAIL
+            excess[singular] = 0.0
+            levels = meshes.for_excess(space, excess)
+        elif not levels.any():
+            levels = meshes.for_excess(space, 2.0 * equations.hidden_cells(state, self.tol))
+        if levels.any():
+            return levels
+        misfit = abs(system.misfit(step.at) + system.constrained(step.simplified)).max(initial=0.0)
+        return Found(state, noise, system, singular, tails, misfit / (system.norm(state) or 1.0))
 
-def solve(
-    problem: Problem, plan: Plan, budget: Budget, tol: float | None, n: int | None, guess: Iterate
-) -> Outcome:
-    """Return a checked, isolated solution near ``guess``, of the length n if that is given."""
-    iteration = _Iteration(problem, plan, budget, tol, n)
-    outcome = iteration.run(guess)
-    if isinstance(outcome, Solution) or (outcome and not outcome.found_none):
-        return outcome
-    if outcome:
-        logger.info("Newton's method failed: %s", outcome.message)
-    return failures.diverged(problem, iteration.history)
+    def _needed(self, system: PanelSystem, state: State, noise: State) -> tuple[Array, Array]:
+        """Return the refinement that a solution needs, and its last coefficients over its size."""
+        space = state.space
+        sizes, tails = system.scaled(state.sizes), system.scaled(state.tails)
+        largest, lost = sizes.max(axis=0), NOISE_RATIO * system.scaled(noise.sizes).max(axis=0)
+        largest = np.where(largest > lost, largest, largest.max() or 1.0)
+        floors = NOISE_RATIO * system.scaled(noise.tails)
+        levels = meshes.for_excess(
+            space, (tails / np.maximum(self.tol * largest, floors)).max(axis=1)
+        )
+        if not (levels.any() or space.chart.is_bounded) and self.far_rounds < _MAX_FAR_ROUNDS:
+            # A later integral may weigh the far field by any power of x.
+            allowed = np.maximum(NOISE_RATIO * self.tol * np.maximum(sizes, EPS * largest), floors)
+            levels = meshes.for_excess(space, np.minimum((tails / allowed).max(axis=1), 2) * space.is_far)
+            self.far_rounds += 1
+        return levels, (tails / largest).max(axis=1)
+
+    def _singular(self, system: PanelSystem, step: State) -> Failure:
+        """Return the failure of a singular system, by whether its data excite the null vector."""
+        problem, null = system.space.problem, system.probe()
+        if not system.norm(null) < math.inf:
+            return failures.degenerate(problem)
+        data = system.solve(-system.at.values, -system.misfit(system.at), joined=False)
+        misses = system.misfit(system.at) + system.constrained(data)
+        size = max(system.norm(data), float(abs(misses).max(initial=0.0)))
+        misfit = abs(system.misfit(system.at) + system.constrained(step)).max(initial=0.0)
+        is_excited = system.norm(step) > _IN_RANGE_SHARE * system.norm(null) * size
+        if problem.is_linear and (is_excited or misfit > _IN_RANGE_SHARE * size):
+            return failures.resonant(problem)
+        sizes = system.scaled(null.sizes).max(axis=1)
+        return failures.not_unique(
+            problem, sizes[: system.space.mesh.size].max() > _VISIBLE_SHARE * sizes.max()
+        )

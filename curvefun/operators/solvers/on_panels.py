@@ -9,17 +9,13 @@ from curvefun.curves.status import Status
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.space import PanelSpace, State
-from curvefun.operators.panels.system import NOISE_RATIO
 from curvefun.operators.problems import failures
 from curvefun.operators.problems.failures import Failure
+from curvefun.operators.problems.noise import EVALUATION_ERROR, NOISE_RATIO, SINGULAR_TAIL, tail_for
+from curvefun.operators.problems.outcome import PANELS, Outcome, Solution
 from curvefun.operators.problems.problem import logger
 from curvefun.operators.solvers import continuation
-from curvefun.operators.solvers.outcome import PANELS, Outcome, Solution
-from curvefun.operators.solvers.panel_newton import CONVERGED_TAIL, MAX_STEPS, Found, Newton
-
-# Derived tolerances
-#: The rounding in a value of the solution.
-_EVALUATION_ERROR = 4 * EPS
+from curvefun.operators.solvers.newton import MAX_STEPS, Found, Newton
 
 # Tuned values
 #: A solution whose estimated error is this share of it is none. See test_no_solution.
@@ -29,28 +25,24 @@ _MEANINGLESS = 0.1
 _CONSISTENT_RESIDUAL = 1e-11
 #: It may also be this many times the error of the data.
 _DATA_ERROR_RATIO = 100
-#: A panel that cannot be halved again may keep last coefficients of this share of the solution.
-#: See test_singular_ends.
-_STUCK_TAIL = 1e-5
 
 
 def _judged(found: Found, history: list[float], tol: float, status: Status) -> Outcome:
     """Return a state as a solution, unless it misses its constraints or is unresolved somewhere."""
-    state, noise, system, tails, misfit = found
+    state, noise, system, singular, tails, misfit = found
     space = state.space
     problem, size = space.problem, system.norm(state) or 1.0
-    noisy = NOISE_RATIO * max(tol, system.norm(noise) / size)
+    allowed = np.full(space.cells, NOISE_RATIO * max(tol, system.norm(noise) / size))
     # Beside a singular point the coefficients lose their digits, but that excuses nothing.
-    if tails.max() > max(_STUCK_TAIL, noisy) or tails[system.singular].max(initial=0.0) > max(
-        _STUCK_TAIL, NOISE_RATIO * tol
-    ):
+    allowed[singular] = NOISE_RATIO * tol
+    if (tails > np.maximum(SINGULAR_TAIL, allowed)).any():
         panel = np.array([space.by_panel(tails).argmax()])
-        x, offset = space.mesh.points(panel, -np.sign(space.mesh.rows[panel, 4]))
+        x, offset = space.mesh.points(panel, -np.sign(space.mesh.halves[panel]))
         return failures.singular_solution(problem, float((x + offset)[0]))
     excused = max(NOISE_RATIO * max(tol, tails.max()), _DATA_ERROR_RATIO * problem.data_error)
     if misfit > max(_CONSISTENT_RESIDUAL, excused):
         return failures.inconsistent(problem, misfit)
-    own = [space.index[v, 0] for v in range(problem.statement.returned)]
+    own = space.layout.own[: problem.statement.returned]
     sizes, errors = (s.sizes[:, own].max(axis=0) for s in (state, noise))
     is_clear = sizes > NOISE_RATIO * errors
     shares = errors[is_clear] / sizes[is_clear] if is_clear.any() else errors / (sizes.max() or 1.0)
@@ -61,22 +53,21 @@ def _judged(found: Found, history: list[float], tol: float, status: Status) -> O
     return Solution(
         functions.of_state(state, noise, status, stuck),
         PANELS,
-        state.x.size,
+        space.size,
         residual,
-        float(shares.max()) + residual + _EVALUATION_ERROR,
-        resolved=True,
+        float(shares.max()) + residual + EVALUATION_ERROR,
         history=() if problem.is_linear else (*history, residual),
     )
 
 
 def solve(
-    space: PanelSpace, guesses: Iterable[State], tol: float | None, brief: bool = False
+    space: PanelSpace, guesses: Iterable[State], tol: float, brief: bool = False
 ) -> Outcome:
     """Return the checked solution that is found first from some guesses, or along a path.
 
     A linear problem needs none. With ``brief``, only a few steps are taken from each.
     """
-    problem, accuracy = space.problem, max(CONVERGED_TAIL, (tol or 0.0) / NOISE_RATIO)
+    problem, accuracy = space.problem, tail_for(tol)
     status = Status(upper_only=problem.upper)
     runs: list[tuple[Newton, State, Failure]] = []
     for guess in [space.zero()] if problem.is_linear else guesses:
@@ -90,7 +81,7 @@ def solve(
             return outcome
         logger.info("failed from a guess: %s", outcome.message)
         runs.append((newton, guess, outcome))
-    if all(failure.found_none for _, _, failure in runs) and space.orders.any():
+    if all(failure.found_none for _, _, failure in runs) and any(problem.orders):
         newton, guess = next(
             ((n, g) for n, g, f in runs if f is not failures.NOT_FINITE), runs[0][:2]
         )

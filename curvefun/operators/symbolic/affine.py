@@ -30,6 +30,11 @@ def eta_exponents(chart: Chart) -> DoubledExponents:
     return tuple(m & 1 for m in chart.multiplicities)
 
 
+def is_constant(f: Series) -> bool:
+    """Say whether a series is a number."""
+    return not f.odd.size and f.even.c.size <= 1 and not any(f.even.exponents)
+
+
 def rate(chart: Chart, inverse: bool = False) -> Series:
     """Return ρ in d/dx = ρ·δ, or 1/ρ."""
     if chart.is_line:

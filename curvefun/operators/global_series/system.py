@@ -14,14 +14,9 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from curvefun._common import Array
-from curvefun.operators.discretization.trial_space import TrialSpace
+from curvefun.operators.global_series.linearization import Linearized
+from curvefun.operators.global_series.trial_space import TrialSpace
 from curvefun.operators.problems.failures import Failure
-from curvefun.operators.problems.problem import Problem
-
-# Tuned values
-#: A system is singular to working precision if the estimate of ‖A⁺‖_F passes this.
-#: See test_more_than_one_solution.
-SINGULAR_NORM = 1e12
 
 
 class Factorization(NamedTuple):
@@ -56,10 +51,10 @@ class Discretization(Protocol):
     def space(self) -> TrialSpace:
         """The space of the unknowns."""
 
-    def max_length(self, problem: Problem) -> int:
+    def max_length(self, linear: Linearized) -> int:
         """Return the largest n that it takes."""
 
-    def assemble(self, problem: Problem, n: int) -> System | Failure:
+    def assemble(self, linear: Linearized, n: int) -> System | Failure:
         """Return the system; it fails if n is too large, or the linearization is not finite."""
 
 

@@ -23,17 +23,16 @@ from curvefun.approximation.adaptive import MIN_SAMPLES, Options
 from curvefun.approximation.sampling import Sampler
 from curvefun.curves.grids import Grid
 from curvefun.linalg import least_squares
-from curvefun.linalg.almost_banded import AlmostBandedQR, Entries
-from curvefun.operators.discretization.system import Factorization, all_finite, floored
-from curvefun.operators.discretization.trial_space import TrialSpace
-from curvefun.operators.discretization.ultraspherical_matrices import Matrices
-from curvefun.operators.problems import linearization
+from curvefun.linalg.almost_banded import AlmostBanded, AlmostBandedQR, Entries
+from curvefun.operators.global_series.linearization import Equation, Linearized
+from curvefun.operators.global_series.nodes import Nodes, chebyshev_nodes
+from curvefun.operators.global_series.system import Factorization, all_finite, floored
+from curvefun.operators.global_series.trial_space import TrialSpace
+from curvefun.operators.global_series.ultraspherical_matrices import Matrices
 from curvefun.operators.problems.failures import NOT_FINITE, Failure, Reason
-from curvefun.operators.problems.linearization import Linearization, Nodes
-from curvefun.operators.problems.problem import Problem
 from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import AffineExpression, Key
-from curvefun.operators.symbolic.expressions import Expression, Linear
+from curvefun.operators.symbolic.expressions import Linear
 from curvefun.series import arithmetic
 from curvefun.series.series import Series, monomial
 
@@ -70,24 +69,22 @@ class _Cleared(NamedTuple):
     inhomogeneous: Pair
 
 
-def _sampled_form(
-    equation: Expression, problem: Problem, space: TrialSpace
-) -> AffineExpression | None:
-    """Return the linearization as series, or None if it is not finite.
+def _sampled_form(row: int, linear: Linearized, space: TrialSpace) -> AffineExpression | None:
+    """Return one equation as series, or None if it is not finite.
 
     With one part, it is written in d/dt and for the upper sheet.
     """
-    chart, signs = problem.chart, (1, -1)[: space.parts]
+    chart, signs = linear.chart, (1, -1)[: space.parts]
     finite = True
     #: For each grid, the moduli of the terms that were added to get each coefficient.
     summed: dict[int, dict[Key, Array]] = {}
 
     @functools.cache
-    def linearized(n: int) -> Linearization:
+    def linearized(n: int) -> Equation:
         nonlocal finite
-        grid = linearization.chebyshev_nodes(chart, n, signs).grid
+        grid = chebyshev_nodes(chart, n, signs).grid
         nodes = Nodes(grid, signs, grid.t.size)
-        found = linearization.linearize(equation, nodes, problem.iterate)
+        found = linear.equations(nodes)[row]
         finite &= all_finite(found.target[:, :n], *(c[:, :n] for c in found.coefficients.values()))
         summed[n] = {key: abs(c) for key, c in found.coefficients.items()}
         if space.parts == 2 or not finite:
@@ -113,7 +110,7 @@ def _sampled_form(
                 return -found.target, _SAMPLE_ROUNDING * found.terms
             return found.coefficients[key], _SAMPLE_ROUNDING * summed[grid.n][key]
 
-        length = problem.lengths.coefficients if key else problem.lengths.data
+        length = linear.coefficient_length if key else linear.data_length
         options = Options(
             min_samples=max(MIN_SAMPLES, int(_FIRST_SAMPLES_RATIO * length)),
             max_length=_MAX_COEFFICIENT_RATIO * max(MIN_SAMPLES, length),
@@ -125,15 +122,16 @@ def _sampled_form(
     return form if finite else None
 
 
-def _cleared(equation: Expression, problem: Problem, space: TrialSpace) -> _Cleared | None:
+def _cleared(row: int, linear: Linearized, space: TrialSpace) -> _Cleared | None:
     """Return the linearized equation without its denominators, or None if it is not finite."""
+    equation = linear.problem.equations[row]
     if isinstance(equation, Linear) and (space.parts == 2 or space.chart.is_single_sheet):
         form = equation.form
-    elif (sampled := _sampled_form(equation, problem, space)) is not None:
+    elif (sampled := _sampled_form(row, linear, space)) is not None:
         form = sampled
     else:
         return None
-    chart = problem.chart
+    chart = linear.chart
     eta = affine.eta_exponents(chart)
     exponents = [f.common_exponents for f in form.functions if f.size] or [chart.zero_exponents]
     least = [min(column) for column in zip(*exponents, strict=True)]
@@ -163,16 +161,16 @@ class BandedSystem:
         """Return the almost-banded QR factorization."""
         size, unit = self.norms.size, float(abs(self.b).max()) or 1.0
         rotated = self.b / unit
-        qr = AlmostBandedQR(self.entries, self.dense, rotated)
+        qr = AlmostBandedQR(AlmostBanded.of(self.entries, self.dense, rotated), rotated)
         z, rest = rotated[:size], float(np.linalg.norm(rotated[size:]))
         residuals = least_squares.running_residuals(z, rest)
         return Factorization(qr.back, z * unit, residuals * unit, self.norms)
 
 
-def bandwidth(problem: Problem, space: TrialSpace) -> int:
+def bandwidth(linear: Linearized, space: TrialSpace) -> int:
     """Estimate the diagonals on each side of the main one."""
-    derivatives = _DIAGONALS_PER_ORDER * max(problem.orders)
-    return space.stride * (problem.lengths.coefficients + derivatives + 2)
+    derivatives = _DIAGONALS_PER_ORDER * max(linear.problem.orders)
+    return space.stride * (linear.coefficient_length + derivatives + 2)
 
 
 @dataclass(slots=True)
@@ -184,31 +182,31 @@ class Ultraspherical:
 
     space: TrialSpace
 
-    def max_length(self, problem: Problem) -> int:
+    def max_length(self, linear: Linearized) -> int:
         """Return the largest n that it takes. The QR fills in a third band."""
-        width = bandwidth(problem, self.space)
+        width = bandwidth(linear, self.space)
         if width > MAX_BANDWIDTH:
             return 0
         return min(MAX_LENGTH, MAX_ENTRIES // (3 * width * self.space.stride))
 
-    def assemble(self, problem: Problem, n: int) -> BandedSystem | Failure:
+    def assemble(self, linear: Linearized, n: int) -> BandedSystem | Failure:
         """Return the rows of the conditions, and then those of the equations, interlaced."""
         space = self.space
-        if n > self.max_length(problem):
+        if n > self.max_length(linear):
             return Failure(
                 Reason.TOO_LARGE,
                 f"the banded method would need the length n = {n:,} and about "
-                f"{bandwidth(problem, space):,} diagonals a side, past its limits of "
+                f"{bandwidth(linear, space):,} diagonals a side, past its limits of "
                 f"{MAX_LENGTH:,} terms, {MAX_BANDWIDTH:,} diagonals and {MAX_ENTRIES:,} entries; "
                 "leave out n and method, or use a smaller n",
             )
-        dense, values = space.condition_rows(problem.linearized_conditions(n), n)
+        dense, values = space.condition_rows(linear.conditions(n), n)
         if not all_finite(dense, values):
             return NOT_FINITE
-        count, first = len(space.scales), len(dense)
+        count, first = space.unknowns, len(dense)
         pieces, targets = [], []
-        for row, equation in enumerate(problem.equations):
-            cleared = _cleared(equation, problem, space)
+        for row in range(count):
+            cleared = _cleared(row, linear, space)
             if cleared is None:
                 return NOT_FINITE
             blocks, target = _equation(cleared, space, n)
@@ -237,10 +235,9 @@ def _equation(equation: _Cleared, space: TrialSpace, n: int) -> tuple[dict[int, 
     # The matrices are built larger than n, so that their products lose no entry.
     margin = longest + (order + 1) * (len(space.chart.roots) * 2 + 2)
     matrices = Matrices(space, max(n + margin, inhomogeneous[0].size, inhomogeneous[1].size) + 1)
-    scales = space.scales
     size = sum(
-        scales[index] * 0.5**j * max(abs(c).max(initial=0.0) for c in pair)
-        for (index, j), pair in terms.items()
+        0.5**j * max(abs(c).max(initial=0.0) for c in pair)
+        for (_, j), pair in terms.items()
     )
     size = size or max(abs(c).max(initial=0.0) for c in inhomogeneous) or 1.0
     target = matrices.vector(-inhomogeneous[0] / size, -inhomogeneous[1] / size)
@@ -252,8 +249,7 @@ def _equation(equation: _Cleared, space: TrialSpace, n: int) -> tuple[dict[int, 
         target = conversion @ target
     blocks: dict[int, Any] = {}
     for (index, j), (a, b) in terms.items():
-        factor = scales[index] / size
-        block = matrices.multiplication(order, a * factor, b * factor) @ derivatives[j]
+        block = matrices.multiplication(order, a / size, b / size) @ derivatives[j]
         blocks[index] = blocks[index] + block if index in blocks else block
     return blocks, target
 

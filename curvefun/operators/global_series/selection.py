@@ -7,13 +7,13 @@ after a slower setup. Every threshold between the two is here.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from curvefun.operators.discretization import ultraspherical
-from curvefun.operators.discretization.collocation import Collocation
-from curvefun.operators.discretization.system import Discretization
-from curvefun.operators.discretization.trial_space import Kind, TrialSpace
-from curvefun.operators.discretization.ultraspherical import Ultraspherical, bandwidth
-from curvefun.operators.problems.length_estimate import length_for_roots
-from curvefun.operators.problems.problem import Problem
+from curvefun.operators.global_series import ultraspherical
+from curvefun.operators.global_series.collocation import Collocation
+from curvefun.operators.global_series.length_estimate import length_for_roots
+from curvefun.operators.global_series.linearization import Linearized
+from curvefun.operators.global_series.system import Discretization
+from curvefun.operators.global_series.trial_space import Kind, TrialSpace
+from curvefun.operators.global_series.ultraspherical import Ultraspherical, bandwidth
 
 #: The discretization for each value of ``method=`` but "auto".
 DISCRETIZATIONS: dict[str, Callable[[TrialSpace], Discretization]] = {
@@ -46,31 +46,31 @@ class Plan(NamedTuple):
     space: TrialSpace
     method: str
 
-    def discretization(self, problem: Problem, n: int) -> Discretization:
+    def discretization(self, linear: Linearized, n: int) -> Discretization:
         """Return the discretization for the length n."""
         if self.method != "auto":
             return DISCRETIZATIONS[self.method](self.space)
         dense = Collocation(self.space)
-        small = max(_DENSE_SOLVE_UNKNOWNS, _UNKNOWNS_PER_DIAGONAL * bandwidth(problem, self.space))
-        if n * self.space.stride <= small and n <= dense.max_length(problem):
+        small = max(_DENSE_SOLVE_UNKNOWNS, _UNKNOWNS_PER_DIAGONAL * bandwidth(linear, self.space))
+        if n * self.space.stride <= small and n <= dense.max_length(linear):
             return dense
         return Ultraspherical(self.space)
 
-    def max_length(self, problem: Problem) -> int:
+    def max_length(self, linear: Linearized) -> int:
         """Return the largest n that it takes."""
         names = ("collocation", "banded") if self.method == "auto" else (self.method,)
-        return max(DISCRETIZATIONS[name](self.space).max_length(problem) for name in names)
+        return max(DISCRETIZATIONS[name](self.space).max_length(linear) for name in names)
 
 
-def plan(problem: Problem, method: str) -> Plan:
+def plan(linear: Linearized, method: str) -> Plan:
     """Return the plan for a problem. It asks nothing of the lower sheet unless that is solved for.
 
     On one sheet with a branch point, or a root very near, a + η·b is a frame, which only
     collocation can use.
     """
     kind: Kind = "curve"
-    if problem.upper:
-        is_short = length_for_roots(problem, ends=True) <= _SHORT_ETA_LENGTH
+    if linear.problem.upper:
+        is_short = length_for_roots(linear, ends=True) <= _SHORT_ETA_LENGTH
         kind = "polynomial" if is_short else "frame"
-    space = TrialSpace(problem.chart, problem.scales, kind)
+    space = TrialSpace(linear.chart, len(linear.problem.equations), kind)
     return Plan(space, "collocation" if kind == "frame" else method)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from curvefun._common import Array
-from curvefun.operators.discretization.trial_space import TrialSpace
+from curvefun.operators.global_series.trial_space import TrialSpace
 from curvefun.operators.symbolic import affine
 from curvefun.polynomials import chebyshev, jacobi
 

@@ -1,6 +1,6 @@
 """Least-squares collocation: the equations at somewhat more points than there are coefficients.
 
-Row i of A is wᵢ·Σ c[v, j](tᵢ)·δʲ of the basis at tᵢ, with the weights of `Problem.row_weights`. It
+Row i of A is wᵢ·Σ c[v, j](tᵢ)·δʲ of the basis at tᵢ, with the weights of `Equation.row_weights`. It
 solves min ‖A·x − b‖² + ε²‖x‖². That damping keeps the coefficients bounded in a frame, as in Adcock
 and Huybrechs, "Frames and numerical approximation", and changes nothing in a basis.
 """
@@ -13,12 +13,11 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.linalg import least_squares
-from curvefun.operators.discretization.system import Factorization, all_finite, floored
-from curvefun.operators.discretization.trial_space import TrialSpace
-from curvefun.operators.problems import linearization
+from curvefun.operators.global_series.linearization import Linearized
+from curvefun.operators.global_series.nodes import Nodes, chebyshev_nodes
+from curvefun.operators.global_series.system import Factorization, all_finite, floored
+from curvefun.operators.global_series.trial_space import TrialSpace
 from curvefun.operators.problems.failures import NOT_FINITE, Failure, Reason
-from curvefun.operators.problems.linearization import Nodes
-from curvefun.operators.problems.problem import Problem
 
 # Limits
 #: The most coefficients, over all parts and unknowns, since the cost grows as their cube.
@@ -68,34 +67,34 @@ class Collocation:
 
     space: TrialSpace
 
-    def max_length(self, problem: Problem) -> int:
+    def max_length(self, linear: Linearized) -> int:
         """Return the largest n that it takes."""
         return MAX_UNKNOWNS // self.space.stride
 
-    def nodes(self, problem: Problem, n: int) -> Nodes:
+    def nodes(self, linear: Linearized, n: int) -> Nodes:
         """Return the collocation points for the length n."""
         if self.space.kind == "frame":
             count = _FRAME_OVERSAMPLING * n
-            return linearization.chebyshev_nodes(problem.chart, count, (1,), doubly_clustered=True)
+            return chebyshev_nodes(linear.chart, count, (1,), doubly_clustered=True)
         count = n + max(_MIN_EXTRA_NODES, n // _DEGREES_PER_EXTRA_NODE)
-        return linearization.chebyshev_nodes(problem.chart, count, problem.signs)
+        return chebyshev_nodes(linear.chart, count, linear.problem.signs)
 
-    def assemble(self, problem: Problem, n: int) -> DenseSystem | Failure:
+    def assemble(self, linear: Linearized, n: int) -> DenseSystem | Failure:
         """Return the rows of the conditions, and then those of each equation."""
         space = self.space
-        if n > self.max_length(problem):
+        if n > self.max_length(linear):
             return Failure(
                 Reason.TOO_LARGE,
                 f"collocation would need {n * space.stride:,} unknowns, past its limit of "
                 f"{MAX_UNKNOWNS:,}; leave out n and method, or use a smaller n",
             )
-        nodes = self.nodes(problem, n)
-        conditions, values = space.condition_rows(problem.linearized_conditions(n), n)
+        nodes = self.nodes(linear, n)
+        conditions, values = space.condition_rows(linear.conditions(n), n)
         rows, targets = [conditions], [values]
-        for equation in problem.linearized_equations(nodes):
+        for equation in linear.equations(nodes):
             if not all_finite(equation.target, *equation.coefficients.values()):
                 return NOT_FINITE
-            weights = problem.row_weights(equation, nodes, n) / math.sqrt(equation.target.size)
+            weights = equation.row_weights(nodes, n) / math.sqrt(equation.target.size)
             weighted = {key: c * weights for key, c in equation.coefficients.items()}
             rows.append(space.matrix(nodes, weighted, n))
             targets.append((equation.target * weights).ravel())

@@ -18,8 +18,9 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.chart import Chart
 from curvefun.kernels import recurrences as kernels
+from curvefun.operators.global_series.linearization import size_of
+from curvefun.operators.global_series.nodes import Nodes
 from curvefun.operators.problems.conditions import Condition
-from curvefun.operators.problems.linearization import Nodes
 from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import Key
 from curvefun.polynomials import christoffel
@@ -53,10 +54,10 @@ _MARKOV_SHARE = 0.125
 
 
 class TrialSpace(NamedTuple):
-    """The functions among which unknowns of the given ``scales`` are sought."""
+    """The functions among which so many ``unknowns`` are sought."""
 
     chart: Chart
-    scales: Sequence[float]
+    unknowns: int
     kind: Kind
 
     @property
@@ -67,7 +68,7 @@ class TrialSpace(NamedTuple):
     @property
     def stride(self) -> int:
         """The coefficients of each degree."""
-        return self.parts * len(self.scales)
+        return self.parts * self.unknowns
 
     @property
     def branches(self) -> tuple[int, int]:
@@ -94,14 +95,14 @@ class TrialSpace(NamedTuple):
         """Return Σ coefficients·δʲ at the length n: a row for each node, or else their sum."""
         t = np.concatenate([nodes.grid.t[: nodes.n]] * len(nodes.signs))
         kind = np.result_type(float, *coefficients.values())
-        columns = np.zeros((n, self.parts, len(self.scales), 1 if summed else t.size), kind)
+        columns = np.zeros((n, self.parts, self.unknowns, 1 if summed else t.size), kind)
         step = max(1, _MAX_BLOCK_ENTRIES // n) if summed else t.size
         for index in {key[0] for key in coefficients}:
             for parity in range(self.parts):
                 left, right = (parity * branch for branch in self.branches)
                 plain = self.in_derivatives_by_t(nodes, coefficients, index, parity)
                 normalizer = math.sqrt((2 if left == right else 1) / math.pi)
-                table = plain.reshape(len(plain), -1) * (self.scales[index] * normalizer)
+                table = plain.reshape(len(plain), -1) * normalizer
                 slope, shift = 1.0 + (left or right), right - left  # of the polynomial p₁
                 for start in range(0, t.size, step):
                     chunk = slice(start, start + step)
@@ -119,7 +120,7 @@ class TrialSpace(NamedTuple):
             return self.matrix(nodes, weights, n, summed=True)[0]
 
         def row(key: Key) -> Array:
-            name = nodes, key, n, self.parts, tuple(self.scales)
+            name = nodes, key, n, self.parts, self.unknowns
             return self.chart.cached(
                 TrialSpace, name, lambda: self.matrix(nodes, {key: np.ones((1, 1))}, n)
             )
@@ -130,7 +131,7 @@ class TrialSpace(NamedTuple):
         """Return a row and a target for each condition, scaled to size 1."""
         rows, targets = [], []
         for condition in conditions:
-            size = condition.size(self.scales) or abs(condition.target) or 1.0
+            size = size_of(condition) or abs(condition.target) or 1.0
             row = np.zeros(n * self.stride)
             for nodes, weights in condition.sums:
                 row = row + self._summed(nodes, weights, n)
@@ -158,10 +159,10 @@ class TrialSpace(NamedTuple):
         # the endpoints. They are kept wherever the error estimate relies on that.
         keep_tail = self.kind == "frame" and gain > _ENDPOINT_GAIN
         functions = []
-        for index, scale in enumerate(self.scales):
+        for index in range(self.unknowns):
             parts = [zero_part(chart.zero_exponents), zero_part(chart.multiplicities)]
             for parity in range(self.parts):
-                first = table[:, parity, index] * (scale * math.sqrt(2 / math.pi))
+                first = table[:, parity, index] * math.sqrt(2 / math.pi)
                 if parity:  # the Christoffel factors are for (1 ± t)/2
                     first = christoffel.solve(factors, first) * 0.5 ** (len(factors) / 2)
                 first[0] *= math.sqrt(0.5)
@@ -169,10 +170,10 @@ class TrialSpace(NamedTuple):
                 if error is None:
                     parts[parity] = whole_part(first, exponents)
                     continue
-                interior, largest = error * scale, scale * float(abs(table[..., index]).max())
-                estimate = ErrorEstimate.uniform(interior).weighted(1.0, gain, gain)
-                part = make_part(first, exponents, estimate, min(interior, EPS / 4 * largest))
-                if part.size > min(interior, _NEGLIGIBLE_PART * largest):
+                largest = float(abs(table[..., index]).max())
+                estimate = ErrorEstimate.uniform(error).weighted(1.0, gain, gain)
+                part = make_part(first, exponents, estimate, min(error, EPS / 4 * largest))
+                if part.size > min(error, _NEGLIGIBLE_PART * largest):
                     parts[parity] = replace(part, c=first) if keep_tail else part
             functions.append(Series(chart, parts[0], parts[1]))
         return functions

@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from curvefun._common import EPS
-from curvefun.operators.problems import characteristic, linearization
-from curvefun.operators.problems.problem import Problem
+from curvefun.operators.global_series.linearization import Linearized
+from curvefun.operators.global_series.nodes import chebyshev_nodes
+from curvefun.operators.problems import characteristic
 from curvefun.operators.symbolic import affine
 
 # Limits
@@ -56,37 +57,34 @@ def finer(n: int, dense: bool) -> int:
     return rounded_up(DENSE_GROWTH * n) if dense else 2 * n
 
 
-def homogeneous_lengths(problem: Problem) -> tuple[float, float]:
+def homogeneous_lengths(linear: Linearized) -> tuple[float, float]:
     """Estimate the terms that the homogeneous solutions need: for their layers, and in all."""
-    if not any(problem.orders):
+    if not any(linear.problem.orders):
         return 0.0, 0.0
-    nodes = linearization.chebyshev_nodes(problem.chart, _FROZEN_NODES, problem.signs)
-    with np.errstate(all="ignore"):
-        coefficients = [e.coefficients for e in problem.linearized_equations(nodes)]
-    mu = characteristic.exponents(coefficients, problem.orders, nodes.shape)
+    nodes = chebyshev_nodes(linear.chart, _FROZEN_NODES, linear.problem.signs)
+    mu = characteristic.exponents(linear.problem.tape.at(nodes).slopes, linear.problem.layout)
     mu /= nodes.delta_theta[:, None]
     layers = _TERMS_PER_LAYER * np.sqrt(abs(mu.real))
     lengths = np.array([layers, layers + _TERMS_PER_WAVENUMBER * abs(mu.imag)])
     longest = np.sort(lengths.max(axis=-1).reshape(2, -1))
-    quantile = _QUANTILE if problem.chart.is_bounded else _QUANTILE_UNBOUNDED
+    quantile = _QUANTILE if linear.chart.is_bounded else _QUANTILE_UNBOUNDED
     first, second = np.minimum(longest[:, int(quantile * longest.shape[1])], _MAX_ESTIMATE).tolist()
     return first, second
 
 
-def initial_length(problem: Problem, homogeneous: float | None = None) -> int:
-    """Return the n with which to begin, given the homogeneous solutions' if that is known."""
-    coefficients, data = problem.lengths
-    k = homogeneous_lengths(problem)[1] if homogeneous is None else homogeneous
+def initial_length(linear: Linearized, k: float) -> int:
+    """Return the n with which to begin, if the homogeneous solutions need k terms."""
+    coefficients, data = linear.coefficient_length, linear.data_length
     solutions = k / USED_SHARE + max(_MIN_TAIL, _TAIL_RATIO * k ** (1 / 3))
     return rounded_up(max(data / USED_SHARE + _SPARE_TERMS, solutions + coefficients / 2))
 
 
-def length_for_roots(problem: Problem, ends: bool = False) -> float:
+def length_for_roots(linear: Linearized, ends: bool = False) -> float:
     """Return the Chebyshev terms of a function that is singular at the nearest branch point.
 
     Only with ``ends`` do the roots that end the domain count.
     """
-    chart, slowest = problem.chart, math.inf
+    chart, slowest = linear.chart, math.inf
     factors = [*zip(chart.pairs, affine.eta_exponents(chart), strict=True)]
     for (a, b), power in factors[0 if ends else 2 :]:
         if power and a != b:

@@ -1,0 +1,117 @@
+"""Eigenfunctions on the whole domain, which are made from their values when they are first used."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from curvefun._common import EPS, Array
+from curvefun._errors import Doubts, UnresolvedWarning
+from curvefun.curves.chart import Chart
+from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.status import Status
+from curvefun.operators.eigen import ritz
+from curvefun.operators.eigen.ends import Reach
+from curvefun.operators.eigen.search import Result
+from curvefun.operators.panels import functions
+from curvefun.operators.panels import mesh as meshes
+from curvefun.operators.panels.rule import rule
+from curvefun.operators.problems.noise import gaussians
+from curvefun.panels.piecewise import AT_EDGES
+from curvefun.representations import calculus, elementwise
+from curvefun.representations.held import Form, Held, deferred
+from curvefun.series.accuracy import SHEET_IMBALANCE
+
+# Derived tolerances
+#: An eigenfunction has died out where it is this share of its largest value.
+_NEGLIGIBLE = 256 * EPS
+
+
+def is_unbalanced(result: Result) -> bool:
+    """Say whether some eigenfunction on the whole curve is far larger on the lower sheet."""
+    states = result.modes.states
+    sizes = states.sizes[..., states.space.layout.own].reshape(len(states.levels), 2, -1).max(axis=2)
+    return bool((sizes[:, 1] > SHEET_IMBALANCE * sizes[:, 0]).any())
+
+
+def _beyond(rows: Array, last: Array) -> Array:
+    """Return panels that lead away from the ``last`` one that is kept, with no needless grading."""
+    mesh = Panels.of_rows(rows)
+    is_in_piece, edge = (rows[:, :3] == rows[-1, :3]).all(axis=1), 1.0
+    if (last[:3] == rows[-1, :3]).all():
+        edge = 2.0 ** math.floor(math.log2(last[3] - abs(last[4])))
+    terminal = [*rows[-1, :3], edge / 2, math.copysign(edge / 2, rows[-1, 4])]
+    return np.vstack((rows[~is_in_piece | (mesh.outer > edge)], terminal))
+
+
+def _continued(values: Array, last: Array, rows: Array, end: int) -> Array:
+    """Return a function on some panels beyond a cut, as the power that it is on the last panel."""
+    near, far = np.moveaxis(values @ rule().series @ AT_EDGES, -1, 0)[:: 1 if end else -1]
+    mesh = Panels.of_rows(np.vstack((last, rows)))
+    offsets = mesh.at(np.append(rule().nodes, [1.0 - 2 * end, 2.0 * end - 1]))[1]
+    with np.errstate(all="ignore"):
+        powers = np.nan_to_num(np.log(abs(far / near)) / np.log(offsets[0, -1] / offsets[0, -2]))
+        return np.nan_to_num(far[..., None, None] * abs(offsets[1:, :ORDER] / offsets[0, -1]) ** powers[..., None, None])
+
+
+def _made(
+    chart: Chart, mesh: Panels, reach: Reach, values: Array, noise: float, is_rough: Array, status: Status
+) -> list[Form]:
+    """Return the unknowns of one mode, from its values by unknown, sheet, kept panel and node."""
+    kept = Panels.of_rows(mesh.rows[reach.first : reach.last])
+    main = abs(values[:, :, kept.outer > 2.0**-10] if (kept.outer > 2.0**-10).any() else values).max()
+    upper = values[:, 0].ravel()
+    first = upper[np.argmax(abs(upper) > 0.5 * abs(upper).max())].item() or 1.0
+    values, rows = values * (abs(first) / first / main), kept.rows
+    doubts: Doubts = ()
+    for end, rest in enumerate((mesh.rows[: reach.first][::-1], mesh.rows[reach.last :])):
+        if len(rest):
+            rest, way = _beyond(rest, rows[-end]), 2 * end - 1
+            has_died = abs(values[:, :, -end, -end]).max() <= _NEGLIGIBLE
+            more = _continued(values[:, :, -end], rows[-end], rest, end) * (not has_died)
+            marks = np.zeros((len(is_rough), len(rest)), bool)
+            marks[:, -1] = not has_died
+            if not (has_died or reach.is_power[end]):
+                x = sum(Panels.of_rows(rows[[-end]]).points(np.zeros(1, np.intp), np.array([float(way)])))
+                message = (
+                    f"the eigenfunction does not decay, and near x = {np.ravel(x)[0]:.3g} and beyond it is "
+                    "only extrapolated. Its eigenvalue is right; for the function, use a bounded domain"
+                )
+                doubts, status = ((message, UnresolvedWarning),), status._replace(resolved=False)
+            values = np.concatenate((values, more[:, :, ::way])[::way], axis=2)
+            rows = np.concatenate((rows, rest[::way])[::way])
+            is_rough = np.concatenate((is_rough, marks[:, ::way])[::way], axis=1)
+    sizes = np.maximum(abs(values).max(axis=(0, 3)), 1.0)[..., None] * values.any(axis=(0, 3))[..., None]
+    errors = noise * sizes * gaussians(values.shape[1:])
+    own = [
+        functions.represented(
+            functions.piecewise(chart, Panels.of_rows(rows), u, errors, status, is_rough), chart.zero_exponents, status
+        )
+        for u in values
+    ]
+    largest = max(float(calculus.largest_modulus(chart, f)) for f in own) if status.resolved else math.inf
+    if largest < math.inf:
+        own = [elementwise.apply_ufunc(chart, np.multiply, (f, 1 / largest))[0] for f in own]
+    return [f.form._replace(doubts=doubts) for f in own]
+
+
+def _entry(make: Callable[[], Sequence[Form]], index: int) -> Form:
+    return make()[index]
+
+
+def of(result: Result, values: Array, order: Array, status: Status) -> list[list[Held]]:
+    """Return the unknowns for each of the values, which are those of the modes in this order."""
+    modes, pencil = result.modes, result.found.subspace.pencil
+    space, count = pencil.space, pencil.shape[1]
+    unknowns = modes.states.unknowns(count)[order]
+    is_real = np.isrealobj(unknowns) or not pencil.is_complex
+    status, found = status._replace(upper_only=space.problem.upper), []
+    states = ritz.independent(values, modes.vectors[order], unknowns, is_real, result.size)
+    for index, state in zip(order, states, strict=True):
+        own = state.swapaxes(0, 1).reshape(count, len(space.signs), -1, ORDER)
+        is_rough = meshes.stuck(space, modes.tails[index] > modes.allowed[index])
+        arguments = result.mesh, result.reach, own, modes.allowed[index] / 16, is_rough, status
+        make = functools.cache(functools.partial(_made, space.chart, *arguments))
+        found.append([deferred(space.chart, status, functools.partial(_entry, make, v)) for v in range(count)])
+    return found

@@ -1,0 +1,8 @@
+"""Fourier modes, for a periodic problem whose data are smooth. They answer or decline.
+
+Read `period` first.
+
+    period      the equally spaced times of a period, and the rule that admits a problem
+    bands       Hill's method for the bands of a self-adjoint operator
+    evolution   exponential collocation in time
+"""

@@ -1,0 +1,288 @@
+"""Expressions as a flat program, from which `kernels.tape` gets their values and linearization.
+
+About an iterate u₀, F(u) ≈ F(u₀) + Σ c[v, j]·δʲ(u − u₀)_v, where c[v, j] = ∂F/∂(δʲu_v). See
+Birkisson and Driscoll, "Automatic Fréchet differentiation for the numerical solution of
+boundary-value problems".
+
+The rules of `formulas.ufuncs` are traced onto the same program: each operation's partial
+derivatives, and the arguments that tell where it changes fast. So nothing is compiled for an
+equation, and the kernel knows no function by name.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from curvefun._common import Array
+from curvefun.formulas.ufuncs import RULES, Kind
+from curvefun.kernels import tape as kernels
+from curvefun.kernels.compiler import CALLBACK
+from curvefun.operators.symbolic.affine import Key, is_constant
+from curvefun.operators.symbolic.expressions import Expression, Known, Linear, Tree
+from curvefun.series.series import Series
+
+_CODES: dict[Any, int] = {
+    np.add: kernels.ADD,
+    np.subtract: kernels.SUBTRACT,
+    np.multiply: kernels.MULTIPLY,
+    np.divide: kernels.DIVIDE,
+}
+_KINDS = {Kind.RAPID: kernels.RAPID, Kind.BREAK: kernels.BREAK, Kind.SINGULAR: kernels.SINGULAR}
+
+# Tuned values
+# They affect speed alone.
+#: The points in a register, unless one group has more.
+_WIDTH = 256
+#: Integer powers up to this are products.
+_MAX_PRODUCT = 8
+
+
+class Samples(Protocol):
+    """Points on some sheets, where known functions can be sampled."""
+
+    shape: tuple[int, int]
+
+    def at(self, f: Any) -> Array:
+        """Return the values of a function, with a row for each sheet."""
+
+    def error_at(self, f: Any) -> Array:
+        """Return their estimated error."""
+
+
+class Evaluated(NamedTuple):
+    """Values and bounds on their errors by group, output and point; slopes by input too."""
+
+    values: Array
+    slopes: Array
+    bounds: Array
+
+
+class Linearization(NamedTuple):
+    """An expression's value at some points, and its derivative by each input that it reads."""
+
+    value: Array
+    slopes: dict[Any, Array]
+
+
+def _operator(ufunc: np.ufunc, way: int = 1) -> Any:
+    return lambda *operands: operands[0].tape.apply(ufunc, *operands[::way])
+
+
+class _Register:
+    """A row of a program. ``reads`` has a bit for each input that it depends on."""
+
+    __slots__ = ("index", "number", "reads", "tape")
+    is_complex = False  # the kernel takes the real part of what it watches
+
+    def __init__(self, tape: "Tape", index: int, reads: int, number: complex | None) -> None:
+        self.tape, self.index, self.reads, self.number = tape, index, reads, number
+
+    __add__, __radd__ = _operator(np.add), _operator(np.add, -1)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, -1)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, -1)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, -1)
+    __pow__, __neg__, __abs__ = _operator(np.power), _operator(np.negative), _operator(np.absolute)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *operands: Any) -> "_Register":
+        return self.tape.apply(ufunc, *operands)
+
+
+class Tape:
+    """Some expressions. Its ``inputs`` are the ``keys``, and any other leaves that they read."""
+
+    def __init__(self, expressions: Sequence[Expression], keys: Sequence[Key] = ()) -> None:
+        self.inputs: list[Any] = list(keys)
+        self.known: list[Series | Known] = []
+        self._constants: list[complex] = []
+        self._rows: list[list[int]] = []
+        self._operations: list[tuple[Any, Sequence[_Register], _Register]] = []
+        self._found: dict[Hashable, _Register] = {}
+        self._outputs = [*map(self._record, expressions)]
+        own = [operation for operation in self._operations if operation[2].reads]
+        self._has_modulus = any(ufunc is np.absolute for ufunc, _, _ in own)
+        watches = [
+            (_KINDS[watch.kind], watch.quantity.index, result.index)
+            for ufunc, arguments, result in own
+            for watch in RULES[ufunc.__name__].watches(*arguments)
+            if watch.kind in _KINDS and watch.quantity.reads
+        ]
+        #: The rows that give values; the rest give partial derivatives.
+        self._count = len(self._rows)
+        for ufunc, arguments, result in list(self._operations):
+            for side, partial in enumerate(RULES[ufunc.__name__].partials):
+                if arguments[side].number is None:
+                    self._rows[result.index][3 + side] = self._register(partial(*arguments)).index
+        self.program = np.array(self._rows, np.intp).reshape(-1, 5)
+        self.constants = np.array(self._constants)
+        self.outputs = np.array([output.index for output in self._outputs], np.intp)
+        #: The kind of each watch, and the registers of its argument and its function in turn.
+        self.kinds = np.array([watch[0] for watch in watches], np.intp)
+        self.watched = np.array([watch[1:] for watch in watches], np.intp).ravel()
+        #: The registers of the divisors that hold an unknown.
+        divisors = [a[1].index for f, a, _ in own if f is np.divide and a[1].reads]
+        self.divisors = np.array(divisors, np.intp)
+        self._calls = [(f, a, r.index) for f, a, r in self._operations if f not in _CODES]
+
+    def _emit(
+        self, name: Hashable, code: int, a: int, b: int = 0, reads: int = 0, number: Any = None
+    ) -> _Register:
+        found = self._found[name] = _Register(self, len(self._rows), reads, number)
+        self._rows.append([code, a, b, -1, -1])
+        return found
+
+    def _register(self, item: Any) -> _Register:
+        """Return a register as it is, and otherwise that of a number or a known function."""
+        if isinstance(item, _Register):
+            return item
+        if isinstance(item, Series) and is_constant(item):
+            item = item.even.c[0] if item.even.size else 0.0
+        if isinstance(item, (Series, Known)):
+            if id(item) not in self._found:
+                self._emit(id(item), kernels.KNOWN, len(self.known))
+                self.known.append(item)
+            return self._found[id(item)]
+        if (name := (kernels.CONSTANT, item)) not in self._found:
+            self._emit(name, kernels.CONSTANT, len(self._constants), number=item)
+            self._constants.append(item + 0.0)
+        return self._found[name]
+
+    def _input(self, item: Any) -> _Register:
+        is_key = isinstance(item, tuple)
+        if (name := (kernels.INPUT, item if is_key else id(item))) not in self._found:
+            places = (k for k, key in enumerate(self.inputs) if is_key and key == item)
+            if (place := next(places, len(self.inputs))) == len(self.inputs):
+                self.inputs.append(item)
+            self._emit(name, kernels.INPUT, place, reads=1 << place)
+        return self._found[name]
+
+    def _record(self, item: Any) -> _Register:
+        if isinstance(item, Known) or not isinstance(item, Expression):
+            return self._register(item)
+        if id(item) not in self._found:
+            if isinstance(item, Tree):
+                total = self.apply(item.ufunc, *map(self._record, item.arguments))
+            elif isinstance(item, Linear):
+                total = self._register(item.form.inhomogeneous)
+                for key, c in item.form.terms.items():
+                    total = self.apply(np.add, self.apply(np.multiply, c, self._input(key)), total)
+            else:
+                total = self._input(item)
+            self._found[id(item)] = total
+        return self._found[id(item)]
+
+    def apply(self, ufunc: np.ufunc, *operands: Any) -> _Register:
+        """Return the register of a ufunc of registers, numbers and known functions."""
+        arguments = [*map(self._register, operands)]
+        a, b = arguments[0], arguments[-1]
+        if a.number is not None and b.number is not None:
+            with np.errstate(all="ignore"):
+                return self._register(ufunc(*(argument.number for argument in arguments)))
+        if (simpler := self._simplified(ufunc, a, b)) is not None:
+            return simpler
+        if (name := (ufunc, a.index, b.index)) not in self._found:
+            code = _CODES.get(ufunc, kernels.CALL)
+            result = self._emit(name, code, a.index, b.index, a.reads | b.reads)
+            self._operations.append((ufunc, arguments, result))
+        return self._found[name]
+
+    def _simplified(self, ufunc: np.ufunc, a: _Register, b: _Register) -> Any:
+        """Return the result if it needs no operation, or arithmetic in place of a call."""
+        if ufunc is np.multiply or ufunc is np.add:
+            neutral = int(ufunc is np.multiply)
+            return b if a.number == neutral else a if b.number == neutral else None
+        if ufunc is np.negative:
+            return -1.0 * a
+        is_power = ufunc is np.power or ufunc is np.float_power
+        n = b.number if is_power else {np.square: 2, np.reciprocal: -1}.get(ufunc)
+        if n not in range(-_MAX_PRODUCT, _MAX_PRODUCT + 1):
+            return None
+        product = math.prod([a] * int(abs(n)), start=self._register(1.0))
+        return product if n == abs(n) else 1.0 / product
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether a number or a known function in it is complex."""
+        functions = (f.held if isinstance(f, Known) else f for f in self.known)
+        return self.constants.dtype.kind == "c" or any(f.is_complex for f in functions)
+
+    def machine(self, width: int, kind: Any) -> tuple[kernels.Machine, object]:
+        """Return registers for so many points, and what must be kept for as long as they are."""
+        if self._has_modulus and kind == complex:
+            raise TypeError("abs of a complex unknown has no derivative; write a system of real parts")
+        registers, completed = np.zeros((len(self._rows), width), kind), np.zeros(1, np.intp)
+        calls = {
+            index: (ufunc, [*(registers[a.index] for a in arguments), registers[index]])
+            for ufunc, arguments, index in self._calls
+        }
+        for ufunc, rows in calls.values():  # here, unlike in the callback, NumPy can refuse a type
+            ufunc(*(row[:0] for row in rows))
+
+        def apply(index: int) -> None:
+            ufunc, rows = calls[index]
+            ufunc(*rows)
+            completed[0] = index
+
+        callback = CALLBACK(apply) if calls else None
+        address = int.from_bytes(callback or b"", "little")
+        constants = self.constants.astype(kind, copy=False)
+        return kernels.Machine(self.program, constants, registers, address, completed), callback
+
+    def sampled(self, sample: Callable[[Any], Array], n: int) -> Array:
+        """Return the samples of the known functions, or their errors, in groups of n points."""
+        if not self.known:
+            return np.empty((0, 1, n))
+        return np.array([*map(sample, self.known)]).reshape(len(self.known), -1, n)
+
+    def evaluate(
+        self,
+        known: Array,
+        inputs: Array,
+        with_slopes: bool = False,
+        errors: Array | None = None,
+        outputs: Array | None = None,
+    ) -> Evaluated:
+        """Return the values for ``inputs[group, input]``, and with ``errors`` their bounds."""
+        outputs = self.outputs if outputs is None else outputs
+        groups, n = len(inputs), known.shape[2]
+        is_complex = "c" in (known.dtype.kind, inputs.dtype.kind, self.constants.dtype.kind)
+        kind = complex if is_complex else float
+        machine, _callback = self.machine(n * max(min(_WIDTH // n, groups), 1), kind)
+        values = np.empty((groups, outputs.size, n), kind)
+        slopes = np.empty((groups * with_slopes, outputs.size, len(self.inputs), n), kind)
+        bounds = np.empty((groups * (errors is not None), outputs.size, n))
+        count = len(self._rows) if with_slopes or errors is not None else self._count
+        errors = np.empty((0, 1, n)) if errors is None else errors
+        known, inputs = np.ascontiguousarray(known, kind), np.ascontiguousarray(inputs, kind)
+        with np.errstate(all="ignore"):  # the solvers look for NaN, and step back
+            kernels.evaluate(machine, count, outputs, known, errors, inputs, values, slopes, bounds)
+        return Evaluated(values, slopes, bounds)
+
+    def at(self, points: Samples, read: Callable[[Any], Array] | None = None) -> Evaluated:
+        """Return the values and slopes by sheet, given what to ``read`` there; None is zero."""
+        sheets, n = points.shape
+        if read and self.inputs:
+            inputs = np.stack([*map(read, self.inputs)], axis=-2).reshape(-1, len(self.inputs), n)
+        else:
+            inputs = np.zeros((sheets, len(self.inputs), n))
+        return self.evaluate(self.sampled(points.at, n), inputs, with_slopes=True)
+
+    def linearized(
+        self, points: Samples, read: Callable[[Any], Array] | None = None
+    ) -> list[Linearization]:
+        """Return the same for each expression, with only the inputs that it reads."""
+        values, slopes, _ = self.at(points, read)
+        return [
+            Linearization(
+                values[:, e],
+                {k: slopes[:, e, k] for k in range(len(self.inputs)) if output.reads >> k & 1},
+            )
+            for e, output in enumerate(self._outputs)
+        ]
+
+    def hidden(self, values: Array, noise: Array, z: Array) -> Array:
+        """Say in which groups of the ``watched`` values a feature may lie between the points z."""
+        found = np.empty(len(values), bool)
+        kernels.find_hidden(self.kinds, *map(np.ascontiguousarray, (values, noise)), z, found)
+        return found
