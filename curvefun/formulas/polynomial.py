@@ -31,7 +31,7 @@ MAX_OPERATIONS = 64
 
 # Derived tolerances
 #: A root this near an anchor, relative to it, is the anchor: 3x − 1 vanishes at the float of 1/3.
-_ROOT_ROUNDING = 2 * EPS
+ROOT_ROUNDING = 2 * EPS
 #: Inside the domain it is so only if that moves it by no more than this share of the domain.
 _HARMLESS_MOVE = 16 * EPS
 
@@ -41,7 +41,7 @@ def distances(chart: Chart, x: Array, offset: Array, real: float, low_word: floa
     gap: Array = x - real
     if low_word or chart.roots[0].low_word or chart.roots[1].low_word:
         gap += chart.low_words(x) - low_word
-    if (is_near := abs(gap) <= _ROOT_ROUNDING * abs(real)).any():
+    if (is_near := abs(gap) <= ROOT_ROUNDING * abs(real)).any():
         reach = chart.scale if chart.is_bounded else abs(real - chart.centre)
         is_harmless = chart.is_line | (abs(gap) <= _HARMLESS_MOVE * reach)
         gap[is_near & (is_harmless | (x == chart.lo) | (x == chart.hi))] = 0.0
@@ -95,7 +95,7 @@ class Polynomial:
         """Return how near the domain a real root outside it lies, an end itself apart."""
         gaps = [
             inward * ((end.real - root.real) + (end.low_word - root.low_word))
-            if abs(end.real - root.real) > _ROOT_ROUNDING * abs(end.real)
+            if abs(end.real - root.real) > ROOT_ROUNDING * abs(end.real)
             else 0.0
             for root in self.factors[1]
             for end, inward in zip(chart.roots[:2], (1, -1), strict=True)

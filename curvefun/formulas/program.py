@@ -58,6 +58,20 @@ class Line(NamedTuple):
     low_word: float = 0.0
 
 
+def _clear_of_anchors(sites: Sites) -> Array:
+    """Return the offsets, with those that are within the rounding of their anchors moved beyond it.
+
+    A jump is sampled there, so that it lies exactly on the float that is its anchor.
+    """
+    least = polynomial.ROOT_ROUNDING * abs(sites.x)
+    is_close = (abs(sites.offset) < least) & (sites.offset != 0)
+    return (
+        np.where(is_close, np.copysign(least, sites.offset), sites.offset)
+        if is_close.any()
+        else sites.offset
+    )
+
+
 #: What replaces the value of a step, at some of the sites.
 Patch: TypeAlias = Callable[[Value, Sites], Value]
 
@@ -71,6 +85,7 @@ class Program:
     def __init__(self, chart: Chart, root: Node) -> None:
         self.chart, self.root, self.order = chart, root, ex.in_order(root)
         self.leaves = [item for item in self.order if item.op == ex.SAMPLED]
+        self._jumps = {n for n in self.order if n.stepwise and not all(a.stepwise for a in n.args)}
         self.patches: dict[Node, Patch] = {}
         self._lines: dict[Node, Line | None] = {}
         self._steps: dict[Node, list[Node]] = {}
@@ -204,6 +219,11 @@ class Program:
                 for arg in item.args:
                     if last_uses.get(arg) is item:
                         found.pop(arg, None)
+            if item in self._jumps and (clear := _clear_of_anchors(sites)) is not sites.offset:
+                value = wide.as_floats(
+                    self.run(Sites(sites.x, clear, sites.sheets), item, with_errors)[item]
+                )
+                value = wide.normalized(value) if is_wide else value
             if flags:
                 if "overflow" in flags or item not in self._terms:
                     return None
@@ -321,6 +341,8 @@ class Program:
         if np.isnan(value.values).any():
             is_lost = np.isnan(value.values).any(axis=0)
             x, offset = sites.x[is_lost], sites.offset[is_lost]
+            if self._jumps:  # a branch may begin just beyond its jump
+                offset = _clear_of_anchors(Sites(x, offset, sites.sheets))
             step = EPS * (
                 abs(offset) + (offset == 0) * (abs(x) + (x == 0) * EPS * self.chart.scale)
             )

@@ -127,7 +127,15 @@ def _respond(eq: Equations, a: Array, swaps: Array, rate: Array, z: Array, out: 
 
 @kernel
 def _newton(
-    eq: Equations, at: Progress, known: Array, rate: Array, units: Array, slopes: Array, a: Array, swaps: Array, remainder: Array
+    eq: Equations,
+    at: Progress,
+    known: Array,
+    rate: Array,
+    units: Array,
+    slopes: Array,
+    a: Array,
+    swaps: Array,
+    remainder: Array,
 ) -> bool:
     """Solve on a cell, and say whether that converged. Each level counts as at least ``units``."""
     rows, keys, levels = a.shape[1], units.size, at.cell[SOLUTION]
@@ -141,7 +149,9 @@ def _newton(
     z, nothing, last = np.empty(a.shape[0], a.dtype), np.empty((0, 1, ORDER)), np.inf
     for count in range(1, _MAX_STEPS + 1):
         length = eq.machine.program.shape[0]
-        tape.evaluate(eq.machine, length, eq.outputs, known, nothing, at.cell[:1], values, slopes, nothing)
+        tape.evaluate(
+            eq.machine, length, eq.outputs, known, nothing, at.cell[:1], values, slopes, nothing
+        )
         for i in range(z.size):
             z[i] = values[0, i // ORDER, i % ORDER] if i < rows else 0.0
         if count == 1 and not at.counts[CROSSED] and _largest(z, 0, rows):
@@ -213,12 +223,18 @@ def _holds_remnant(eq: Equations, remnant: Array) -> bool:
 
 
 @kernel
-def attempt(eq: Equations, at: Progress, samples: Array, errors: Array, rate: Array, least: Array) -> int:
+def attempt(
+    eq: Equations, at: Progress, samples: Array, errors: Array, rate: Array, least: Array
+) -> int:
     """Try a step, and return the verdict. Each level counts as at least ``least`` in size."""
     count, keys, kind = eq.orders.size, least.size, at.cell.dtype
     rows, levels, error = count * ORDER, at.cell[SOLUTION], at.cell[ERROR]
     a, swaps = np.empty((rows + eq.lower.size, rows), kind), np.empty(rows + eq.lower.size, np.intp)
-    slopes, units, remainder = np.empty((1, count, keys, ORDER), kind), np.empty(keys), np.empty(keys)
+    slopes, units, remainder = (
+        np.empty((1, count, keys, ORDER), kind),
+        np.empty(keys),
+        np.empty(keys),
+    )
     for k in range(keys):
         units[k] = least[k] + eq.noise_ratio / eq.tol * at.floor[k] + LEAST
     if not _newton(eq, at, samples, rate, units, slopes, a, swaps, remainder):
@@ -226,7 +242,9 @@ def attempt(eq: Equations, at: Progress, samples: Array, errors: Array, rate: Ar
     # The errors of the nodes are independent. That of dτ/dz is the same everywhere, and adds up.
     values, bounds = np.empty((1, count, ORDER), kind), np.empty((1, count, ORDER))
     length, seed = eq.machine.program.shape[0], int(at.counts[CROSSED])
-    tape.evaluate(eq.machine, length, eq.outputs, samples, errors, at.cell[:1], values, slopes[:0], bounds)
+    tape.evaluate(
+        eq.machine, length, eq.outputs, samples, errors, at.cell[:1], values, slopes[:0], bounds
+    )
     z, fresh = np.zeros(a.shape[0], kind), np.empty_like(levels)
     for i in range(rows):
         e, node = i // ORDER, i % ORDER
@@ -259,7 +277,9 @@ def attempt(eq: Equations, at: Progress, samples: Array, errors: Array, rate: Ar
     is_resolved &= not greatest > _MAX_GROWTH * entering or greatest == np.inf
     if not is_resolved or (eq.follows_remnant and not _holds_remnant(eq, at.cell[REMNANT])):
         return UNRESOLVED
-    return DOUBTFUL if eq.kinds.size and _steps_over_a_feature(eq, at, samples, errors) else RESOLVED
+    return (
+        DOUBTFUL if eq.kinds.size and _steps_over_a_feature(eq, at, samples, errors) else RESOLVED
+    )
 
 
 @kernel
@@ -324,7 +344,9 @@ def accept(eq: Equations, at: Progress, row: Array, out: Crossed, place: int) ->
     for j in range(REMNANT + eq.follows_remnant):
         for k in range(levels.shape[0]):
             is_top = k == eq.tops[eq.unknown[k]]  # which is only a guess for the next cell
-            at.edge[j, k] = at.cell[j, k, ORDER - 1] * (j == SOLUTION) if is_top else at.cell[j, k, RIGHT]
+            at.edge[j, k] = (
+                at.cell[j, k, ORDER - 1] * (j == SOLUTION) if is_top else at.cell[j, k, RIGHT]
+            )
             for i in range(ORDER if j < REMNANT else 0):
                 out.cells[place, j, k, i] = at.cell[j, k, i]
     _take_off_underflow(eq, at, out.underflows[place])
@@ -335,7 +357,9 @@ def accept(eq: Equations, at: Progress, row: Array, out: Crossed, place: int) ->
 
 
 @kernel
-def _interpolate(eq: Equations, values: Array, noise: float, middle: float, share: float, out: Array) -> bool:
+def _interpolate(
+    eq: Equations, values: Array, noise: float, middle: float, share: float, out: Array
+) -> bool:
     """Set ``out`` to a function on a part of its panel, and say whether that keeps its digits."""
     c, base, size = np.zeros(ORDER, values.dtype), values[ORDER // 2], _largest(values, 0, ORDER)
     for i in range(ORDER):
@@ -357,7 +381,15 @@ def _interpolate(eq: Equations, values: Array, noise: float, middle: float, shar
 
 @kernel
 def march(
-    eq: Equations, at: Progress, rows: Array, samples: Array, errors: Array, rates: Array, first: int, pending: Array, out: Crossed
+    eq: Equations,
+    at: Progress,
+    rows: Array,
+    samples: Array,
+    errors: Array,
+    rates: Array,
+    first: int,
+    pending: Array,
+    out: Crossed,
 ) -> tuple[int, int, int]:
     """Cross the panels from ``first`` on, halving each until its steps are resolved.
 
@@ -388,7 +420,9 @@ def march(
                 for f in range(samples.shape[0]):
                     error = _largest(errors[f, panel], 0, ORDER)
                     if share < 1:
-                        is_sampled &= _interpolate(eq, samples[f, panel], error, middle, share, known[f, 0])
+                        is_sampled &= _interpolate(
+                            eq, samples[f, panel], error, middle, share, known[f, 0]
+                        )
                     for i in range(ORDER):
                         known[f, 0, i] = samples[f, panel, i] if share == 1 else known[f, 0, i]
                         noise[f, 0, i] = errors[f, panel, i] if share == 1 else error

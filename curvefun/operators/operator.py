@@ -14,14 +14,13 @@ from curvefun._numpy_functions import NumpyItem
 from curvefun.curves.curve import CurveLike, HyperellipticCurve, require_curve, require_same
 from curvefun.functions.antiderivative import Antiderivative
 from curvefun.functions.function import CurveFunction
-from curvefun.operators.global_series import selection
 from curvefun.operators.eigen import driver as eigen
 from curvefun.operators.evolution import driver as evolution
+from curvefun.operators.global_series import selection
+from curvefun.operators.problems.outcome import PANELS
 from curvefun.operators.problems.statement import Statement, finite_point, local_form
 from curvefun.operators.solvers import monodromy
-from curvefun.operators.solvers.driver import SolveReport, solve
-from curvefun.operators.problems.outcome import PANELS
-from curvefun.operators.solvers.driver import Settings
+from curvefun.operators.solvers.driver import Settings, SolveReport, solve
 from curvefun.operators.symbolic import affine, application, tracing, traversal
 from curvefun.operators.symbolic.expressions import Expression, of_function
 from curvefun.operators.symbolic.tracing import Conditions

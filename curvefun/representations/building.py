@@ -117,7 +117,7 @@ def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
         return formula_series.has_noisy_leaf(f.formula) or (
             not series.size and formula_series.matches(series, f.formula)
         )
-    if doubts:
+    if doubts or (f.is_pure and formula_series.is_spoilt_by_poles(series)):
         return False
     return bool(
         (series.size and shadow.is_at_rounding_level(series))

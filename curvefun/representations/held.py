@@ -51,7 +51,8 @@ SMALL_SHARE, _EVEN_POINTS = 2.0**-16, 64
 
 
 @cached_on_chart
-def _even_grid(chart: Chart) -> Grid:
+def even_grid(chart: Chart) -> Grid:
+    """Return equally spaced points of a bounded domain, at which a series is checked."""
     u = (np.arange(_EVEN_POINTS) + 0.5) / _EVEN_POINTS
     return Grid(chart, *chart.points(u, 1 - u), u.size, rounded=False)
 
@@ -227,17 +228,21 @@ class Held:
         return a.size + b.size
 
     @cached_property
+    def even_shares(self) -> Array:
+        """At equally spaced points, a series that has a formula over its size; and otherwise 1."""
+        series = self.form.series
+        if (
+            not (series and self.operation and self.is_one_series and self.chart.is_bounded)
+            or series.terms <= 2
+        ):
+            return np.ones((1, _EVEN_POINTS))
+        values = evaluation.on_grid(series, even_grid(self.chart), len(series.signs))
+        return np.asarray(values / (min(abs(values).max(), series.size) or 1.0))
+
+    @cached_property
     def has_small_stretch(self) -> bool:
         """Whether it is one series that has few digits on a stretch where its formula has them."""
-        series = self.form.series
-        if not (series and self.operation and self.is_one_series and self.chart.is_bounded):
-            return False
-        if series.terms <= 2:
-            return False
-        moduli = abs(evaluation.on_grid(series, _even_grid(self.chart), len(series.signs))).max(
-            axis=0
-        )
-        is_small = moduli < SMALL_SHARE * min(moduli.max(), series.size)
+        is_small = abs(self.even_shares).max(axis=0) < SMALL_SHARE
         return bool((is_small[:-2] & is_small[1:-1] & is_small[2:]).any())
 
     @cached_property

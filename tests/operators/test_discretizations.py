@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from curvefun.operators.problems.linearization import Iterate
 from support.equations import CURVES, OVAL_CURVE, error
 
 from curvefun import CurveFunction, CurveOperator
@@ -14,7 +15,6 @@ from curvefun.operators.global_series.trial_space import TrialSpace
 from curvefun.operators.global_series.ultraspherical import Ultraspherical
 from curvefun.operators.problems.failures import NOT_FINITE, Reason
 from curvefun.operators.problems.formulation import formulate
-from curvefun.operators.problems.linearization import Iterate
 from curvefun.operators.problems.statement import local_form
 from curvefun.operators.symbolic import tracing
 

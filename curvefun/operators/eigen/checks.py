@@ -109,5 +109,7 @@ def _distance(first: Array, second: Array) -> float:
     if first.shape != second.shape:
         return math.inf
     gaps = abs(first[:, None] - second)
-    distance = float(max(gaps.min(axis=0).max(), gaps.min(axis=1).max(), abs((first - second).mean())))
+    distance = float(
+        max(gaps.min(axis=0).max(), gaps.min(axis=1).max(), abs((first - second).mean()))
+    )
     return math.inf if math.isnan(distance) else distance

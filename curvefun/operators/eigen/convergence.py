@@ -52,9 +52,9 @@ _BOUND_SLACK, _BOUND_SPACINGS = 3, 100
 _SLOW_RESIDUAL = 1e-10
 #: Its distance from that pair is at least this share of the distance of the subspace's own shift.
 _LEAST_APPROACH = 1e-9
-#: Shifts approach a continuous spectrum by this ratio, with so many vectors at each. See
+#: Shifts approach a continuous spectrum by this ratio, with so many blocks at each. See
 #: test_weakly_bound_states.
-_LADDER_RATIO, _LADDER_VECTORS = 16.0, 8
+_LADDER_RATIO, _LADDER_BLOCKS = 16.0, 4
 #: Values within this share of their distance from the shift are ties.
 _TIE = 1e-5
 #: The vectors of a first subspace for each value wanted, and those beyond; and the least extension.
@@ -126,7 +126,11 @@ class Goal(NamedTuple):
         for offset in (0.0, OFFSETS[0].item() * (self.wanted.direction or 1)):
             subspace = Subspace(pencil, shift + offset * scale, seed)
             block = subspace.random(2 + k // 8)
-            if 0 < np.linalg.norm(block[-1]) * min(scale, *self.rooms(np.array([shift]))) < SINGULAR_NORM:
+            if (
+                0
+                < np.linalg.norm(block[-1]) * min(scale, *self.rooms(np.array([shift])))
+                < SINGULAR_NORM
+            ):
                 subspace.extend(block, first_size(k))
                 return subspace
         return None
@@ -146,12 +150,15 @@ class Goal(NamedTuple):
         distance = abs(subspace.shift - edge)
         while distance > margin:
             distance /= _LADDER_RATIO
-            count = _LADDER_VECTORS + self.wanted.k // 4
-            subspace.extend(subspace.continuation(), count, edge + way * distance)
+            subspace.extend(
+                subspace.continuation(), _LADDER_BLOCKS * subspace.width, edge + way * distance
+            )
 
     def modes(self, subspace: Subspace, pairs: Ritz) -> Modes:
         """Return some pairs as functions."""
-        return modes.of_ritz(subspace, pairs, self.survey.centre if self.survey.is_compact else None)
+        return modes.of_ritz(
+            subspace, pairs, self.survey.centre if self.survey.is_compact else None
+        )
 
     def measured(self, found: Found) -> Modes:
         """Return the modes of the pairs that were found, polished if they can be."""
@@ -203,7 +210,11 @@ class Goal(NamedTuple):
         pairs = pairs.take(order)
         if (ceiling := self.outlying(pairs.values)) > -math.inf:
             k = min(k, int((self.wanted.direction * pairs.values.real > ceiling).sum()))
-        first, rest, around = pairs.values[:k], pairs.values[k : k + _MAX_TIES], pairs.values[: k + 2]
+        first, rest, around = (
+            pairs.values[:k],
+            pairs.values[k : k + _MAX_TIES],
+            pairs.values[: k + 2],
+        )
         reach = np.minimum(abs(first - subspace.shift), self.rooms(first))
         is_tie = (abs(rest[:, None] - first) <= _TIE * reach).any(axis=1)
         is_tie &= pairs.residuals[k : k + rest.size] < _TIE
@@ -219,7 +230,11 @@ class Goal(NamedTuple):
         known = found.pairs.take(found.pairs.residuals < KNOWN_RESIDUAL)
         if not known.values.size:
             return False
-        return bool(self.modes(found.subspace, known).excess.max() > 1 / KNOWN_RESIDUAL)
+        return bool(
+            (
+                self.modes(found.subspace, known).tails.max(axis=1) > np.sqrt(known.residuals + EPS)
+            ).any()
+        )
 
     def converged(self, subspace: Subspace, floor: float = 0.0, minds_mesh: bool = True) -> Found:
         """Extend a subspace until the wanted pairs converge, or the mesh proves too coarse."""

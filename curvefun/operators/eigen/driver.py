@@ -60,7 +60,9 @@ def _ended(seeker: Search, k: int, direction: int) -> Parts | Failure:
     One shift cannot tell apart values that are very far from it, so any outliers come first.
     """
     bounds = seeker.survey
-    start = (bounds.low, bounds.high)[direction > 0] if bounds.is_compact else seeker.start(direction)
+    start = (
+        (bounds.low, bounds.high)[direction > 0] if bounds.is_compact else seeker.start(direction)
+    )
     height = 1j * bounds.centre.imag if abs(bounds.centre.imag) > bounds.scale else 0.0
     shift = start + direction * _FIRST_OFFSET * bounds.scale + height
     wanted, parts = Wanted("end", k, height, direction), list[Result]()
@@ -187,7 +189,10 @@ def eigs(
         found = found if isinstance(again, Failure) and again.found_several else again
     if isinstance(found, Failure):
         raise SolveError(found.message)
-    values, drift = np.concatenate([_values(part)[0] for part in found]), max(p.drift for p in found)
+    values, drift = (
+        np.concatenate([_values(part)[0] for part in found]),
+        max(p.drift for p in found),
+    )
     # The spectrum of the upper sheet holds that of the whole curve, where an eigenfunction with a
     # sheet imbalance could be missed; so the whole is taken only if it agrees.
     if len(seekers) == 2 and seekers[0].problem.upper:
@@ -201,7 +206,9 @@ def eigs(
         )
     data = status_of([*statement.operators, *statement.conditions])
     status = Status(resolved=data.resolved, lower_loop=data.lower_loop)
-    return values, [own for part in found for own in eigenfunctions.of(part, *_values(part), status)]
+    return values, [
+        own for part in found for own in eigenfunctions.of(part, *_values(part), status)
+    ]
 
 
 def _is_singular_at_each_branch_point(upper: Search) -> bool:

@@ -31,7 +31,9 @@ _NEGLIGIBLE = 256 * EPS
 def is_unbalanced(result: Result) -> bool:
     """Say whether some eigenfunction on the whole curve is far larger on the lower sheet."""
     states = result.modes.states
-    sizes = states.sizes[..., states.space.layout.own].reshape(len(states.levels), 2, -1).max(axis=2)
+    sizes = (
+        states.sizes[..., states.space.layout.own].reshape(len(states.levels), 2, -1).max(axis=2)
+    )
     return bool((sizes[:, 1] > SHEET_IMBALANCE * sizes[:, 0]).any())
 
 
@@ -52,15 +54,26 @@ def _continued(values: Array, last: Array, rows: Array, end: int) -> Array:
     offsets = mesh.at(np.append(rule().nodes, [1.0 - 2 * end, 2.0 * end - 1]))[1]
     with np.errstate(all="ignore"):
         powers = np.nan_to_num(np.log(abs(far / near)) / np.log(offsets[0, -1] / offsets[0, -2]))
-        return np.nan_to_num(far[..., None, None] * abs(offsets[1:, :ORDER] / offsets[0, -1]) ** powers[..., None, None])
+        return np.nan_to_num(
+            far[..., None, None]
+            * abs(offsets[1:, :ORDER] / offsets[0, -1]) ** powers[..., None, None]
+        )
 
 
 def _made(
-    chart: Chart, mesh: Panels, reach: Reach, values: Array, noise: float, is_rough: Array, status: Status
+    chart: Chart,
+    mesh: Panels,
+    reach: Reach,
+    values: Array,
+    noise: float,
+    is_rough: Array,
+    status: Status,
 ) -> list[Form]:
     """Return the unknowns of one mode, from its values by unknown, sheet, kept panel and node."""
     kept = Panels.of_rows(mesh.rows[reach.first : reach.last])
-    main = abs(values[:, :, kept.outer > 2.0**-10] if (kept.outer > 2.0**-10).any() else values).max()
+    main = abs(
+        values[:, :, kept.outer > 2.0**-10] if (kept.outer > 2.0**-10).any() else values
+    ).max()
     upper = values[:, 0].ravel()
     first = upper[np.argmax(abs(upper) > 0.5 * abs(upper).max())].item() or 1.0
     values, rows = values * (abs(first) / first / main), kept.rows
@@ -73,7 +86,11 @@ def _made(
             marks = np.zeros((len(is_rough), len(rest)), bool)
             marks[:, -1] = not has_died
             if not (has_died or reach.is_power[end]):
-                x = sum(Panels.of_rows(rows[[-end]]).points(np.zeros(1, np.intp), np.array([float(way)])))
+                x = sum(
+                    Panels.of_rows(rows[[-end]]).points(
+                        np.zeros(1, np.intp), np.array([float(way)])
+                    )
+                )
                 message = (
                     f"the eigenfunction does not decay, and near x = {np.ravel(x)[0]:.3g} and beyond it is "
                     "only extrapolated. Its eigenvalue is right; for the function, use a bounded domain"
@@ -82,15 +99,22 @@ def _made(
             values = np.concatenate((values, more[:, :, ::way])[::way], axis=2)
             rows = np.concatenate((rows, rest[::way])[::way])
             is_rough = np.concatenate((is_rough, marks[:, ::way])[::way], axis=1)
-    sizes = np.maximum(abs(values).max(axis=(0, 3)), 1.0)[..., None] * values.any(axis=(0, 3))[..., None]
+    sizes = (
+        np.maximum(abs(values).max(axis=(0, 3)), 1.0)[..., None]
+        * values.any(axis=(0, 3))[..., None]
+    )
     errors = noise * sizes * gaussians(values.shape[1:])
     own = [
         functions.represented(
-            functions.piecewise(chart, Panels.of_rows(rows), u, errors, status, is_rough), chart.zero_exponents, status
+            functions.piecewise(chart, Panels.of_rows(rows), u, errors, status, is_rough),
+            chart.zero_exponents,
+            status,
         )
         for u in values
     ]
-    largest = max(float(calculus.largest_modulus(chart, f)) for f in own) if status.resolved else math.inf
+    largest = (
+        max(float(calculus.largest_modulus(chart, f)) for f in own) if status.resolved else math.inf
+    )
     if largest < math.inf:
         own = [elementwise.apply_ufunc(chart, np.multiply, (f, 1 / largest))[0] for f in own]
     return [f.form._replace(doubts=doubts) for f in own]
@@ -113,5 +137,10 @@ def of(result: Result, values: Array, order: Array, status: Status) -> list[list
         is_rough = meshes.stuck(space, modes.tails[index] > modes.allowed[index])
         arguments = result.mesh, result.reach, own, modes.allowed[index] / 16, is_rough, status
         make = functools.cache(functools.partial(_made, space.chart, *arguments))
-        found.append([deferred(space.chart, status, functools.partial(_entry, make, v)) for v in range(count)])
+        found.append(
+            [
+                deferred(space.chart, status, functools.partial(_entry, make, v))
+                for v in range(count)
+            ]
+        )
     return found

@@ -149,10 +149,14 @@ class Ends:
         """Say whether to cut a singular end, by its exponents there, and note its symbol."""
         problem, panel, way = self.problem, -end, -1 if math.isinf(x) else 1
         offsets = self.mesh.lengths[panel] * 2.0 ** (-way * np.arange(MAX_OCTAVES, step=2))
-        sites = Sites(problem.sampling, self.mesh.anchors[[panel]].repeat(offsets.size), offsets, (1,))
+        sites = Sites(
+            problem.sampling, self.mesh.anchors[[panel]].repeat(offsets.size), offsets, (1,)
+        )
         frozen = _in_logarithm(problem, sites)[0]
         last = max(int(np.append(frozen.is_usable[0], False).argmin()) - 1, 0)
-        frozen = Frozen(*(table[..., last : last + 1] for table in frozen))
+        earlier, frozen = (
+            Frozen(*(table[..., [k]] for table in frozen)) for k in (last // 2, last)
+        )
         one, other = (
             way * characteristic.exponents(frozen.at(value), problem.layout).ravel()
             for value in (0.0, typical)
@@ -166,24 +170,31 @@ class Ends:
                 self.oscillating = x
             recessive, read = int(one.real.argmax()), self._derivatives_read(x)
             is_met = all(j == 0 or j < one[recessive].real for j in read)
-            # With no condition, or one on a derivative, the smooth solution is the natural one.
-            is_natural = is_smooth[1 - recessive] and not read
+            # With no condition the smooth solution is the natural one, if it is square-integrable.
+            masses = abs(frozen.normal_form()[2] / earlier.normal_form()[2]).item()
+            has_norm = masses < (offsets[last] / offsets[last // 2]) ** (
+                way * (np.ptp(one.real) + _SAME_EXPONENT)
+            )
+            is_natural = is_smooth[1 - recessive] and has_norm and not read
             return problem.chart.is_line or (is_met and not (is_smooth[recessive] or is_natural))
         if is_regular and not problem.chart.is_line and (is_smooth.any() or is_fixed.all()):
             return False
         if not (is_regular and is_fixed.all()):
-            self._note_symbol(frozen)
+            before, values = self._symbol(earlier), self._symbol(frozen)
+            if values.size and (abs(values.imag) <= _SAME_EXPONENT * abs(values)).all():
+                # In the limit, what still grows is infinite and what still shrinks is zero.
+                ratios = abs(values / before) if before.shape == values.shape else 1.0
+                self._limits.append(
+                    values.real * np.where(ratios > 2, np.inf, np.where(ratios < 0.5, 0, 1))
+                )
         return self.is_simple or math.isinf(x) or is_regular
 
-    def _note_symbol(self, frozen: Frozen) -> None:
+    def _symbol(self, frozen: Frozen) -> Array:
         if self.is_simple:
             drift, c, m = (a.item() for a in frozen.normal_form())
-            values = np.array([(c - drift * drift) / m, -m * np.inf]) if m else np.empty(0)
-        else:
-            found = characteristic.symbol(*frozen, self.problem.layout, _WAVENUMBERS)
-            values = np.empty(0) if found is None else found[np.isfinite(found)]
-        if values.size and (abs(values.imag) <= _SAME_EXPONENT * abs(values)).all():
-            self._limits.append(values.real)
+            return np.array([(c - drift * drift) / m, -m * np.inf]) if m else np.empty(0)
+        found = characteristic.symbol(*frozen, self.problem.layout, _WAVENUMBERS)
+        return np.empty(0) if found is None else found[np.isfinite(found)]
 
     def edge(self, way: int) -> float | None:
         """Return the highest point of the continuous spectrum, or with ``way`` = −1 the lowest."""
@@ -224,7 +235,7 @@ class Ends:
         with np.errstate(all="ignore"):
             drift, c, m = self.frozen(space)[0].normal_form()
             values = (-_discriminant(drift, c, m, 0.0) / m).real
-        return np.where(space.by_cell(self.is_crowded(space.mesh) & ~space.mesh.is_far)[:, None], values, np.nan)
+        return np.where(space.by_cell(self.is_crowded(space.mesh))[:, None], values, np.nan)
 
     def _growth(
         self, space: PanelSpace, frozen: Frozen, rates: Array, value: complex
@@ -259,13 +270,20 @@ class Ends:
         change = np.where(self.is_crowded(space.mesh), np.clip(change, 0, 1), 1.0)
         return change, np.clip(mass, change, 1)
 
-    def reach(self, space: PanelSpace, values: Sequence[complex], size: float, care: float) -> Reach:
+    def reach(
+        self, space: PanelSpace, values: Sequence[complex], size: float, care: float
+    ) -> Reach:
         """Return how much of a whole mesh is needed at some values, whose spread is ``size``.
 
         With more ``care`` than 1, the solutions are to part by so many times as many decades.
         """
         count = space.mesh.size
-        kept, levels, is_enough, is_power = [count, count], np.zeros(count, np.intp), True, [False] * 2
+        kept, levels, is_enough, is_power = (
+            [count, count],
+            np.zeros(count, np.intp),
+            True,
+            [False] * 2,
+        )
         if not (self.singular or self.regular):
             return Reach(0, count, levels, True, (False, False))
         with np.errstate(all="ignore"):
@@ -275,7 +293,9 @@ class Ends:
             parting = np.nan_to_num(-space.by_panel(-np.min([f[0] for f in found], axis=0)))
             oscillates = space.by_panel(np.any([f[2] for f in found], axis=0)) & ~is_lost
             steepness = np.where(is_lost, np.inf, parting / space.mesh.widths)
-            inside = np.flatnonzero(oscillates if oscillates.any() else steepness == steepness.min())
+            inside = np.flatnonzero(
+                oscillates if oscillates.any() else steepness == steepness.min()
+            )
             depths = meshes.depths(space.mesh)
             changes, misses = self._changes(space, frozen, size)
             for end in (*self.singular, *self.regular):
@@ -291,15 +311,21 @@ class Ends:
                 last = usable[done[0] if done.size else -1] if usable.size else inside[-end]
                 if done.size:
                     levels[last] = parting[last] > -_NEGLIGIBLE * care
-                elif 0 <= (beyond := last + way) < count and (is_lost[beyond] or end in self.singular):
+                elif 0 <= (beyond := last + way) < count and (
+                    is_lost[beyond] or end in self.singular
+                ):
                     # The next cell has overflowed somewhere, or is the last.
                     levels[beyond] = 1 if is_lost[beyond] else _MORE_LEVELS
                     levels[beyond] *= depths[beyond] < _MAX_DEPTH[space.mesh.is_far[beyond].item()]
                     is_enough &= bool(usable.size and errors[usable.size - 1] <= _TOLERABLE)
                 elif end in self.singular:  # solutions oscillate in the last cell
                     is_enough = False
-                    levels[last] = _MORE_LEVELS * (depths[last] < _MAX_DEPTH[space.mesh.is_far[last].item()])
-                kept[end] = min(count - last if end == 0 else last + 1, count - (end in self.singular))
+                    levels[last] = _MORE_LEVELS * (
+                        depths[last] < _MAX_DEPTH[space.mesh.is_far[last].item()]
+                    )
+                kept[end] = min(
+                    count - last if end == 0 else last + 1, count - (end in self.singular)
+                )
                 is_power[end] = bool(changes[last] < math.sqrt(EPS))
         return Reach(count - kept[0], kept[1], levels, is_enough, tuple(is_power))
 
@@ -317,7 +343,9 @@ class Ends:
                     rates = np.full(len(space.signs), offset[0])
                 else:
                     tapes = self.problem.tape, self.problem.mass_tape
-                    frozen = Frozen(*(tape.at(sites).slopes[:, : len(self.problem.equations)] for tape in tapes))
+                    frozen = Frozen(
+                        *(tape.at(sites).slopes[:, : len(self.problem.equations)] for tape in tapes)
+                    )
                     rates = sites.at(self.problem.rate)[:, 0]
             for sheet, rate in enumerate(rates):
                 own = Frozen(*(table[sheet : sheet + 1] for table in frozen))

@@ -60,7 +60,9 @@ class _Family:
         subspace, change = self.subspace, (multipliers - self.multiplier)[:, None, None]
         starts = self._start_of(subspace.system.solve(subspace.pencil.sides(subspace.basis)))
         amplitudes = np.linalg.solve(np.eye(len(starts)) - change * self._at_start, change * starts)
-        return np.asarray(subspace.projection + subspace.basis.conj() @ self.openings.T @ amplitudes)
+        return np.asarray(
+            subspace.projection + subspace.basis.conj() @ self.openings.T @ amplitudes
+        )
 
 
 def _hermitian_values(family: _Family, goal: Goal, multipliers: Array) -> Array:
@@ -83,20 +85,31 @@ def bands(results: Sequence[Result], own: complex, multipliers: Array) -> Array 
         end = max(float((way * result.found.values.real).max()) for result in results)
         shift = way * (end + OFFSETS[0].item() * goal.survey.scale) + (shift - shift.real)
     family = _Family(Subspace(last.pencil, shift), own)
-    subspace, checked = family.subspace, np.append(samples(multipliers), multipliers[multipliers.size // 2])
-    subspace.extend(np.concatenate((family.openings, subspace.random(1))), convergence.first_size(goal.wanted.k))
+    subspace, checked = (
+        family.subspace,
+        np.append(samples(multipliers), multipliers[multipliers.size // 2]),
+    )
+    subspace.extend(
+        np.concatenate((family.openings, subspace.random(1))), convergence.first_size(goal.wanted.k)
+    )
     for _ in range(_MAX_EXTENSIONS):
         matrices = family.projections(checked)
         is_symmetric = all(map(is_hermitian, matrices))
         floor = _HERMITIAN_RESIDUAL if is_symmetric else _RESIDUAL
         if all(goal.chosen(subspace, floor, matrix).is_complete for matrix in matrices):
-            parts = np.array_split(multipliers, 1 + multipliers.size * matrices[0].size // _MAX_BATCH)
+            parts = np.array_split(
+                multipliers, 1 + multipliers.size * matrices[0].size // _MAX_BATCH
+            )
             if is_symmetric:
                 return np.concatenate([_hermitian_values(family, goal, part) for part in parts])
             # Only its residual tells a Ritz value from a spurious one.
-            found = [goal.chosen(subspace, floor, m) for part in parts for m in family.projections(part)]
+            found = [
+                goal.chosen(subspace, floor, m) for part in parts for m in family.projections(part)
+            ]
             if not (pending := [k for k, each in enumerate(found) if not each.is_complete]):
                 return np.array([each.values for each in found])
             checked = multipliers[pending[:: 1 + len(pending) // 4]]
-        subspace.extend(subspace.continuation(), max(convergence.LEAST_EXTENSION, len(subspace.basis) // 4))
+        subspace.extend(
+            subspace.continuation(), max(convergence.LEAST_EXTENSION, len(subspace.basis) // 4)
+        )
     return search.no_convergence("they move with rounding; ask for fewer")

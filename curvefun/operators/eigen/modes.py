@@ -13,9 +13,9 @@ from curvefun._common import EPS, Array
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.eigen.subspace import Ritz, Subspace
 from curvefun.operators.panels import equations
-from curvefun.operators.problems.noise import NOISE_RATIO
 from curvefun.operators.panels.space import State
 from curvefun.operators.panels.system import PanelSystem
+from curvefun.operators.problems.noise import NOISE_RATIO
 
 # Limits
 #: The most steps of inverse iteration.
@@ -106,22 +106,31 @@ def polished(subspace: Subspace, pairs: Ritz, modes: Modes, scale: float, rooms:
     """
     pencil, distances = subspace.pencil, abs(pairs.values - subspace.shift)
     errors = (
-        (EPS * pairs.gains + pairs.residuals) * distances / np.minimum(np.maximum(abs(pairs.values), scale), rooms)
+        (EPS * pairs.gains + pairs.residuals)
+        * distances
+        / np.minimum(np.maximum(abs(pairs.values), scale), rooms)
     )
     is_wanted = np.maximum(errors, modes.allowed) > _SHARP
+    is_wanted |= (
+        bool(pencil.cuts) and not subspace.is_hermitian
+    )  # deep grading adds to the rounding
     is_ready = pairs.residuals < ROUGH_RESIDUAL
     pending = set(np.flatnonzero(is_wanted & is_ready).tolist())
     if not (pending and subspace.is_exact):
         return modes
     kind = np.result_type(pairs.values, modes.states.levels, modes.vectors)
-    values, x, vectors = (a.astype(kind) for a in (modes.values, modes.states.levels, modes.vectors))
+    values, x, vectors = (
+        a.astype(kind) for a in (modes.values, modes.states.levels, modes.vectors)
+    )
     allowed = modes.allowed.copy()
     while pending:
         first = min(pending)
         gaps = abs(pairs.values - pairs.values[first])
         # The rounding of a distant shift blurs values that are distinct, and they must go together.
         reach = _CLUSTER * min(
-            distances[first], rooms[first], max(abs(pairs.values[first]), scale) + errors[first] / _OFFSET * scale
+            distances[first],
+            rooms[first],
+            max(abs(pairs.values[first]), scale) + errors[first] / _OFFSET * scale,
         )
         group = np.flatnonzero(is_ready & (gaps <= reach))
         shift = pairs.values[first] + _OFFSET / _CLUSTER * reach + 2 * gaps[group].max()

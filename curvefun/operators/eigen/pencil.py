@@ -50,11 +50,18 @@ class Pencil:
         self.at, self.mass = Evaluation(space.zero()), equations.mass_of(space)
         self.shape = space.cells, self.mass.shape[1], ORDER
         remains = ends.conditions(cuts)
-        self.conditions = [c for c, kept in zip(self.at.conditions, remains, strict=True) if kept]
+        #: Those that remain. A flux p·u′ where p vanishes says only that u′ is bounded.
+        self.conditions = [
+            c
+            for c, kept in zip(self.at.conditions, remains, strict=True)
+            if kept and any(w.any() for _, sums in c.sums for w in sums.values())
+        ]
         self._closures = ends.closures(space, cuts, value)
         self._constraints: Constraints | None = None
         with np.errstate(all="ignore"):
-            is_crowded = space.by_cell(ends.is_crowded(space.mesh)) & ~(space.is_far | space.is_inner)
+            is_crowded = space.by_cell(ends.is_crowded(space.mesh)) & ~(
+                space.is_far | space.is_inner
+            )
             self.weight = Weight(space, self.at.slopes, self.mass, self.singular, is_crowded)
             self.measure = abs(space.rates) * rule().weights * self.weight.density
             if (space.is_far & space.is_terminal).any():
@@ -65,7 +72,9 @@ class Pencil:
             ranks = self.mass.any(axis=(0, 3)) * (1 + space.layout.derivative)
             sizes = abs(self.mass[:, np.arange(len(ranks)), ranks.argmax(axis=1)])
             self._from_vector = sizes / np.sqrt(self.measure)[:, None]
-            self._to_vector = self.mass * np.where(sizes > 0, 1 / self._from_vector, 0.0)[:, :, None]
+            self._to_vector = (
+                self.mass * np.where(sizes > 0, 1 / self._from_vector, 0.0)[:, :, None]
+            )
 
     @property
     def is_complex(self) -> bool:
@@ -94,7 +103,9 @@ class Pencil:
             constraints = self._with(smoothness(self.space, self.singular))
         else:
             if self._constraints is None:
-                self._constraints = self._with(self._closed(shift.real) if self.singular.size else [])
+                self._constraints = self._with(
+                    self._closed(shift.real) if self.singular.size else []
+                )
             constraints = self._constraints
         slopes = equations.shifted(self.at.slopes, self.mass, shift)
         scales, envelope = equations.balanced_scales(self.space, slopes), self.weight.on_cells
@@ -110,9 +121,15 @@ class Pencil:
         places = last_places(space)
         units = system.units[cells[:, None], places // WIDTH]
         null = system.null.levels.reshape(len(system.null.levels), space.cells, -1)
-        rotations, sizes, _ = np.linalg.svd(np.moveaxis(null[:, cells[:, None], places] / units, 0, -1))
-        reads = [{s.cell if isinstance(s, Point) else -1 for s, _ in c.sums} for c in self.conditions]
-        most = (space.layout.lower.size - len(space.problem.statement.constants) + 1) // 2
+        rotations, sizes, _ = np.linalg.svd(
+            np.moveaxis(null[:, cells[:, None], places] / units, 0, -1)
+        )
+        reads = [
+            {s.cell if isinstance(s, Point) else -1 for s, _ in c.sums} for c in self.conditions
+        ]
+        most = (space.problem.joined_levels.size - len(space.problem.statement.constants) + 1) // 2
         counts = np.minimum((sizes > _ROUGH).sum(axis=1), most) - [reads.count({c}) for c in cells]
         is_used = np.arange(places.size)[:, None] < counts[:, None, None]
-        return [Closure(cells, places[None], rotations.conj().swapaxes(1, 2) * is_used / units[:, None])]
+        return [
+            Closure(cells, places[None], rotations.conj().swapaxes(1, 2) * is_used / units[:, None])
+        ]

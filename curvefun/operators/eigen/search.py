@@ -105,7 +105,10 @@ class Search:
         self.whole = PanelSpace(problem, mesh or meshes.first_mesh(problem))
         self.singular = meshes.SingularPoints(self.whole.zero())
         with np.errstate(all="ignore"):
-            self.survey, self._surveyed = survey.of(self.whole, self.singular.cells(self.whole)), self.whole
+            self.survey, self._surveyed = (
+                survey.of(self.whole, self.singular.cells(self.whole)),
+                self.whole,
+            )
         typical = self.survey.centre + self.survey.scale * complex(*OFFSETS[:2])
         self.ends = Ends(self.whole, self.singular, typical)
         self.targets: list[complex] = []
@@ -135,7 +138,9 @@ class Search:
         if anew or self.whole is not self._surveyed:
             space = self._surveyed = self.whole
             with np.errstate(all="ignore"):
-                found = survey.of(space, self.singular.cells(space), self.ends.turning_values(space))
+                found = survey.of(
+                    space, self.singular.cells(space), self.ends.turning_values(space)
+                )
             self.survey = found if anew else self.survey.widened(found)
 
     def _refine(self, space: PanelSpace, levels: Array, k: int) -> Failure | None:
@@ -164,20 +169,26 @@ class Search:
         while True:
             mesh, self.reach = self.whole.mesh, self._reach_for(self.targets)
             first, last, levels, *_ = self.reach
-            if not (levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()):
+            if not (
+                levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()
+            ):
                 break
             if failure := self._refine(self.whole, levels, k):
                 return failure
         if first >= last:
             return too_few(0)
         cuts = [end for end in range(2) if (first, last)[end] != end * mesh.size]
-        space = PanelSpace(self.problem, Panels.of_rows(mesh.rows[first:last])) if cuts else self.whole
+        space = (
+            PanelSpace(self.problem, Panels.of_rows(mesh.rows[first:last])) if cuts else self.whole
+        )
         self.pencil = Pencil(space, self.singular, self.ends, cuts, self.targets[-1])
         return None
 
     def _foreseen(self, value: complex) -> Array:
         pencil = self.pencil
-        exponents = equations.exponents(pencil.space, equations.shifted(pencil.at.slopes, pencil.mass, value))
+        exponents = equations.exponents(
+            pencil.space, equations.shifted(pencil.at.slopes, pencil.mass, value)
+        )
         return meshes.for_exponents(pencil.space, exponents, pencil.singular)
 
     def _fit(self, k: int, levels: Array | None = None) -> Failure | None:
@@ -195,9 +206,13 @@ class Search:
             levels = np.maximum(levels, space.by_panel(is_steep))
             if self.reach.is_enough and not self.survey.is_compact:
                 levels = np.maximum(levels, self._foreseen(self.targets[-1]))
-            if math.prod(self.pencil.shape) < max(2 * convergence.first_size(k), _NODES_PER_VALUE * k):
+            if math.prod(self.pencil.shape) < max(
+                2 * convergence.first_size(k), _NODES_PER_VALUE * k
+            ):
                 levels = np.maximum(levels, 1 - (mesh.is_terminal & mesh.is_far))
-            if not (levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()):
+            if not (
+                levels.any() and (levels * meshes.levels_left(mesh, max(self.problem.orders))).any()
+            ):
                 return None
 
     def start(self, way: int) -> float:
@@ -207,7 +222,9 @@ class Search:
         return way * max(way * start, way * self.continuum.limit) if self.continuum else start
 
     def _within_limit(self, value: complex) -> complex:
-        is_clear = not self.continuum or self.continuum.rooms(np.array(value)) > self.continuum.margin
+        is_clear = (
+            not self.continuum or self.continuum.rooms(np.array(value)) > self.continuum.margin
+        )
         return value if is_clear or not self.continuum else self.continuum.limit
 
     def prepare(self, k: int, centre: complex | None) -> Failure | None:
@@ -218,6 +235,13 @@ class Search:
                 "as in a potential that falls faster than −1/(4x²), so the spectrum has no end. "
                 "Keep the domain clear of that point"
             )
+        for _ in range(_MAX_ROUNDS):
+            if not self.survey.well.size:
+                break
+            levels = 2 * self.whole.by_panel(np.isin(np.arange(self.whole.cells), self.survey.well))
+            if failure := self._refine(self.whole, levels, k):
+                return failure
+            self._survey_again(anew=True)
         way, scale = self.survey.finite_end, self.survey.scale
         if way and (edge := self.ends.edge(way)) is not None and math.isfinite(edge):
             distance = max(way * (self.survey.inner[way > 0] - edge), scale)
@@ -236,7 +260,9 @@ class Search:
                 self._survey_again()
         shifts = (self.survey.centre + scale * OFFSETS[:2]).tolist()
         systems = (self.pencil.system(shift, is_closed=False) for shift in shifts)
-        return None if any(s.norm(s.probe()) < SINGULAR_NORM for s in systems) else self.every_number
+        return (
+            None if any(s.norm(s.probe()) < SINGULAR_NORM for s in systems) else self.every_number
+        )
 
     def take_over(self, other: "Search", k: int) -> Failure | None:
         """Go on from the mesh and the targets of the search on other sheets."""
@@ -285,7 +311,13 @@ class Search:
         # A pair that will not converge may be held up by a singular point.
         counts = np.repeat(is_known[:, None], self.pencil.space.cells, axis=1)
         counts[:, self.pencil.singular] |= found.is_exhausted
-        levels = meshes.for_excess(self.pencil.space, np.where(counts, measured.excess, 0.0).max(axis=0))
+        # What has yet to converge is rougher than its residual.
+        excess = np.where(
+            found.is_converged[:, None],
+            measured.excess,
+            measured.tails / np.sqrt(found.pairs.residuals + EPS)[:, None],
+        )
+        levels = meshes.for_excess(self.pencil.space, np.where(counts, excess, 0.0).max(axis=0))
         is_sharp = is_known & (measured.tails.max(axis=1) < modes.ROUGH_TAIL)
         if is_sharp.any() and not self.survey.is_compact:
             values = measured.values[is_sharp]
@@ -311,7 +343,7 @@ class Search:
                 shift = edge + way * margin
             distance = abs(shift - edge)
             least = max(_LEAST_MARGIN * distance, self._least_margin)
-            if margin <= 2 * least:
+            if margin <= 2 * least or not self.reach.is_enough:
                 return too_few(count)
             share = max(min(margin / distance, _FIRST_MARGIN), _MARGIN_SHARE)
             self.continuum = Continuum(edge, way, max(share * margin, least))
@@ -325,18 +357,34 @@ class Search:
         values, kept = found.pairs.values, self.reach
         extremes = {values[k].item() for k in (values.real.argmin(), values.real.argmax(), -1)}
         if self.problem.statement.constants or self.problem.statement.integrals:
-            vectors = found.subspace.vectors(found.pairs).reshape(values.size, len(self.problem.signs), -1)
+            vectors = found.subspace.vectors(found.pairs).reshape(
+                values.size, len(self.problem.signs), -1
+            )
             width = math.prod(self.pencil.shape[1:])
-            last = [vectors[..., :: 1 - 2 * end][..., :width] for end in self.pencil.cuts if not kept.is_power[end]]
-            self._care *= 1 + (found.is_complete and abs(np.array(last)).max(initial=0.0) > _LAST_CELL_SHARE)
+            last = [
+                vectors[..., :: 1 - 2 * end][..., :width]
+                for end in self.pencil.cuts
+                if not kept.is_power[end]
+            ]
+            self._care *= 1 + (
+                found.is_complete and abs(np.array(last)).max(initial=0.0) > _LAST_CELL_SHARE
+            )
         needed = self._reach_for([*extremes])
-        if needed.first >= kept.first and needed.last <= kept.last and (needed.is_enough or not needed.levels.any()):
+        if (
+            needed.first >= kept.first
+            and needed.last <= kept.last
+            and (needed.is_enough or not needed.levels.any())
+        ):
             if needed.is_enough:
                 return False
-            return too_few([self._reach_for([value]).is_enough for value in values.tolist()].index(False))
+            return too_few(
+                [self._reach_for([value]).is_enough for value in values.tolist()].index(False)
+            )
         centre = values[0].item()
         farther = sorted(extremes, key=lambda value: abs(value - centre))
-        slack = _TARGET_SLACK * (not self.continuum or self.continuum.rooms(values).min() > np.ptp(values.real))
+        slack = _TARGET_SLACK * (
+            not self.continuum or self.continuum.rooms(values).min() > np.ptp(values.real)
+        )
         self.targets = [*self.targets, *(value + slack * (value - centre) for value in farther)]
         return True
 
@@ -376,7 +424,9 @@ class Search:
             shift, tail = self._shift_for(wanted, found), float(measured.tails.max())
             if wanted.follows_centre:
                 wanted = wanted._replace(centre=found.pairs.values[0].item())
-            is_idle = self.pencil.space.mesh.size > _LARGE_MESH and tail > max(last_tail / 2, SINGULAR_TAIL)
+            is_idle = self.pencil.space.mesh.size > _LARGE_MESH and tail > max(
+                last_tail / 2, SINGULAR_TAIL
+            )
             if isinstance(is_retargeted := self._retargeted(found), Failure):
                 return is_retargeted
             failures, last_tail = failures + (found.is_exhausted or is_idle or is_retargeted), tail
@@ -395,7 +445,9 @@ class Search:
 
     def _unresolved(self, found: Found, measured: Modes) -> Failure:
         """Return the failure of wanted pairs that never became eigenfunctions."""
-        is_smooth = measured.tails[:, self.pencil.singular].max(axis=1, initial=0.0) <= SINGULAR_TAIL
+        is_smooth = (
+            measured.tails[:, self.pencil.singular].max(axis=1, initial=0.0) <= SINGULAR_TAIL
+        )
         if not is_smooth.all():
             return no_convergence(
                 "an eigenfunction is unbounded or too rough at a singular point, so the spectrum "
@@ -403,7 +455,9 @@ class Search:
             )
         count = int(np.argmin(np.append(found.is_converged, False)))
         cause = "" if count == found.values.size else f"only {count} were found. "
-        return no_convergence(f"{cause}The spectrum may be continuous, or the conditions may leave no more")
+        return no_convergence(
+            f"{cause}The spectrum may be continuous, or the conditions may leave no more"
+        )
 
 
 def _is_resolved(measured: Modes) -> bool:

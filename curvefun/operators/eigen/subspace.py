@@ -60,7 +60,10 @@ def _orthonormal(block: Array, basis: Array) -> Array:
 
 def is_hermitian(matrix: Array) -> bool:
     """Say whether a projection is Hermitian but for rounding."""
-    return bool(abs(matrix - matrix.conj().T).max(initial=0.0) <= _HERMITIAN_SHARE * abs(matrix).max(initial=0.0))
+    return bool(
+        abs(matrix - matrix.conj().T).max(initial=0.0)
+        <= _HERMITIAN_SHARE * abs(matrix).max(initial=0.0)
+    )
 
 
 class Subspace:

@@ -30,6 +30,9 @@ _WAVENUMBERS = np.concatenate(([0.0], 2.0 ** np.arange(-1, 30, 1.5), [2.0**34, 2
 _PEAKS, _ZOOM, _ZOOMS = 8, np.linspace(0, 1, 17), 6
 #: On an unbounded domain the spacing is about this many times the kinetic energy of the first mode.
 _SPACING_RATIO = 10.0
+#: The nodes miss the floor of a well if it rises by so many times that energy between two of them.
+#: See test_the_height_of_a_wall_costs_no_digits.
+_STEEP_WELL = 1e6
 #: A real part that is this share of the modulus is no rounding.
 _REAL_SHARE = 1e-6
 #: With a value or an integral of the unknown in the equation, the bounds are this many spacings
@@ -50,6 +53,8 @@ class Survey(NamedTuple):
     #: The same bounds from the coefficients alone, and about where their spectrum begins and ends.
     bulk: tuple[float, float]
     inner: tuple[float, float]
+    #: The cells of a well that is too narrow for the nodes to show its floor.
+    well: Array = np.empty(0, np.intp)
 
     @property
     def finite_end(self) -> int:
@@ -114,10 +119,14 @@ class _Symbol:
         if is_peak.any():
             chosen = np.argsort(-inner[is_peak])[:_PEAKS]
             cell, node, k = (index[chosen] for index in np.nonzero(is_peak))
-            low, high = (np.broadcast_to(wavenumbers, heights.shape)[cell, node, k + j] for j in (0, 2))
+            low, high = (
+                np.broadcast_to(wavenumbers, heights.shape)[cell, node, k + j] for j in (0, 2)
+            )
             for _ in range(_ZOOMS):
                 trials = low[:, None] + np.outer(high - low, _ZOOM)
-                found = np.fmax.reduce(way * self(trials[:, None], (cell, node)).real, axis=-1)[:, 0]
+                found = np.fmax.reduce(way * self(trials[:, None], (cell, node)).real, axis=-1)[
+                    :, 0
+                ]
                 middle = trials[np.arange(k.size), np.nan_to_num(found, nan=-np.inf).argmax(axis=1)]
                 low, high = middle - (high - low) * _ZOOM[1], middle + (high - low) * _ZOOM[1]
             np.fmax.at(best, (cell, node), np.fmax.reduce(found, axis=1))
@@ -134,23 +143,38 @@ def _lowest_wavenumbers(space: PanelSpace, nodes: Array) -> Array:
     return np.asarray(math.pi / 2 / space.by_cell(lengths) / rates)
 
 
-def _ground_state(space: PanelSpace, potential: Array, stiffness: Array, order: float) -> tuple[float, float]:
+def _ground_state(
+    space: PanelSpace, nodes: Array, potential: Array, stiffness: Array, order: float
+) -> tuple[float, float, Array]:
     """Return the least of V + K and that K, where K is the energy of a mode within {potential ≤ V}.
 
     That is the estimate of the uncertainty principle, for the symbol potential + stiffness·κ^order.
+    The third value is the cells of that mode, if the nodes miss it.
     """
-    widths = np.broadcast_to(space.spans[:, None] / potential.shape[1], potential.shape)
+    z = rule().nodes[nodes]
+    widths = np.outer(space.spans, np.diff([-1, *(z[1:] + z[:-1]) / 2, 1]) / 2)
     is_used = np.isfinite(potential) & (stiffness > 0) & ~space.is_far[:, None]
     ranks = np.argsort(potential[is_used], kind="stable")
     kinetic = np.cumsum((widths * stiffness ** (-1 / order))[is_used][ranks]) ** -order
-    best = np.argmin(potential[is_used][ranks] + kinetic)
-    return float(potential[is_used][ranks[best]]), float(kinetic[best])
+    levels = potential[is_used][ranks]
+    best = int(np.argmin(levels - levels[0] + kinetic))
+    is_missed = (
+        best < nodes.size - 1
+        and levels[best:][:2].max() - levels[best] > _STEEP_WELL * kinetic[best]
+    )
+    return (
+        float(levels[best]),
+        float(kinetic[best]),
+        np.nonzero(is_used)[0][ranks[: (best + 1) * is_missed]],
+    )
 
 
 def _nonlocal_reach(at: Evaluation, mass: Array) -> float:
     """Return a bound on how far the integral operators move an eigenvalue."""
     space, reach = at.space, 0.0
-    for (index, _), matrix in zip(space.problem.statement.integrals, equations.kernel_matrices(space), strict=True):
+    for (index, _), matrix in zip(
+        space.problem.statement.integrals, equations.kernel_matrices(space), strict=True
+    ):
         factor = abs(at.slopes[:, : mass.shape[1], space.layout.own[index]]).max()
         norm = abs(matrix.entries[~space.mesh.is_far.repeat(ORDER)]).sum(axis=1).max()
         reach += float(factor / abs(mass).max() * norm)
@@ -162,15 +186,32 @@ def of(space: PanelSpace, singular: Array, turning: Array | None = None) -> Surv
 
     ``turning`` may give at each node a value of λ short of which no solution oscillates there.
     """
-    at, mass, statement = Evaluation(space.zero()), equations.mass_of(space), space.problem.statement
+    at, mass, statement = (
+        Evaluation(space.zero()),
+        equations.mass_of(space),
+        space.problem.statement,
+    )
     symbol, zero, is_near = _Symbol(at, mass), _WAVENUMBERS.size - 1, space.is_inner
     lowest = _lowest_wavenumbers(space, symbol.nodes)
     wavenumbers = lowest[..., None] * np.concatenate((-_WAVENUMBERS[:0:-1], _WAVENUMBERS))
+    own = abs(characteristic.exponents(symbol.slopes, space.layout)).max(axis=-1, initial=0.0)
+    if (
+        raised := np.maximum(own / _REAL_SHARE / wavenumbers[..., -1], 1)
+    ).max() > 1:  # in a high wall
+        wavenumbers = wavenumbers * raised[..., None] ** (
+            abs(np.arange(-zero, zero + 1)) >= zero - 1
+        )
     values = symbol(wavenumbers)
     if np.isnan(values[is_near]).all():
         return Survey(1.0, -math.inf, math.inf, 0.0, False, (-math.inf, math.inf), (0.0, 0.0))
-    steps = np.fmax.reduce(abs(values[is_near, :, zero + 3] - values[is_near, :, zero + 2]), axis=-1)
-    scale = float(np.median(steps[steps >= 0])) / 2 if (steps >= 0).any() else 0.0
+    steps = np.fmax.reduce(
+        abs(values[is_near, :, zero + 3] - values[is_near, :, zero + 2]), axis=-1
+    )
+    # In a high wall the steps are lost to rounding.
+    steps = steps[
+        steps > _REAL_SHARE**2 * np.fmax.reduce(abs(values[is_near, :, zero + 2]), axis=-1)
+    ]
+    scale = float(np.median(steps)) / 2 if steps.size else 0.0
     smooth = values[is_near, :, zero + 2 * int(np.isnan(values[is_near, :, zero]).any())]
     centre = complex(smooth[~np.isnan(smooth)].mean())
     is_compact, reach = not space.layout.orders[: mass.shape[1]].any(), _nonlocal_reach(at, mass)
@@ -184,27 +225,51 @@ def of(space: PanelSpace, singular: Array, turning: Array | None = None) -> Surv
     last, before = shown[:, :, [0, -1]], shown[:, :, [1, -2]]
     grows = (abs(last.real) > 2 * abs(before.real)) & (abs(last.real) > _REAL_SHARE * abs(last))
     # Where the real parts do not grow, those of the large wavenumbers are only rounding.
-    real = np.where(abs(values.real) <= _REAL_SHARE * abs(values), centre.real * (values != 0), values.real)
+    real = np.where(
+        abs(values.real) <= _REAL_SHARE * abs(values), centre.real * (values != 0), values.real
+    )
     if not (space.chart.is_bounded or (~space.is_far[singular]).any()):
         is_near = ~space.is_far  # a well may lie anywhere, and all around it is continuous spectrum
-    bulk, inner = [], []
+    bulk, inner, well = [], [], np.empty(0, np.intp)
     for way in (-1, 1):
         is_endless = (grows & (way * last.real > 0)).any()
-        heights = np.fmax.reduce(way * real, axis=(2, 3)) if is_endless else symbol.peaks(real, wavenumbers, way)
+        heights = (
+            np.fmax.reduce(way * real, axis=(2, 3))
+            if is_endless
+            else symbol.peaks(real, wavenumbers, way)
+        )
         if turning is not None and not is_endless:
             heights = np.fmin(heights, way * turning[:, symbol.nodes])
         bulk.append(way * (math.inf if is_endless else float(np.nanmax(heights))))
         heights[singular] = heights[singular, symbol.nodes.size // 2, None]
         inner.append(way * float(np.nanmax(heights[is_near])))
-    if not space.chart.is_bounded and math.isinf(bulk[0]) != math.isinf(bulk[1]):
+    if math.isinf(bulk[0]) != math.isinf(bulk[1]):
         way = 1 if math.isinf(bulk[1]) else -1
         large = np.fmax.reduce(abs(values[:, :, -2:] - values[:, :, zero, None]), axis=-1)
-        order = np.nanmedian(np.log(large[..., 1] / large[..., 0])) / np.log(_WAVENUMBERS[-1] / _WAVENUMBERS[-2])
+        ratios = (large[..., 1] / large[..., 0])[large[..., 0] > 0]
+        order = (
+            np.median(np.log(ratios)) / np.log(_WAVENUMBERS[-1] / _WAVENUMBERS[-2])
+            if ratios.size
+            else 0.0
+        )
         stiffness = large[..., 1] / wavenumbers[..., -1] ** order
         potential = np.fmin.reduce(way * values[:, :, zero].real, axis=-1)
+        if turning is not None:
+            potential = np.fmax(potential, way * turning[:, symbol.nodes])
+        potential[singular] = potential[singular, symbol.nodes.size // 2, None]
         if order > 0 and np.isfinite(potential).any():
-            level, kinetic = _ground_state(space, potential, stiffness, order)
-            scale, inner[way < 0] = _SPACING_RATIO * kinetic, way * (level - kinetic)
+            level, kinetic, well = _ground_state(space, symbol.nodes, potential, stiffness, order)
             centre = complex(way * level, centre.imag)
+            if not (space.chart.is_bounded and steps.size):
+                scale, inner[way < 0] = _SPACING_RATIO * kinetic, way * (level - kinetic)
     centre = centre if centre.imag else centre.real
-    return Survey(scale, bulk[0] - reach, bulk[1] + reach, centre, is_compact, (bulk[0], bulk[1]), (inner[0], inner[1]))
+    return Survey(
+        scale,
+        bulk[0] - reach,
+        bulk[1] + reach,
+        centre,
+        is_compact,
+        (bulk[0], bulk[1]),
+        (inner[0], inner[1]),
+        well,
+    )

@@ -85,8 +85,14 @@ class Weight:
         is_periodic = drift.any() and _is_periodic(space)
         if is_periodic:  # the weight must be periodic too
             drift = drift - (abs(space.rates) * drift @ rule().weights).sum() / space.spans.sum()
-        symmetric = -_singular_integral(space, drift * space.rates, singular) if drift.any() else drift
-        if order == 2 and drift.any() and not (is_periodic or (space.is_far & space.is_terminal).any()):
+        symmetric = (
+            -_singular_integral(space, drift * space.rates, singular) if drift.any() else drift
+        )
+        if (
+            order == 2
+            and drift.any()
+            and not (is_periodic or (space.is_far & space.is_terminal).any())
+        ):
             self._follow(space, drift, (c[0] / c[2]).real, m.real, symmetric, is_crowded)
         logs = np.log(abs(m)) - 2 * symmetric
         logs += 2 * self.envelope
@@ -95,7 +101,13 @@ class Weight:
         self.density = np.exp(np.minimum(logs, _LARGEST_LOG))
 
     def _follow(
-        self, space: PanelSpace, drift: Array, c: Array, m: Array, symmetric: Array, is_crowded: Array
+        self,
+        space: PanelSpace,
+        drift: Array,
+        c: Array,
+        m: Array,
+        symmetric: Array,
+        is_crowded: Array,
     ) -> None:
         """Find the envelope of δ²u + 2·drift·δu + c·u = λ·m·u, at the first λ that oscillates.
 

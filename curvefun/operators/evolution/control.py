@@ -22,9 +22,9 @@ from curvefun.operators.evolution.radau import STAGES, Step, Stepper, unknowns
 from curvefun.operators.panels import equations, functions
 from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.equations import Evaluation
+from curvefun.operators.panels.functions import Snapshot
 from curvefun.operators.panels.space import PanelSpace, State, moved
 from curvefun.operators.problems.noise import gaussians
-from curvefun.operators.panels.functions import Snapshot
 from curvefun.operators.problems.pace import Pace
 from curvefun.operators.problems.problem import Problem, logger
 from curvefun.operators.symbolic.expressions import Expression
@@ -72,14 +72,18 @@ _LOST_SHARE = 0.1
 class Evolution:
     """The ``values`` at the time ``t``, a sample of their ``error``, and the next length ``h``."""
 
-    def __init__(self, problem: Problem, start: Sequence[Expression], times: Array, tol: float) -> None:
+    def __init__(
+        self, problem: Problem, start: Sequence[Expression], times: Array, tol: float
+    ) -> None:
         self.problem, self.times, self.tol, self.t = problem, times, tol, 0.0
         space = PanelSpace(problem, meshes.first_mesh(problem, start))
         given = list(Tape(start).at(space.sites).values.swapaxes(0, 1))
         values = np.stack([f.reshape(-1, ORDER) for f in given], axis=1)
         self._enter(functions.state_of(space, given), values)
         self.singular = meshes.SingularPoints(self.state)
-        most = MAX_PANELS + 4 * space.mesh.size + _PANELS_PER_SIDE * int(space.mesh.is_terminal.sum())
+        most = (
+            MAX_PANELS + 4 * space.mesh.size + _PANELS_PER_SIDE * int(space.mesh.is_terminal.sum())
+        )
         self.limit = min(most, meshes.max_panels(problem))
         self.sizes = self.largest = self.first_sizes = abs(values).max(axis=(0, 2))
         self.error = tolerance.in_space(values, self.sizes, 0)
@@ -100,15 +104,27 @@ class Evolution:
 
     def snapshots(self) -> Iterator[Snapshot]:
         """Yield the solution at each of the times, which are positive and in order."""
-        pace, stop, coarsest = Pace(MAX_STEPS, _FIRST_PACE), float(self.times[-1]), meshes.first_mesh(self.problem)
+        pace, stop, coarsest = (
+            Pace(MAX_STEPS, _FIRST_PACE),
+            float(self.times[-1]),
+            meshes.first_mesh(self.problem),
+        )
         for time in self.times.tolist():
             while self.t < time:
                 if self.count and not self.count % _JOINING_STEPS:
                     self._join_panels(coarsest)
                 begin, step = self.t, self._advance(stop, time)
-                logger.info("t = %.6g after %d steps: a step of %.1e on %d panels", self.t, self.count, step.h, step.stages.space.mesh.size)
+                logger.info(
+                    "t = %.6g after %d steps: a step of %.1e on %d panels",
+                    self.t,
+                    self.count,
+                    step.h,
+                    step.stages.space.mesh.size,
+                )
                 if self.count >= pace.next_check and self.t < stop:
-                    change = float((abs(step.values[-1] - step.values[0]).max(axis=(0, 2)) / self.units).max())
+                    change = float(
+                        (abs(step.values[-1] - step.values[0]).max(axis=(0, 2)) / self.units).max()
+                    )
                     if needed := pace.needed(self.count, self.t, stop, change):
                         raise SolveError(
                             f"the evolution has taken {self.count:,} steps to reach t = {self.t:.6g}, and "
@@ -116,7 +132,9 @@ class Evolution:
                             "evolve in several parts"
                         )
             values = step.at((time - begin) / step.h)
-            noise = self.error + tolerance.SPACE_SHARE / 16 * self.units[:, None] * gaussians(values.shape)
+            noise = self.error + tolerance.SPACE_SHARE / 16 * self.units[:, None] * gaussians(
+                values.shape
+            )
             yield Snapshot(step.stages.space, values, noise, self._relative_error)
 
     @property
@@ -134,7 +152,9 @@ class Evolution:
         if (is_off := misses > _GUESS_SHARE * abs(values).max()).any():
             flat = np.zeros_like(state.levels[..., :ORDER])
             flat[:, space.layout.own[: values.shape[1]]] = values
-            state = State(space, np.where(is_off[:, None, None], space.from_nodes(flat).levels, state.levels))
+            state = State(
+                space, np.where(is_off[:, None, None], space.from_nodes(flat).levels, state.levels)
+            )
         self.state, self.values, self.mass = state, values, equations.mass_of(space)
         self.weights = tolerance.cell_weights(state, self.mass, float(self.times[0]))
         self.last: Step | None = None

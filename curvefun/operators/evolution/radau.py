@@ -97,7 +97,9 @@ class Stepper:
     The unknowns have about these ``sizes``, which are 0 where they are not known.
     """
 
-    def __init__(self, at: Evaluation, mass: Array, singular: Array, h: float, sizes: Array) -> None:
+    def __init__(
+        self, at: Evaluation, mass: Array, singular: Array, h: float, sizes: Array
+    ) -> None:
         self.space, self.h, constraints = at.space, h, constraints_of(at, singular)
         real, *others = (tableau().gamma[STAGES // 2 :] / h).tolist()
         slopes = equations.shifted(at.slopes, mass, real.real)
@@ -111,21 +113,32 @@ class Stepper:
         # For a real problem, the stages of conjugate eigenvalues are conjugate.
         self.is_real = kind.kind != "c"
         shifts = [s.conjugate() for s in others[::-1]] + others * (not self.is_real)
-        self._systems = [self.system.with_slopes(equations.shifted(at.slopes, mass, s)) for s in shifts]
+        self._systems = [
+            self.system.with_slopes(equations.shifted(at.slopes, mass, s)) for s in shifts
+        ]
         self._systems.insert(STAGES // 2, self.system)
 
     def _solved(self, f: Array, g: Array | None = None) -> Array:
         """Return the levels of the stages, for the sides of their equations and constraints."""
         count, further = len(self._systems), self.space.layout.orders.size - f.shape[-2]
         sides = [np.pad(f, [(0, 0)] * (f.ndim - 2) + [(0, further), (0, 0)]) if further else f]
-        sides = [_times(tableau().t_inverse[:count], side) for side in sides + [g] * (g is not None)]
+        sides = [
+            _times(tableau().t_inverse[:count], side) for side in sides + [g] * (g is not None)
+        ]
         modes = [
-            system.solve(*(side[k].real if self.is_real and system is self.system else side[k] for side in sides)).levels
+            system.solve(
+                *(
+                    side[k].real if self.is_real and system is self.system else side[k]
+                    for side in sides
+                )
+            ).levels
             for k, system in enumerate(self._systems)
         ]
         if not self.is_real:
             return _times(tableau().t, np.array(modes))
-        return _times(tableau().t[:, :count] * np.append([2] * (count - 1), 1), np.array(modes)).real
+        return _times(
+            tableau().t[:, :count] * np.append([2] * (count - 1), 1), np.array(modes)
+        ).real
 
     def step(self, origin: Array, guess: Array, sizes: Array, tol: float) -> Step:
         """Return the step from some values, or the last iterate that came nearer to it."""

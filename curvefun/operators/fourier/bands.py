@@ -48,31 +48,59 @@ def _values(terms: Array, wavenumbers: Array) -> Array | None:
 
 
 def bands(
-    statement: Statement, upper: bool, multipliers: Array, k: int, sigma: complex | None, which: str | None
+    statement: Statement,
+    upper: bool,
+    multipliers: Array,
+    k: int,
+    sigma: complex | None,
+    which: str | None,
 ) -> Array | None:
     """Return k eigenvalues at the finite end of the spectrum for each multiplier, or None."""
     order = statement.orders[0]
-    if len(statement.equations) > 1 or order & 1 or not order or sigma is not None or not (on := period.of(statement, upper)):
+    if (
+        len(statement.equations) > 1
+        or order & 1
+        or not order
+        or sigma is not None
+        or not (on := period.of(statement, upper))
+    ):
         return None
 
     def slopes(sites: Sites) -> Array:
-        return np.concatenate([tape.at(sites).slopes for tape in (on.problem.tape, on.problem.mass_tape)], axis=1)
+        return np.concatenate(
+            [tape.at(sites).slopes for tape in (on.problem.tape, on.problem.mass_tape)], axis=1
+        )
 
     tables = slopes(on.space.sites)
     leading, mass = tables[:, 0, order].real * (-1) ** (order // 2), tables[:, 1]
     way = -int(np.sign(leading[0, 0]))
-    if (way * leading >= 0).any() or (mass[:, 0].real <= 0).any() or mass[:, 1:].any() or on.problem.tape.at(on.space.sites).values.any():
+    if (
+        (way * leading >= 0).any()
+        or (mass[:, 0].real <= 0).any()
+        or mass[:, 1:].any()
+        or on.problem.tape.at(on.space.sites).values.any()
+    ):
         return None
     if which not in (None, ("lowest", "highest")[way > 0]) or not (resolved := on.resolved(slopes)):
         return None
     modes, c = resolved
     sizes = abs(c).sum(axis=-1, keepdims=True)
-    c = c * np.exp(-1j * np.pi * modes.waves / modes.n) * 1j ** np.arange(order + 1)[:, None] * (abs(c) > EPS * sizes)
+    c = (
+        c
+        * np.exp(-1j * np.pi * modes.waves / modes.n)
+        * 1j ** np.arange(order + 1)[:, None]
+        * (abs(c) > EPS * sizes)
+    )
     c = c.real if (abs(c.imag) <= ROUNDING * sizes).all() else c
 
     def values(angles: Array, half: int) -> Array | None:
-        found = _values(_terms(c, half), (angles[:, None] + 2 * np.pi * np.arange(-half, half + 1)) / on.length)
-        if found is None or EPS * abs(found).max() > _ACCURACY * abs(found[:, ::-way][:, : k + 1]).max():
+        found = _values(
+            _terms(c, half), (angles[:, None] + 2 * np.pi * np.arange(-half, half + 1)) / on.length
+        )
+        if (
+            found is None
+            or EPS * abs(found).max() > _ACCURACY * abs(found[:, ::-way][:, : k + 1]).max()
+        ):
             return None
         return np.sort(found[:, ::-way][:, :k])
 
@@ -84,7 +112,9 @@ def bands(
         if found is None or finer is None:
             break
         if abs(found - finer).max() <= _ACCURACY * abs(finer).max():
-            parts = np.array_split(np.angle(multipliers), 1 + multipliers.size * (2 * half + 1) ** 2 // _MAX_BATCH)
+            parts = np.array_split(
+                np.angle(multipliers), 1 + multipliers.size * (2 * half + 1) ** 2 // _MAX_BATCH
+            )
             rows = [values(part, half) for part in parts]
             return None if any(row is None for row in rows) else np.concatenate(rows)
         half = max(half + 1, int(_GROWTH * half))

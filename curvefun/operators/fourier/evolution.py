@@ -70,7 +70,9 @@ def _weights(z: Array, shares: tuple[float, ...]) -> Array:
     found, is_large = np.empty((*z.shape, len(shares), 1 + _STAGES), z.dtype), abs(z) >= _BY_PARTS
     found[..., 0] = np.exp(z[..., None] * shares)
     found[~is_large, :, 1:] = (np.exp(z[~is_large, None] * gaps[:, None]) @ weighted).swapaxes(0, 1)
-    sums = np.tensordot(np.vander(1 / z[is_large], _STAGES + 1, increasing=True)[:, 1:], derivatives, 1)
+    sums = np.tensordot(
+        np.vander(1 / z[is_large], _STAGES + 1, increasing=True)[:, 1:], derivatives, 1
+    )
     found[is_large, :, 1:] = found[is_large, :, :1] * sums[:, :1] - sums[:, 1:]
     return found
 
@@ -81,11 +83,19 @@ def _constants(on: Period) -> Array | None:
     inputs = 1 + abs(gaussians((space.cells, len(layout.keys), ORDER)))
     slopes = tape.evaluate(tape.sampled(space.sites.at, ORDER), inputs, True).slopes
     own = slopes[0, layout.unknown, np.arange(len(layout.keys)), 0]
-    rest = abs(slopes - (np.eye(layout.orders.size)[:, layout.unknown] * own)[..., None]).max(axis=(0, 3))
+    rest = abs(slopes - (np.eye(layout.orders.size)[:, layout.unknown] * own)[..., None]).max(
+        axis=(0, 3)
+    )
     is_read = ~(rest <= ORDER * ROUNDING * abs(own))
-    orders = np.maximum.reduceat(layout.derivative * (~is_read.any(axis=0) & (own != 0)), layout.own)
+    orders = np.maximum.reduceat(
+        layout.derivative * (~is_read.any(axis=0) & (own != 0)), layout.own
+    )
     is_mild = (is_read * layout.derivative).max(axis=1) < np.maximum(orders, 1)
-    return np.where(is_read.any(axis=0), np.nan, own) if is_mild.all() and not tape.kinds.size else None
+    return (
+        np.where(is_read.any(axis=0), np.nan, own)
+        if is_mild.all() and not tape.kinds.size
+        else None
+    )
 
 
 class _Stepper:
@@ -93,11 +103,19 @@ class _Stepper:
 
     def __init__(self, on: Period, modes: Modes, constants: Array) -> None:
         self.modes, self.tape, layout = modes, on.problem.tape, on.problem.layout
-        known = on.sampled(lambda s: self.tape.sampled(s.at, s.x.size).swapaxes(0, 1), modes.n) if self.tape.known else np.empty((0, modes.n))
+        known = (
+            on.sampled(lambda s: self.tape.sampled(s.at, s.x.size).swapaxes(0, 1), modes.n)
+            if self.tape.known
+            else np.empty((0, modes.n))
+        )
         powers = (2j * np.pi / on.length * modes.waves) ** layout.derivative[:, None]
         self.rates = np.add.reduceat(np.nan_to_num(constants)[:, None] * powers, layout.own)
         self._known, self._read = known[:, None], np.flatnonzero(np.isnan(constants))
-        self._powers, self._unknown, self._keys = powers[self._read], layout.unknown[self._read], len(powers)
+        self._powers, self._unknown, self._keys = (
+            powers[self._read],
+            layout.unknown[self._read],
+            len(powers),
+        )
         self._is_kept = 2 * abs(modes.waves) < modes.n
         self.weights = functools.lru_cache(8)(lambda h: _weights(h * self.rates, (*_NODES, 1.0)))
 
@@ -116,7 +134,9 @@ class _Stepper:
         for _ in range(_MAX_ITERATIONS):
             data[:, :, 1:] = h * self.forces(stages[:, :, :-1])
             before, stages = stages, _applied(self.weights(h), data)
-            change = float((abs(stages[:, :, -1, 0] - before[:, :, -1, 0]).sum(axis=1) / allowed).max())
+            change = float(
+                (abs(stages[:, :, -1, 0] - before[:, :, -1, 0]).sum(axis=1) / allowed).max()
+            )
             if change <= 1 and last < math.inf:
                 return stages, data
             if not change < 4 * last:
@@ -126,16 +146,20 @@ class _Stepper:
 
 
 def _applied(weights: Array, data: Array) -> Array:
-    return weights @ data if weights.dtype.kind == "c" else (weights @ data.view(float)).view(complex)
+    return (
+        weights @ data if weights.dtype.kind == "c" else (weights @ data.view(float)).view(complex)
+    )
 
 
-def _coefficients(on: Period, stepper: _Stepper, constants: Array, c: Array, times: Array, tol: float) -> list[tuple[Modes, Array, float]] | None:
+def _coefficients(
+    on: Period, stepper: _Stepper, constants: Array, c: Array, times: Array, tol: float
+) -> list[tuple[Modes, Array, float]] | None:
     """Return the modes, both solutions and the error at each time, or None."""
     t, stop, rung, excess, found = 0.0, float(times[-1]), 0, 1.0, []
     largest, last = abs(stepper.modes.back(c[..., 0])).max(axis=1), None
     for count in itertools.count():
         modes, h = stepper.modes, min(stop * 2 ** (-rung / 2), stop - t)
-        if t and stop - t > _MAX_STEPS * h or rung > 64:
+        if (t and stop - t > _MAX_STEPS * h) or rung > 64:
             return None
         if last is None:
             guess = stepper.forces(c[:, :, None]).repeat(_STAGES, axis=2)
@@ -150,8 +174,14 @@ def _coefficients(on: Period, stepper: _Stepper, constants: Array, c: Array, tim
             continue
         stages, data = step
         sizes = abs(modes.back(stages[..., 0].swapaxes(1, 2))).max(axis=(1, 2))
-        error = stepper.weights(h)[..., 1:] @ legendre.legval(2 * _NODES - 1, np.eye(_STAGES)[-1]) * (data[:, :, 1:, 0] @ _TO_SERIES[-1])[..., None]
-        excess = float((abs(modes.back(error.swapaxes(1, 2))).max(axis=(1, 2)) / (tol * sizes + 1e-300)).max())
+        error = (
+            stepper.weights(h)[..., 1:]
+            @ legendre.legval(2 * _NODES - 1, np.eye(_STAGES)[-1])
+            * (data[:, :, 1:, 0] @ _TO_SERIES[-1])[..., None]
+        )
+        excess = float(
+            (abs(modes.back(error.swapaxes(1, 2))).max(axis=(1, 2)) / (tol * sizes + 1e-300)).max()
+        )
         change = math.ceil(2 * math.log2(max(excess, EPS)) / _STAGES + 0.5)
         rung = max(rung, round(2 * math.log2(stop / h))) + max(change, -2)
         if not excess <= 1:
@@ -160,28 +190,54 @@ def _coefficients(on: Period, stepper: _Stepper, constants: Array, c: Array, tim
         if not modes.holds(stages[:, :, -1, 0], sizes, _SPACE_SHARE * tol):
             if modes.n == period.SIZES[-1]:
                 return None
-            stepper = _Stepper(on, Modes(period.SIZES[period.SIZES.index(modes.n) + 1], on.length, modes.is_real), constants)
-            c, last, rung = np.moveaxis(modes.shifted(np.moveaxis(c, 1, -1), stepper.modes), -1, 1), None, rung - max(change, -2)
+            stepper = _Stepper(
+                on,
+                Modes(period.SIZES[period.SIZES.index(modes.n) + 1], on.length, modes.is_real),
+                constants,
+            )
+            c, last, rung = (
+                np.moveaxis(modes.shifted(np.moveaxis(c, 1, -1), stepper.modes), -1, 1),
+                None,
+                rung - max(change, -2),
+            )
             continue
         begin, t, largest = t, stop if h == stop - t else t + h, np.maximum(largest, sizes)
         logger.info("t = %.6g: a step of %.1e in %d modes", t, h, modes.n)
         c, last = stages[:, :, -1].copy(), (h, data[:, :, 1:] / h)
-        c[..., 1] += _ITERATION_SHARE * error[:, :, _STAGES // 2] + EPS * c[..., 0] * h * stepper.rates.imag
-        c[..., 1] += modes.forward(2 * EPS * sizes[:, None] * gaussians((sizes.size, modes.n), count))
+        c[..., 1] += (
+            _ITERATION_SHARE * error[:, :, _STAGES // 2] + EPS * c[..., 0] * h * stepper.rates.imag
+        )
+        c[..., 1] += modes.forward(
+            2 * EPS * sizes[:, None] * gaussians((sizes.size, modes.n), count)
+        )
         for time in times[len(found) : np.searchsorted(times, t, "right")].tolist():
-            within = c[..., 0] if time == t else (_weights(h * stepper.rates, ((time - begin) / h,)) @ data)[:, :, 0, 0]
+            within = (
+                c[..., 0]
+                if time == t
+                else (_weights(h * stepper.rates, ((time - begin) / h,)) @ data)[:, :, 0, 0]
+            )
             errors = c[..., 1] - c[..., 0]
-            found.append((modes, np.array([within, errors]), abs(modes.back(errors)).max() / (largest.max() or 1.0)))
+            found.append(
+                (
+                    modes,
+                    np.array([within, errors]),
+                    abs(modes.back(errors)).max() / (largest.max() or 1.0),
+                )
+            )
         if t == stop:
             break
     return found
 
 
-def _on_panels(space: PanelSpace, found: list[tuple[Modes, Array, float]], tol: float) -> Iterator[Snapshot]:
+def _on_panels(
+    space: PanelSpace, found: list[tuple[Modes, Array, float]], tol: float
+) -> Iterator[Snapshot]:
     for modes, c, error in found:
         while True:
             values, noise = modes.at(c, space).reshape(2, -1, space.cells, ORDER).swapaxes(1, 2)
-            allowed = max(_SPACE_SHARE * tol, modes.n * EPS / 8) * abs(values).max(axis=(0, 2)) + 1e-300
+            allowed = (
+                max(_SPACE_SHARE * tol, modes.n * EPS / 8) * abs(values).max(axis=(0, 2)) + 1e-300
+            )
             excess = (abs(values @ rule().series[:, -TAIL:]).max(axis=2) / allowed).max(axis=1)
             if not (levels := meshes.for_excess(space, np.minimum(excess, 2))).any():
                 break
@@ -197,11 +253,17 @@ def snapshots(
         return None
     tape, initial = on.problem.tape, Tape(start)
     given = on.resolved(lambda sites: initial.at(sites).values, _SPACE_SHARE * tol)
-    known = on.resolved(lambda s: tape.sampled(s.at, s.x.size).swapaxes(0, 1)) if tape.known else given
+    known = (
+        on.resolved(lambda s: tape.sampled(s.at, s.x.size).swapaxes(0, 1)) if tape.known else given
+    )
     if not (given and known):
         return None
-    modes = Modes(max(given[0].n, known[0].n), on.length, not (tape.is_complex or initial.is_complex))
+    modes = Modes(
+        max(given[0].n, known[0].n), on.length, not (tape.is_complex or initial.is_complex)
+    )
     c = modes.forward(on.sampled(lambda sites: initial.at(sites).values, modes.n))
     with np.errstate(all="ignore"):
-        found = _coefficients(on, _Stepper(on, modes, constants), constants, np.stack((c, c), axis=-1), times, tol)
+        found = _coefficients(
+            on, _Stepper(on, modes, constants), constants, np.stack((c, c), axis=-1), times, tol
+        )
     return found and _on_panels(on.space, found, tol)

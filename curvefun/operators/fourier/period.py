@@ -48,14 +48,18 @@ class Modes:
     def __init__(self, n: int, length: float, is_real: bool = False) -> None:
         self.n, self.length, self.is_real = n, length, is_real
         #: The number of waves in each, which is negative for half of them.
-        self.waves = np.arange(n // 2 + 1) if is_real else np.fft.fftfreq(n, 1 / n).round().astype(np.intp)
+        self.waves = (
+            np.arange(n // 2 + 1) if is_real else np.fft.fftfreq(n, 1 / n).round().astype(np.intp)
+        )
         self.forward = functools.partial(np.fft.rfft if is_real else np.fft.fft, norm="forward")
         self.back = functools.partial(np.fft.irfft if is_real else np.fft.ifft, norm="forward")
 
     def holds(self, c: Array, sizes: Array, share: float) -> bool:
         """Say whether the last quarter of the coefficients is rounding, or a share of the sizes."""
         tails = abs(c[..., abs(self.waves) >= 3 * self.n // 8])
-        return bool(((tails.max(axis=-1) <= ROUNDING * sizes) | (tails.sum(axis=-1) <= share * sizes)).all())
+        return bool(
+            ((tails.max(axis=-1) <= ROUNDING * sizes) | (tails.sum(axis=-1) <= share * sizes)).all()
+        )
 
     def shifted(self, c: Array, other: "Modes") -> Array:
         """Return coefficients as those of more modes."""
@@ -100,14 +104,18 @@ class Period:
         upper, *lower = sample(self._sites(n))
         return np.concatenate([upper, *(values[..., ::-1] for values in lower)], axis=-1)
 
-    def resolved(self, sample: Callable[[Sites], Array], share: float = 0.0) -> tuple[Modes, Array] | None:
+    def resolved(
+        self, sample: Callable[[Sites], Array], share: float = 0.0
+    ) -> tuple[Modes, Array] | None:
         """Return the fewest modes that hold some functions, and their coefficients."""
         at_nodes = np.concatenate(sample(self.space.sites), axis=-1)
         sizes = abs(at_nodes).max(axis=-1)
         for n in SIZES if np.isfinite(sizes).all() else ():
             modes = Modes(n, self.length)
             if modes.holds(c := modes.forward(self.sampled(sample, n)), sizes, share):
-                misses = abs(modes.at(c, self.space, _STRIDE) - at_nodes[..., ::_STRIDE]).max(axis=-1)
+                misses = abs(modes.at(c, self.space, _STRIDE) - at_nodes[..., ::_STRIDE]).max(
+                    axis=-1
+                )
                 if (misses <= max(n * ROUNDING, _STRIDE * share) * sizes).all():
                     return modes, c
         return None
@@ -116,7 +124,9 @@ class Period:
 def of(statement: Statement, upper: bool, data: Sequence[Expression] = ()) -> Period | None:
     """Return the period of a problem that has one, and no other condition."""
     chart = statement.chart
-    is_periodic = chart.is_single_sheet if statement.periodic else chart.is_smooth_loop and not upper
+    is_periodic = (
+        chart.is_single_sheet if statement.periodic else chart.is_smooth_loop and not upper
+    )
     if not is_periodic or statement.conditions or len(statement.equations) > len(statement.mass):
         return None
     return Period(Problem(statement, upper), data)

@@ -1,6 +1,6 @@
 """A problem as a linear one for global series: itself, or its linearization about an iterate u₀,
 
-    F′(u₀)·u = F′(u₀)·u₀ − F(u₀),    B′(u₀)·u = B′(u₀)·u₀ − B(u₀).
+F′(u₀)·u = F′(u₀)·u₀ − F(u₀),    B′(u₀)·u = B′(u₀)·u₀ − B(u₀).
 """
 
 import functools
@@ -92,7 +92,9 @@ class Linearized:
             with np.errstate(all="ignore"):
                 terms = [c * levels[key] for key, c in coefficients.items() if levels]
                 target = sum(terms, -value)
-                found.append(Equation(coefficients, target, value, sum(map(abs, terms), abs(target))))
+                found.append(
+                    Equation(coefficients, target, value, sum(map(abs, terms), abs(target)))
+                )
         return found
 
     def conditions(self, n: int, iterate: Iterate | None = None) -> list[Condition]:

@@ -49,9 +49,7 @@ def relative_residual(linear: Linearized, iterate: Iterate) -> tuple[float, floa
         if not np.isfinite(equation.terms).all():
             return math.inf, math.inf, sizes
         weights = equation.row_weights(nodes, n)
-        rounding = (
-            _COEFFICIENT_ROUNDING * stored * (weights * equation.magnitude(nodes, n)).max()
-        )
+        rounding = _COEFFICIENT_ROUNDING * stored * (weights * equation.magnitude(nodes, n)).max()
         total = max((weights * equation.terms).max(), size)
         found.append((abs(weights * equation.value).max(), rounding, total))
     for condition in linear.conditions(n, iterate):

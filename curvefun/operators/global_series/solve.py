@@ -77,7 +77,12 @@ class _Fit:
     """The solution at one length n. With ``truncate`` it has the fewest columns that serve."""
 
     def __init__(
-        self, linear: Linearized, by: Discretization, factors: Factorization, tol: float, truncate: bool
+        self,
+        linear: Linearized,
+        by: Discretization,
+        factors: Factorization,
+        tol: float,
+        truncate: bool,
     ) -> None:
         self.linear, self.by, self.factors = linear, by, factors
         self.tol, self.truncate = tol, truncate

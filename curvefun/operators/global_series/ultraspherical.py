@@ -236,8 +236,7 @@ def _equation(equation: _Cleared, space: TrialSpace, n: int) -> tuple[dict[int, 
     margin = longest + (order + 1) * (len(space.chart.roots) * 2 + 2)
     matrices = Matrices(space, max(n + margin, inhomogeneous[0].size, inhomogeneous[1].size) + 1)
     size = sum(
-        0.5**j * max(abs(c).max(initial=0.0) for c in pair)
-        for (_, j), pair in terms.items()
+        0.5**j * max(abs(c).max(initial=0.0) for c in pair) for (_, j), pair in terms.items()
     )
     size = size or max(abs(c).max(initial=0.0) for c in inhomogeneous) or 1.0
     target = matrices.vector(-inhomogeneous[0] / size, -inhomogeneous[1] / size)

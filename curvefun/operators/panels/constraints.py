@@ -48,7 +48,7 @@ class Closure(NamedTuple):
 
 def last_places(space: PanelSpace) -> Array:
     """Return the places of the last two coefficients of the state."""
-    return np.add.outer([WIDTH - 2, WIDTH - 1], space.layout.lower * WIDTH).ravel()
+    return np.add.outer([WIDTH - 2, WIDTH - 1], space.problem.joined_levels * WIDTH).ravel()
 
 
 def smoothness(space: PanelSpace, cells: Array) -> list[Closure]:
@@ -57,6 +57,14 @@ def smoothness(space: PanelSpace, cells: Array) -> list[Closure]:
         return []
     places = last_places(space)
     return [Closure(cells, places[None], np.eye(places.size)[None].repeat(cells.size, axis=0))]
+
+
+def _implied(space: PanelSpace) -> list[Closure]:
+    """Return the rows that rule out, in each implied level, the mode that vanishes at the nodes."""
+    if not (levels := space.problem.implied_levels):
+        return []
+    places, matrices = np.array([levels]) * WIDTH + WIDTH - 1, np.eye(len(levels))[None]
+    return [Closure(np.arange(space.cells), places, matrices.repeat(space.cells, axis=0))]
 
 
 def _of_conditions(space: PanelSpace, conditions: Sequence[Condition]) -> list[Entries]:
@@ -95,7 +103,7 @@ class Constraints:
         closures: Sequence[Closure],
         cuts: Sequence[int] = (),
     ) -> None:
-        self.space, self.count, lower = space, len(conditions), space.layout.lower
+        self.space, self.count, lower = space, len(conditions), space.problem.joined_levels
         self.targets = np.array([c.target for c in conditions])
         #: The sheets are interlaced, so that a joint at a branch point is within the band.
         self.positions = np.arange(space.cells).reshape(-1, len(space.signs)).T.ravel()
@@ -104,11 +112,13 @@ class Constraints:
         places = edges[:, None] + WIDTH * lower[:, None]
         parts = [_flat(joint_rows[..., None], self.joints[:, None], places, np.array([1.0, -1.0]))]
         starts = [self.positions[self.joints[:, 0]].repeat(lower.size)]
-        for cells, places, matrices in closures:
+        for cells, places, matrices in (*closures, *_implied(space)):
             k, row, column = np.nonzero(matrices)
             used, rows = np.unique(k * matrices.shape[1] + row, return_inverse=True)
             at = np.broadcast_to(places, (cells.size, matrices.shape[2]))[k, column]
-            parts.append(Entries(rows + sum(map(len, starts)), cells[k], at, matrices[k, row, column]))
+            parts.append(
+                Entries(rows + sum(map(len, starts)), cells[k], at, matrices[k, row, column])
+            )
             starts.append(self.positions[cells[used // matrices.shape[1]]])
         ranks = self.count + np.argsort(np.argsort(np.concatenate(starts), kind="stable"))
         banded = _joined(parts)
@@ -130,7 +140,7 @@ class Constraints:
     def row_units(self, units: Array) -> Array:
         """Return the unit of each row, given those of the levels."""
         found = self.row_sizes(units)
-        roots = np.sqrt(units[:, self.space.layout.lower])
+        roots = np.sqrt(units[:, self.space.problem.joined_levels])
         found[self.joint_rows] = roots[self.joints[:, 0]] * roots[self.joints[:, 1]]
         if not found.all():
             found[: self.count] += abs(self.targets) * (found[: self.count] == 0)

@@ -113,7 +113,9 @@ def first_mesh(
     centres = np.union1d(inner, [x for x in (chart.lo, chart.hi) if math.isfinite(x)])
     sizes = [lengths.balancing(problem, centres), *(_length_of(chart, mesh) for mesh in others)]
     sizes = [size for size in sizes if size] or [chart.scale]
-    others += [meshes.terminal_panel(x, way * min(sizes), 1) for x in centres[[0, -1]] for way in (1, -1)]
+    others += [
+        meshes.terminal_panel(x, way * min(sizes), 1) for x in centres[[0, -1]] for way in (1, -1)
+    ]
     if not chart.is_line:  # the map of a half-line has a pole at the distance of its scale
         sizes.append(chart.scale)
         others.append(Panels(panels.cover(chart, chart.lo, chart.hi, terms // 2)))
@@ -226,13 +228,16 @@ class SingularPoints:
         # Rounding alone can leave exponents that grow, but stay far below 1/τ.
         floor = math.sqrt(EPS) / np.median(space.spans)
         self._is_singular = radii[..., 1] > np.maximum(_SINGULAR_GROWTH * radii[..., 0], floor)
-        self._is_singular |= space.chart.is_line & (power < 0)
+        has_underflowed = ~slopes[..., 1::2].any(axis=(1, 2))
+        self._is_singular |= (space.chart.is_line | has_underflowed) & (power < 0)
 
     def cells(self, space: PanelSpace) -> Array:
         """Return the cells that touch them, on a refinement of that state's mesh or its middle."""
         mesh, marks = space.mesh, np.zeros((len(space.signs), space.mesh.size), bool)
         if self._is_singular.any() and mesh.is_terminal.any():
-            first = np.argmax((self._pieces == mesh.rows[mesh.is_terminal.argmax(), :3]).all(axis=1))
+            first = np.argmax(
+                (self._pieces == mesh.rows[mesh.is_terminal.argmax(), :3]).all(axis=1)
+            )
             marks[:, mesh.is_terminal] = self._is_singular[:, first:][:, : mesh.is_terminal.sum()]
         return np.flatnonzero(marks)
 

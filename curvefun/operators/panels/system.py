@@ -138,7 +138,9 @@ class PanelSystem:
         np.add.at(matrix, (rows, columns[:, cells]), weights * self._flat_null[:, cells, places])
         integrands = equations.applied(self.at.integrand_slopes, self.null)
         nodes = np.arange(space.cells * ORDER).reshape(-1, ORDER)
-        blocks = matrix[self.constraints.size : self._filled].reshape(-1, *nodes.shape, matrix.shape[1])
+        blocks = matrix[self.constraints.size : self._filled].reshape(
+            -1, *nodes.shape, matrix.shape[1]
+        )
         for k, (index, block) in enumerate(zip(self._integrals, blocks, strict=True)):
             kernel = equations.kernel_matrices(space)[k].entries.reshape(-1, panels, ORDER)
             by_cell = block.reshape(len(space.signs), -1, panels, len(space.signs), self._free)
@@ -158,7 +160,9 @@ class PanelSystem:
         g = np.zeros((len(flat), self.size), kind)
         kernels.constrain(*self._entries(kind), flat, g)
         if integrands is not None:
-            defects = equations.integral_defects(state, integrands) / self.scales[self._integrals, None]
+            defects = (
+                equations.integral_defects(state, integrands) / self.scales[self._integrals, None]
+            )
             g = g.astype(np.result_type(g, defects), copy=False)
             g[:, self.constraints.size : self._filled] = defects.reshape(len(g), -1)
         return g.reshape(*batch, self.size)
@@ -170,7 +174,10 @@ class PanelSystem:
 
     def misfit(self, at: Evaluation) -> Array:
         """Return the constraints of the problem itself, linear or not, at any states."""
-        g, count = self._constrained(at.state, at.integrands if self._integrals else None), self.constraints.count
+        g, count = (
+            self._constrained(at.state, at.integrands if self._integrals else None),
+            self.constraints.count,
+        )
         if self.space.problem.has_linear_conditions:
             values = g[..., :count] - self.constraints.targets / self.row_units[:count]
         else:
@@ -196,7 +203,9 @@ class PanelSystem:
         if joined and self._free:
             with np.errstate(all="ignore"):
                 misses = -self.constrained(State(space, levels))
-                amplitudes = self._amplitudes(misses if g is None else misses + g.reshape(misses.shape))
+                amplitudes = self._amplitudes(
+                    misses if g is None else misses + g.reshape(misses.shape)
+                )
             flat = levels.reshape(len(sides), space.cells, -1)
             kernels.add_null(amplitudes, self._columns, self._flat_null, flat)
         return State(space, levels.reshape(*batch, *levels.shape[1:]))
@@ -239,7 +248,9 @@ class PanelSystem:
         moduli = abs(state.levels).reshape(1, self.space.cells, -1)
         kernels.constrain(*rows.entries[:3], abs(rows.entries.weights), moduli, sizes)
         sizes[0, : rows.count] += abs(rows.targets)
-        sizes[0, rows.joint_rows] = state.sizes[rows.joints[:, :1], self.space.layout.lower]
+        sizes[0, rows.joint_rows] = state.sizes[
+            rows.joints[:, :1], self.space.problem.joined_levels
+        ]
         g = self.integral_noise(at.integrands)
         g[: rows.size] = EPS * sizes[0] / self.row_units
         return self.solve(f, _TYPICAL_ROUNDING * g * gaussians(self.size, 1))

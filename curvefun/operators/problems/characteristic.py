@@ -28,6 +28,10 @@ def _highest(slopes: Array, layout: Layout) -> Array:
     rows = np.moveaxis(slopes, -1, -3)
     rows = rows / abs(rows).max(axis=-1, keepdims=True)
     rows[~np.isfinite(rows)] = 0.0
+    for _ in range(int(layout.orders.max()) if layout.orders.size > 1 else 0):
+        # An equation with no highest derivative anywhere is differentiated.
+        is_low = ~rows[..., layout.tops].reshape(-1, *[layout.orders.size] * 2).any(axis=(0, 2))
+        rows[..., is_low, :] = np.roll(rows[..., is_low, :], 1, axis=-1)
     lower, leading = rows[..., layout.lower], rows[..., layout.tops]
     if layout.orders.size == 1:
         return np.asarray(-lower / np.where(abs(leading) < _MIN_LEADING, _MIN_LEADING, leading))

@@ -15,7 +15,9 @@ _DISTANCES = 2.0 ** np.arange(-MAX_OCTAVES, MAX_OCTAVES, 2)
 
 def near_zeros(p: Polynomial, chart: Chart) -> Array:
     """Return the points about which a polynomial coefficient changes by its own size."""
-    return np.array(p.near_zeros(chart) if chart.is_bounded else [r.real for r in p.factors[1]], float)
+    return np.array(
+        p.near_zeros(chart) if chart.is_bounded else [r.real for r in p.factors[1]], float
+    )
 
 
 def balancing(problem: Problem, centres: Array) -> float:

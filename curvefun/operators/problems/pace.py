@@ -30,7 +30,9 @@ class Pace:
         if len(self._marks) < 3:
             return count * (count > self.limit)
         first, second, last = self._marks[-3:]
-        before, now = (abs(b[1] - a[1]) / (b[0] - a[0]) for a, b in ((first, second), (second, last)))
+        before, now = (
+            abs(b[1] - a[1]) / (b[0] - a[0]) for a, b in ((first, second), (second, last))
+        )
         decay = (second[2] - last[2]) / (last[0] - second[0])
         left = abs(goal - position) / now if now else math.inf
         if count > self.limit:

@@ -11,7 +11,9 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from curvefun._common import cached_property
+import numpy as np
+
+from curvefun._common import Array, cached_property
 from curvefun.curves.chart import Chart
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.operators.problems.conditions import ConditionTapes
@@ -120,6 +122,27 @@ class Problem:
     def orders(self) -> list[int]:
         """The highest derivative of each unknown in the equations."""
         return self.statement.orders
+
+    @cached_property
+    def implied_levels(self) -> list[int]:
+        """The levels of the state that the equations fix, with no need of conditions or of continuity.
+
+        An equation with no highest derivative in it does that, as v = λ·u does if v′ occurs elsewhere.
+        """
+        found, orders, mass = [], self.orders, self.statement.mass
+        for e, equation in enumerate(self.equations if len(orders) > 1 else ()):
+            forms = traversal.forms_in([equation, *mass[e : e + 1]])
+            if keys := [key for form in forms for key in form.terms]:
+                v, j = min(keys, key=lambda key: orders[key[0]] - key[1])
+                found += [self.layout.place[v, i] for i in range(j, orders[v])]
+        return sorted(set(found))
+
+    @cached_property
+    def joined_levels(self) -> Array:
+        """The other levels of the state."""
+        return np.array(
+            [k for k in self.layout.lower.tolist() if k not in self.implied_levels], np.intp
+        )
 
     @cached_property
     def error_of_data(self) -> float:

@@ -126,9 +126,10 @@ class _Block:
     """The moments for some x, with their ``errors`` and ``scales`` as those of ∫K·u ds."""
 
     def __init__(
-        self, chart: Chart, kernel: Kernel, mesh: Panels, x: Array, u: Operand | None
+        self, chart: Chart, kernel: Kernel, mesh: Panels, points: Array, u: Operand | None
     ) -> None:
-        self.kernel, self.mesh, self.x = kernel, mesh, x
+        self.kernel, self.mesh, self.points = kernel, mesh, points
+        self.x = x = points[0] + points[1]
         #: An unknown function is taken to be of size 1, but negligible on a last panel at infinity.
         self.is_unknown = u is None
         u = u or Operand(np.zeros(mesh.size), np.ones(mesh.size))
@@ -187,6 +188,11 @@ class _Block:
             offset, weight = self._place(np.arange(mesh.size), centre + half * (2 * rule.t - 1))
             s = np.clip(mesh.anchors[:, None] + offset, *self.inside)[panel]
             values = self.kernel(self.x[target].repeat(rule.t.size), s.ravel()).reshape(s.shape)
+            if (rows := np.flatnonzero(self.law.c[target].any(axis=1))).size:
+                x, (anchor, own) = self.x[target[rows], None], self.points[:, target[rows], None]
+                gap = (mesh.anchors[panel[rows], None] - anchor) + (offset[panel[rows]] - own)
+                change = self.law.change(target[rows], (gap[:, 0] > 0) * 1, s[rows] - x, gap)
+                values[rows] += np.where(2 * abs(gap) < abs(x), change, 0.0)
             values = values * (2 * abs(half) * weight)[panel]
             sizes, errors = abs(values) @ rule.weights, abs(values @ rule.to_errors).max(axis=1)
             is_smooth = errors <= _CONVERGED_TAIL * ORDER * sizes + (
@@ -341,10 +347,10 @@ def moments(
 ) -> Moments:
     """Return the moments at the points (anchor, offset), over the domain or up to each point."""
     own, sigma = mesh.find(chart, *points)
-    x, found = points[0] + points[1], []
+    x, found = np.array(np.broadcast_arrays(*points)), []
     step = max(1, _BLOCK_PAIRS // mesh.size)
-    for part in (slice(start, start + step) for start in range(0, x.size, step)):
-        block = _Block(chart, kernel, mesh, x[part], u)
+    for part in (slice(start, start + step) for start in range(0, own.size, step)):
+        block = _Block(chart, kernel, mesh, x[:, part], u)
         with np.errstate(all="ignore"):
             block.integrate(own[part], sigma[part], 1 if up_to_x else 2)
         found.append((block.moments, block.scales, block.errors))
@@ -374,6 +380,16 @@ class Matrix(NamedTuple):
         return np.asarray(moduli @ abs(self.entries).T * self.shares)
 
 
+def _rounding_of_x(kernel: Kernel, mesh: Panels) -> float:
+    """Return the typical share of itself by which a kernel moves with the rounding of x."""
+    widest = np.sort(np.argsort(mesh.is_far - mesh.outer)[:4]).repeat(4)
+    points = np.add(*mesh.points(widest, np.resize([-0.8, -0.3, 0.1, 0.7], widest.size)))
+    x, s = points[np.array(np.tril_indices(points.size, -1))]
+    with np.errstate(all="ignore"):
+        shares = abs(kernel(x + ORDER * np.spacing(x), s) / kernel(x, s) - 1) / ORDER
+    return float(np.median(shares[shares < 1])) if (shares < 1).any() else 0.0
+
+
 def matrix(
     chart: Chart,
     kernel: Kernel,
@@ -387,4 +403,4 @@ def matrix(
     warn_if_inaccurate(found.errors.max(), found.scales.max())
     shares = np.divide(found.errors, found.scales, out=0 * found.errors, where=found.scales > 0)
     entries = (found.values.reshape(-1, ORDER) @ series.T).reshape(len(shares), -1)
-    return Matrix(entries, np.maximum(shares, _CONVERGED_TAIL))
+    return Matrix(entries, np.maximum(shares, _CONVERGED_TAIL + _rounding_of_x(kernel, mesh)))

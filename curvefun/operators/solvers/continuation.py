@@ -95,7 +95,9 @@ def _by_pseudo_time(newton: Newton, guess: State, tol: float) -> Found | Failure
             fastest = abs(equations.exponents(space, at.slopes)).max()
             h = _NONLINEAR_SHARE / max(fastest, 1 / space.spans.sum()) ** space.layout.orders.max()
         implicit = equations.shifted(at.slopes, mass, 1 / h)
-        system = PanelSystem(at, constraints_of(at, newton.singular.cells(space)), newton.scales, implicit)
+        system = PanelSystem(
+            at, constraints_of(at, newton.singular.cells(space)), newton.scales, implicit
+        )
         step = system.correction(at)
         trial = Evaluation(space.integrated(state.levels + step.levels))
         size, stride = system.norm(trial.state), system.norm(step)

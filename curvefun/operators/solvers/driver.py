@@ -10,6 +10,7 @@ The choices are tried in the order of `formulation.sheets`, and the whole curve 
 its solution is good. An attempt returns an `Outcome`, and only `solve` raises.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,7 +31,13 @@ from curvefun.operators.problems.problem import Problem, logger, status_of
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.problems.statement import Statement
 from curvefun.operators.solvers import initial_guess, marching, on_panels
-from curvefun.operators.symbolic.expressions import Expression, Known, known, of_function
+from curvefun.operators.symbolic.expressions import (
+    Expression,
+    Functional,
+    Known,
+    known,
+    of_function,
+)
 from curvefun.operators.symbolic.tape import Tape
 from curvefun.operators.symbolic.traversal import nodes_in, with_global_series
 from curvefun.panels import global_form
@@ -81,7 +88,9 @@ def _over_sheets(statement_for: Callable[[bool], Statement], settings: Settings)
     choices = formulation.sheets(statement, settings.sheet)
     if len(choices) == 1:
         statement = statement_for(choices[0])
-        return _by_series(statement, choices[0], settings) or _by_panels(statement, choices[0], settings)
+        return _by_series(statement, choices[0], settings) or _by_panels(
+            statement, choices[0], settings
+        )
     whole, upper = _by_series(statement, False, settings), None
     if whole is None and not choices[0]:
         whole = _by_panels(statement, False, settings)
@@ -141,7 +150,10 @@ def _by_series(
         near = found.functions if isinstance(found, Solution) else near
     if not isinstance(found, Solution):
         return found
-    smooth, status = found.functions[: statement.returned], _status(statement, upper, settings, found)
+    smooth, status = (
+        found.functions[: statement.returned],
+        _status(statement, upper, settings, found),
+    )
     restored = [
         formulation.restore(f, _factor(statement, v, exponents)).inheriting(status)
         for v, f in enumerate(smooth)
@@ -172,8 +184,13 @@ def _by_panels(
         if settings.n or all(f.status.resolved for f in near):
             found = _by_series(statement, upper, settings, near, exponents)
             if found is not None:
-                return found._replace(history=outcome.history)
-    own, status = outcome.functions[: statement.returned], _status(statement, upper, settings, outcome)
+                return found._replace(
+                    history=(*outcome.history, found.residual) if outcome.history else ()
+                )
+    own, status = (
+        outcome.functions[: statement.returned],
+        _status(statement, upper, settings, outcome),
+    )
     return outcome._replace(
         functions=[
             functions.represented(f, _factor(statement, v, exponents), status)
@@ -183,14 +200,29 @@ def _by_panels(
     )
 
 
+def _asks_for_growth(problem: Problem) -> bool:
+    """Say whether no bounded function meets a condition at infinity, as with u′(∞) = 1."""
+    ends = [f.point[0] for f in nodes_in(problem.conditions, Functional) if f.point]
+    if not (problem.has_linear_conditions and any(map(math.isinf, ends))):
+        return False
+    conditions = problem.condition_tapes.linearized(
+        PanelSpace(problem, meshes.first_mesh(problem)).quadrature
+    )
+    return any(
+        c.target and not any(w.any() for _, s in c.sums for w in s.values()) for c in conditions
+    )
+
+
 def _with_least_growth(
     statement: Statement, problem: Problem, settings: Settings, on_upper: Outcome | None
 ) -> tuple[Outcome, DoubledExponents]:
     """Solve a boundary-value problem over the mildest singular factor that serves."""
-    first = None
-    for exponents in formulation.singular_factors(statement):
+    first, factors = None, list(formulation.singular_factors(statement))
+    for exponents in factors:
         if any(exponents):
             problem = formulation.formulate(statement, problem.upper, exponents)
+        if _asks_for_growth(problem) and exponents != factors[-1]:
+            continue
         found = _boundary_value_problem(problem, settings, exponents, on_upper)
         if isinstance(found, Solution):
             return found, exponents

@@ -104,7 +104,9 @@ class Marcher:
 
     def _room(self, count: int) -> Crossed:
         cells = np.empty((count, 2, self.at.sizes.size, ORDER), self._kind)
-        return Crossed(np.empty((count, 5)), cells, np.empty((count, len(self.problem.orders)), bool))
+        return Crossed(
+            np.empty((count, 5)), cells, np.empty((count, len(self.problem.orders)), bool)
+        )
 
     def cross(self, rows: Array, sign: int) -> Path | Failure:
         """March over some panels of one sheet, whose z runs in the direction of travel."""
@@ -120,13 +122,21 @@ class Marcher:
             for start in range(0, len(rows), _BATCH):
                 if failure := self._cross(_Batch(self.problem, rows[start : start + _BATCH], sign)):
                     return failure
-        return Path(Crossed._make(map(np.concatenate, zip(*self._parts, strict=True))), self._is_extrapolated)
+        return Path(
+            Crossed._make(map(np.concatenate, zip(*self._parts, strict=True))),
+            self._is_extrapolated,
+        )
 
     def _cross(self, whole: _Batch) -> Failure | None:
         batches, pending = [whole], np.empty((_MAX_DEPTH, 5))
         while batches:
             batch, out = batches[-1], self._room(_BATCH)
-            data = batch.rows, batch.samples.astype(self._kind, copy=False), batch.errors, batch.rates
+            data = (
+                batch.rows,
+                batch.samples.astype(self._kind, copy=False),
+                batch.errors,
+                batch.rates,
+            )
             batch.first, count, depth = kernels.march(
                 self._equations, self.at, *data, batch.first, pending, out
             )
@@ -194,14 +204,19 @@ class Marcher:
         lower, largest = self.problem.layout.lower, self.at.largest
         tails = abs(self.at.cell[SOLUTION, lower, FIRST_TAIL:]).max(axis=1)
         errors = abs(self.at.cell[ERROR, lower, RIGHT])
-        return bool((tails <= _KINK_TAIL * largest[lower]).all() and errors.max() <= _KINK_ERROR * largest.max())
+        return bool(
+            (tails <= _KINK_TAIL * largest[lower]).all()
+            and errors.max() <= _KINK_ERROR * largest.max()
+        )
 
     def _grows_as_a_huge_power(self) -> bool:
         """Say whether states an octave apart grow as a power, and derivatives will soon overflow."""
         if len(self._approach) < 3 or abs(self.at.edge[SOLUTION]).max() < _HUGE:
             return False
         first, second, third = (float(abs(state).max()) for state in self._approach[-3:])
-        return 0 < first < second and math.isclose(second / first, third / second, rel_tol=_SAME_GROWTH)
+        return 0 < first < second and math.isclose(
+            second / first, third / second, rel_tol=_SAME_GROWTH
+        )
 
     def _extrapolate(self, row: Array) -> Array:
         """Leave the very last cell to be filled in from its neighbour."""

@@ -49,16 +49,24 @@ class Leg(NamedTuple):
 
 def _may_return(problem: Problem, legs: list[Leg]) -> bool:
     """Say whether the frozen exponents let an unknown that underflows on a march grow back."""
-    underflows, layout = np.concatenate([leg.path.crossed.underflows for leg in legs]), problem.layout
+    underflows, layout = (
+        np.concatenate([leg.path.crossed.underflows for leg in legs]),
+        problem.layout,
+    )
     if not underflows.any():
         return False
     own, growth = np.flatnonzero(underflows.any(axis=0)[layout.unknown[layout.lower]]), []
     for sign, _, (crossed, _) in (leg for leg in legs if len(leg.path.crossed.rows)):
         x, offset, jacobian = Panels.of_rows(crossed.rows).at(rule().nodes)
         sites, tape = Sites(problem.sampling, x.ravel(), offset.ravel(), (sign,)), problem.tape
-        slopes = tape.evaluate(tape.sampled(sites.at, ORDER), crossed.cells[:, SOLUTION], True).slopes
+        slopes = tape.evaluate(
+            tape.sampled(sites.at, ORDER), crossed.cells[:, SOLUTION], True
+        ).slopes
         rates = sites.at(problem.rate).reshape(-1, ORDER) * jacobian * rule().weights
-        steps = characteristic.companions(slopes, layout)[..., own[:, None], own] * rates[..., None, None]
+        steps = (
+            characteristic.companions(slopes, layout)[..., own[:, None], own]
+            * rates[..., None, None]
+        )
         growth.append(steps)
     first = int(underflows.any(axis=1).argmax())
     steps = np.nan_to_num(np.concatenate(growth)[first + 1 :], posinf=0.0, neginf=0.0)
@@ -76,7 +84,9 @@ def _march(
         marcher, legs = Marcher(problem, tol, start.state, follows_remnant), list[Leg]()
         for sign, first, last in route:
             if legs and legs[-1].path.is_extrapolated:
-                return failures.singular_solution(problem, (problem.chart.lo, problem.chart.hi)[first > 0])
+                return failures.singular_solution(
+                    problem, (problem.chart.lo, problem.chart.hi)[first > 0]
+                )
             if isinstance(path := marcher.cross(travel(mesh, first, last), sign), Failure):
                 return path
             legs.append(Leg(sign, first < last, path))
@@ -160,4 +170,12 @@ def solve(problem: Problem, tol: float) -> Outcome | None:
     width = sum(problem.orders) + ORDER * len(problem.orders)
     size = width * sum(len(leg.path.crossed.rows) for leg in legs)
     history = () if problem.is_linear else (accuracy,)
-    return Solution(unknowns, PANELS, size, accuracy, error + accuracy + EVALUATION_ERROR, history=history, marched=True)
+    return Solution(
+        unknowns,
+        PANELS,
+        size,
+        accuracy,
+        error + accuracy + EVALUATION_ERROR,
+        history=history,
+        marched=True,
+    )

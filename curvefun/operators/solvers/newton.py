@@ -117,7 +117,9 @@ class Newton:
                         return judged
                     at = self._refined(step.at, judged, early_limit)
                 else:
-                    at = step.at if isinstance(step, _Step) else self._refined(at, step, early_limit)
+                    at = (
+                        step.at if isinstance(step, _Step) else self._refined(at, step, early_limit)
+                    )
         return self._diverged()
 
     def _diverged(self) -> Failure:
@@ -149,7 +151,9 @@ class Newton:
             size, stride = max(system.norm(whole), system.norm(state)), system.norm(step)
             if not size < math.inf:
                 return self._singular(system, step) if is_linear else self._diverged()
-            if not self._rescaled(system, whole.sizes if self.is_near else state.sizes + step.sizes):
+            if not self._rescaled(
+                system, whole.sizes if self.is_near else state.sizes + step.sizes
+            ):
                 break
         self.is_near |= stride <= _FORCING_TERM * size
         if not is_linear and stride > math.sqrt(_CONVERGED_STEP) * size:
@@ -197,7 +201,9 @@ class Newton:
             1.0, (system.norm(state) or _LEAST_DAMPING * size) / (size or 1.0)
         )
         while damping > least:
-            trial = Evaluation(state.space.integrated(state.levels + damping * step.levels), self.viscosity)
+            trial = Evaluation(
+                state.space.integrated(state.levels + damping * step.levels), self.viscosity
+            )
             simplified, self.damping = system.correction(trial), damping
             left = system.norm(simplified) if trial.is_reached_from(system.at) else math.inf
             if left <= (1 - damping / 4) * size or self.problem.is_linear:
@@ -242,7 +248,9 @@ class Newton:
         if not (levels.any() or space.chart.is_bounded) and self.far_rounds < _MAX_FAR_ROUNDS:
             # A later integral may weigh the far field by any power of x.
             allowed = np.maximum(NOISE_RATIO * self.tol * np.maximum(sizes, EPS * largest), floors)
-            levels = meshes.for_excess(space, np.minimum((tails / allowed).max(axis=1), 2) * space.is_far)
+            levels = meshes.for_excess(
+                space, np.minimum((tails / allowed).max(axis=1), 2) * space.is_far
+            )
             self.far_rounds += 1
         return levels, (tails / largest).max(axis=1)
 

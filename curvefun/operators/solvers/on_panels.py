@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from curvefun._common import EPS
 from curvefun.curves.status import Status
 from curvefun.operators.panels import functions
 from curvefun.operators.panels import mesh as meshes
@@ -60,9 +59,7 @@ def _judged(found: Found, history: list[float], tol: float, status: Status) -> O
     )
 
 
-def solve(
-    space: PanelSpace, guesses: Iterable[State], tol: float, brief: bool = False
-) -> Outcome:
+def solve(space: PanelSpace, guesses: Iterable[State], tol: float, brief: bool = False) -> Outcome:
     """Return the checked solution that is found first from some guesses, or along a path.
 
     A linear problem needs none. With ``brief``, only a few steps are taken from each.

@@ -36,7 +36,7 @@ _ALLOWED = (
 )
 
 # Tuned values
-#: A polynomial that falls to about this share of its size beside a root keeps its exact formula.
+#: A function that falls to about this share of its size keeps its formula.
 #: See test_the_linear_problems_of_cash_and_mazzia.
 _NEAR_ROOT = 1e-3
 
@@ -338,11 +338,21 @@ def _nearly_vanishes(f: Held) -> bool:
     return min(distances) < chart.scale
 
 
+def _has_a_deep_well(f: Held) -> bool:
+    """Say whether a formula comes near zero without crossing it, where its series has few digits."""
+    if not f.is_pure:
+        return False
+    left, middle, right = (f.even_shares[0, k : k - 2 or None] for k in range(3))
+    is_least = (abs(middle) <= np.minimum(abs(left), abs(right))) & ((left * right.conj()).real > 0)
+    return bool((is_least & (abs(middle) < _NEAR_ROOT)).any())
+
+
 def of_function(f: CurveFunction) -> Expression:
     """Return a function as an expression: by its series, if that has its digits everywhere."""
     held = f._representation.for_arithmetic()
     is_series = held.own_weight or (
-        held.is_one_series and not (held.has_small_stretch or _nearly_vanishes(held))
+        held.is_one_series
+        and not (held.has_small_stretch or _nearly_vanishes(held) or _has_a_deep_well(held))
     )
     return known(f.curve, f._series()) if is_series else Known(f, held)
 

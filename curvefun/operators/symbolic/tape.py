@@ -210,7 +210,9 @@ class Tape:
     def machine(self, width: int, kind: Any) -> tuple[kernels.Machine, object]:
         """Return registers for so many points, and what must be kept for as long as they are."""
         if self._has_modulus and kind == complex:
-            raise TypeError("abs of a complex unknown has no derivative; write a system of real parts")
+            raise TypeError(
+                "abs of a complex unknown has no derivative; write a system of real parts"
+            )
         registers, completed = np.zeros((len(self._rows), width), kind), np.zeros(1, np.intp)
         calls = {
             index: (ufunc, [*(registers[a.index] for a in arguments), registers[index]])
