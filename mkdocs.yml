@@ -9,6 +9,7 @@ nav:
   - Guide: guide.md
   - Differential equations: equations.md
   - Regions: regions.md
+  - Plane and complex curves: curves.md
   - Orthogonal bases: bases.md
   - Gallery: gallery.md
   - From Chebfun or ApproxFun: migrating.md

@@ -26,10 +26,14 @@ from curvefun.operators.symbolic.integrals import fredholm, volterra
 from curvefun.polynomials.weights import Jacobi, Laguerre
 
 if typing.TYPE_CHECKING:
+    from curvefun.plane.arc_length import parametrize
+    from curvefun.plane.cubic import standard_form
     from curvefun.regions.equations.boundary import Robin
     from curvefun.regions.equations.operator import RegionOperator
     from curvefun.regions.function import RegionFunction
     from curvefun.regions.region import Region
+    from curvefun.riemann.surface import RiemannSurface
+    from curvefun.riemann.theta import theta
 
 __version__ = "1.0.0"
 
@@ -53,6 +57,7 @@ __all__ = [
     "Region",
     "RegionFunction",
     "RegionOperator",
+    "RiemannSurface",
     "Robin",
     "SolveError",
     "SolveReport",
@@ -62,6 +67,9 @@ __all__ = [
     "hermite_pade",
     "load",
     "oscillation",
+    "parametrize",
+    "standard_form",
+    "theta",
     "volterra",
 ]
 
@@ -70,7 +78,11 @@ _DEFERRED = {
     "Region": "regions.region",
     "RegionFunction": "regions.function",
     "RegionOperator": "regions.equations.operator",
+    "RiemannSurface": "riemann.surface",
     "Robin": "regions.equations.boundary",
+    "parametrize": "plane.arc_length",
+    "standard_form": "plane.cubic",
+    "theta": "riemann.theta",
 }
 
 if not typing.TYPE_CHECKING:  # or a type checker would accept any name

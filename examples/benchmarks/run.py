@@ -11,6 +11,7 @@ import panels
 import peers
 import regions
 import startup
+import surfaces
 
 PARTS = {
     "peers": peers,
@@ -21,6 +22,7 @@ PARTS = {
     "formulas": formulas,
     "families": families,
     "regions": regions,
+    "surfaces": surfaces,
     "startup": startup,
 }
 
