@@ -71,7 +71,10 @@ def standard_form(F: Any, *, near: ArrayLike) -> tuple[CurveFunction, CurveFunct
         curve, phi, rows = _in_own_units(cubic, roots, matrix, on_oval)
         below = _through_singular_point(rows[2], phi) if cubic.neighbours else rows[2]
         quotient = Quotients(curve, phi, below)
-        return quotient(rows[0]), quotient(rows[1])
+        # With no term y³, the curve passes through the point at infinity of the line x = 0.
+        x = quotient(rows[0], shares_a_zero=not cubic.form[0, 3, 0])
+        y = quotient(rows[1], shares_a_zero=not cubic.form[3, 0, 0])
+    return x, y
 
 
 def _decimal(number: Fraction) -> Decimal:

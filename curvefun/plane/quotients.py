@@ -1,32 +1,39 @@
 """A quotient of two linear functions on Y² = φ(X), as a formula in which nothing cancels.
 
-The denominator l(X) + eY is the user's line at infinity. Where that touches the curve, as on a
-parabolic branch, it has a double zero, which rounding would split. So there, if its two terms
-differ in sign, it is written as
+The denominator l(X) + eY is the user's line at infinity. Its zero is double on a parabolic branch,
+and is shared by the numerator at an asymptote parallel to an axis. Rounding would split both. So if
+a line meets the component, then wherever its two terms differ in sign it is written as
 
-    l + eY = (l² − e²φ)/(l − eY),
+    l + eY = sign(l)·(l² − e²φ)/(|l| + |eY|),
 
-with the cubic l² − e²φ in factors. The numbers are decimals of `intersection.PRECISION`.
+with the cubic l² − e²φ in factors, of which a shared one is left out. The numbers are decimals of
+`intersection.PRECISION`.
 """
 
 import math
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun.curves.curve import CubicCurve
 from curvefun.functions.function import CurveFunction
+from curvefun.plane.forms import cross
 from curvefun.plane.intersection import sign_changes
+from curvefun.plane.weierstrass import NEGLIGIBLE
 
 # Tuned values
 #: A constant is split off a coordinate if it is larger than this many times the spread, or on a
-#: half-line within so many spreads of the mean. See test_a_distant_curve_keeps_its_length.
+#: half-line within its square of the mean. See test_a_distant_curve_keeps_its_length.
 _OFFSET = 8
-#: Zeros of the denominator are close within this share of X's size. Any others lose under three
-#: digits. See test_a_parabolic_branch_has_a_double_pole.
+#: A line nearly touches the curve if it meets it within this share of X's size from the real axis.
+#: Any other loses under three digits. See test_a_parabolic_branch_has_a_double_pole.
 _CLOSE = Decimal(1) / 32
+
+#: A real zero of a polynomial, or a conjugate pair, as its real and its imaginary part.
+Zero = tuple[Decimal, Decimal]
 
 
 class Quotients(NamedTuple):
@@ -36,17 +43,27 @@ class Quotients(NamedTuple):
     phi: Array
     below: Array
 
-    def __call__(self, row: Array) -> CurveFunction:
-        """Return the quotient whose numerator has the coefficients ``row``."""
+    def __call__(self, row: Array, *, shares_a_zero: bool) -> CurveFunction:
+        """Return the quotient for a ``row``, which may meet ``below`` on the curve."""
         if not any(self.below[:2]):
             return cast(CurveFunction, self._linear(row))
         constant = self._constant(row)
-        rest = self._linear(row - constant * self.below) / self._denominator()
+        row = row - constant * self.below
+        row = np.array([c * (abs(c) > NEGLIGIBLE * max(abs(row))) for c in row])
+        rest = self._linear(row) / self._denominator()
+        *point, z = cross(row.tolist(), self.below.tolist())
+        if shares_a_zero and z and self._is_inside(X0 := point[0] / z):
+            above, below = (self._divided(line, X0) for line in (row, self.below))
+            Y = self._coordinates()[1]
+            rest = np.where(Y > 0 if point[1] / z > 0 else Y < 0, above / below, rest)
         return cast(CurveFunction, float(constant) + rest if constant else rest)
+
+    def _coordinates(self) -> tuple[Any, Any]:
+        return CurveFunction.coordinates(self.curve)
 
     def _linear(self, row: Array) -> Any:
         *slopes, constant = map(float, row)
-        coordinates = CurveFunction.coordinates(self.curve)
+        coordinates = self._coordinates()
         terms = [f if c == 1 else c * f for c, f in zip(slopes, coordinates, strict=True) if c]
         return sum(terms[1:] + [constant] * bool(constant), terms[0]) if terms else constant
 
@@ -64,34 +81,61 @@ class Quotients(NamedTuple):
                 return at_flex
         return mean if abs(mean) > reach else Decimal(0)
 
+    def _is_inside(self, X: Decimal) -> bool:
+        """Say whether X is in the domain, and no end, whose zeros a function holds exactly."""
+        lo, hi = self.curve.domain
+        return lo + EPS < float(X) < hi - EPS
+
+    def _norm(self, line: Array) -> Array:
+        """Return l² − e²φ."""
+        d, e, f = line
+        return np.asarray(np.polysub(np.array([d * d, 2 * d * f, f * f]), e * e * self.phi))
+
     def _denominator(self) -> Any:
-        d, e, f = self.below
-        plain = self._linear(self.below)
-        if not e:
-            return plain
-        norm = np.polysub(np.array([d * d, 2 * d * f, f * f]), e * e * self.phi)
-        single, centre, square = _factors(norm / norm[0])
-        (lo, hi), close = self.curve.domain, _CLOSE * (1 + abs(centre))
-        if not (lo < centre < hi and abs(square) < close**2):
-            return plain
-        X, Y = CurveFunction.coordinates(self.curve)
-        if square > 0:
-            zeros = [single, centre - square.sqrt(), centre + square.sqrt()]
-            factors = [X - float(zero) for zero in zeros]
-        else:
-            factors = [X - float(single), (X - float(centre)) ** 2 + float(-square)]
-        line, conjugate = (self._linear(np.array([d, c, f])) for c in (0, -e))
-        factored = math.prod(factors, start=float(norm[0])) / conjugate
-        # Only beside the pair, or the third zero would be named twice, an ulp apart.
-        is_beside = abs(X - float(centre)) < float(max(abs(single - centre) / 2, 4 * close))
-        return np.where(is_beside & (line * math.copysign(1, e) * Y < 0), factored, plain)
+        if self.below[1]:
+            norm = self._norm(self.below)
+            zeros = _zeros(norm)
+            if any(self._is_inside(re) and im < _CLOSE * (1 + abs(re)) for re, im in zeros):
+                return self._factored(self.below, norm[0], zeros, 1.0)
+        return self._linear(self.below)
+
+    def _divided(self, line: Array, X0: Decimal) -> Any:
+        """Return a line over X − X₀, for the sheet on which it vanishes at X₀."""
+        if not line[1]:
+            return float(line[0])
+        norm, X = self._norm(line), self._coordinates()[0]
+        return self._factored(line, norm[0], _other_zeros(norm, X0), X - float(X0))
+
+    def _factored(self, line: Array, leading: Decimal, zeros: list[Zero], divisor: Any) -> Any:
+        """Return a line over a divisor, given the zeros of its norm over that divisor."""
+        X, Y = self._coordinates()
+        d, e, f = map(float, line)
+        factors = [(X - float(a)) ** 2 + float(b * b) if b else X - float(a) for a, b in zeros]
+        norm = math.prod(factors, start=float(leading))
+        lo, hi = self.curve.domain
+        # The sign of l is written as a number if it can be, so that l's zero at an end is no kink.
+        sign: Any = math.copysign(1, d * (lo + min(hi, lo + 1)) / 2 + f)
+        if d and self._is_inside(-line[2] / line[0]):
+            sign = np.where(d * X + f < 0, -1.0, 1.0)
+        total = sign * (d * X + f) + abs(e) * abs(Y)
+        cancels = sign * math.copysign(1, e) * Y < 0
+        return sign * np.where(cancels, norm / total, total / divisor)
 
 
-def _factors(cubic: Array) -> tuple[Decimal, Decimal, Decimal]:
-    """Return r, c and s, where a monic cubic is (X − r)((X − c)² − s) with the least |s|."""
-    _, a, b, _ = cubic
-    choices = []
-    for root in sign_changes(list(cubic)):
-        centre = -(a + root) / 2
-        choices.append((root, centre, centre * (centre + 2 * root) - b))
-    return min(choices, key=lambda choice: abs(choice[2]))
+def _zeros(cubic: Array) -> list[Zero]:
+    root = sign_changes(list(cubic))[0]
+    return [_rounded(root, Decimal(0)), *_other_zeros(cubic, root)]
+
+
+def _other_zeros(cubic: Array, root: Decimal) -> list[Zero]:
+    a, b, c = accumulate(cubic[:3], lambda total, term: total * root + term)
+    centre = -b / (2 * a)
+    square = centre * centre - c / a
+    half = abs(square).sqrt()
+    if square < 0 and half > NEGLIGIBLE:
+        return [_rounded(centre, half)]
+    return [_rounded(centre + step, Decimal(0)) for step in (-half, half)]
+
+
+def _rounded(real: Decimal, imag: Decimal) -> Zero:
+    return real * (abs(real) > NEGLIGIBLE), imag

@@ -183,6 +183,24 @@ def test_a_parabolic_branch_has_a_double_pole():
         assert found == pytest.approx(np.sort(np.roots([2, 2 * height**2, height])), 1e-11)
 
 
+def test_a_coordinate_is_finite_at_an_asymptote_along_the_other_axis():
+    def F(x, y):
+        return (2 - x) * y * y + 2 * x * x * y - x**3 + x * x + 2 * x
+
+    x, y = standard_form(F, near=(2, 100))
+    points = (x - 2).roots(sheet="both")
+    pole = points.x[abs(1 / y(points)).argmin()]
+    beside = pole * (1 + np.array([-1e-13, 0, 1e-13]))
+    assert min(abs(x(beside, sheet=sheet) - 2).max() for sheet in (1, -1)) < 1e-12
+
+
+def test_a_loop_through_a_node_at_infinity_may_have_another_pole():
+    x, y = standard_form(lambda x, y: y * (x * x - 2 * x) + x * x - 1, near=(3, -2))
+    found = np.sort(x((y - 3).roots(sheet="both")))
+    assert found == pytest.approx([(3 - 13**0.5) / 4], 1e-13)  # 0 < x < 2 is the other component
+    assert len((x * x + y * y - 30).roots(sheet="both").x) == 4
+
+
 def test_the_arc_through_the_flex_has_a_length():
     def F(x, y):
         return x**3 + 2 * y**3 + x * y * y + x * x - y + 0.3
