@@ -129,6 +129,8 @@ def parse_points(chart: Chart, x: Any, y: Any, sheet: Any) -> PointArray:
             raise TypeError("Points know their own y and sheet; pass them alone")
         if x._key == chart.key:
             return x._array
+        if x.loop.any():  # as for those of a family, on one of its members
+            return parse_points(chart, *x, None)._replace(sign=x._array.sign, loop=x._array.loop)
         x, y = x
     if y is not None and sheet is not None:
         raise TypeError("give y or sheet, not both: the sign of y is the sheet")

@@ -1,35 +1,45 @@
 """`FamilyAntiderivative`: indefinite integrals on a family.
 
-Periods, and values on the upper sheet, are definite integrals and are taken in bulk. The rest is
-done by each member's own `Antiderivative`, whose table then serves all of that member's points.
+This checks the arguments, and hands blocks of members to ``motion.py``.
 """
 
-import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from curvefun._arguments import count, real_array
+from curvefun._arguments import count, number_array, real_array
+from curvefun._arithmetic import Arithmetic, Number
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyItem
 from curvefun.calculus.harmonics import MAX_HARMONIC
-from curvefun.curves.curve import chart_of
-from curvefun.curves.points import PointArray, Points, signs
-from curvefun.families import chunks
+from curvefun.curves.points import PointArray, Points
+from curvefun.families import chunks, integrals, motion, table
+from curvefun.families.chunks import Block, Trouble
+from curvefun.families.evaluation import Members, Program
 from curvefun.families.family import CurveFamily, points_of, select
-from curvefun.functions.antiderivative import Antiderivative
+from curvefun.families.quadrature import Crowded
 
 if TYPE_CHECKING:
     from curvefun.families.function import FamilyFunction
 
 
-class FamilyAntiderivative(NumpyItem, Immutable):
+class _Term(NamedTuple):
+    """∫f dx from an abscissa on the upper sheet, or from the left end."""
+
+    f: "FamilyFunction"
+    start: Array | None
+
+
+class FamilyAntiderivative(Arithmetic[Number | ArrayLike], NumpyItem, Immutable):
     """F = ∫f dx on every member of a family, as returned by `FamilyFunction.antiderivative`.
 
-    Each member is as for `Antiderivative`. The period and values at a bare x are found in bulk.
-    The rest is done member by member, at a few milliseconds each, and gives NaN for a point.
+    Each member is as for `Antiderivative`, and a point moves as the limit of small ovals. An entry
+    with no result is NaN, and does not disturb the others. ``F + c``, ``c * F``, ``F + G`` and
+    ``F - G`` are antiderivatives again, where c may be an array.
 
     Examples
     --------
@@ -41,20 +51,86 @@ class FamilyAntiderivative(NumpyItem, Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_integrand", "_start")
+    __slots__ = ("_constant", "_integrand", "_terms")
+    __pandas_priority__ = 5000
 
+    #: F is the constant plus the terms, and the integrand is the sum of theirs.
+    _constant: Array
+    _terms: tuple[_Term, ...]
     _integrand: "FamilyFunction"
-    _start: Array | None
 
     def __init__(self) -> None:
         raise TypeError("a FamilyAntiderivative comes from f.antiderivative()")
 
     @classmethod
-    def _of(cls, integrand: "FamilyFunction", start: Array | None) -> "FamilyAntiderivative":
-        self = object.__new__(cls)
-        object.__setattr__(self, "_integrand", integrand)
-        object.__setattr__(self, "_start", start)
+    def _of(cls, terms: Sequence[_Term], constant: Any) -> "FamilyAntiderivative":
+        self, total = object.__new__(cls), functools.reduce(operator.add, (f for f, _ in terms))
+        shapes = [np.shape(constant), total.shape, *(np.shape(start) for _, start in terms)]
+        shape = chunks.common_shape("the function, start and the constants", *shapes)
+        object.__setattr__(self, "_terms", tuple(_Term(f._widened(shape), a) for f, a in terms))
+        object.__setattr__(self, "_constant", np.array(constant))
+        object.__setattr__(self, "_integrand", total._widened(shape))
         return self
+
+    @classmethod
+    def _from(cls, f: "FamilyFunction", start: Any) -> "FamilyAntiderivative":
+        """Return ∫f dx from a start of any form."""
+        if not (isinstance(start, Points) or (isinstance(start, tuple) and len(start) == 2)):
+            return cls._of([_Term(f, start if start is None else _copied(start))], 0.0)
+        point = [start] if isinstance(start, Points) else start
+        F = cls._of([_Term(f, _copied(next(iter(start))))], 0.0)
+        return cls._of(F._terms, -F(*point))
+
+    @classmethod
+    def _between(cls, f: "FamilyFunction", a: Any, b: Any, sheet: int | None) -> Any:
+        """Return ∫f dx along the curve between limits of which one at least is `Points`."""
+        a, b = (f.domain[end] if v is None else v for end, v in enumerate((a, b)))
+        F = cls._from(f, a.x if isinstance(a, Points) else a)
+        first, last = (F(v) if isinstance(v, Points) else F(v, sheet=sheet) for v in (a, b))
+        return last - first
+
+    @property
+    def domain(self) -> tuple[Any, Any]:
+        """The arrays ``(lo, hi)`` of the members' ends, which are the family's."""
+        return self.curve.domain
+
+    @property
+    def real(self) -> "FamilyAntiderivative":
+        """The real part."""
+        return self._mapped(operator.attrgetter("real"))
+
+    @property
+    def imag(self) -> "FamilyAntiderivative":
+        """The imaginary part."""
+        return self._mapped(operator.attrgetter("imag"))
+
+    def _mapped(self, linear: Callable[[Any], Any]) -> "FamilyAntiderivative":
+        return self._of([_Term(linear(f), a) for f, a in self._terms], linear(self._constant))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        if ufunc in (np.positive, np.negative, np.conjugate):
+            return self._mapped(ufunc)
+        a, b = inputs[0], inputs[-1]
+        other = b if a is self else a
+        is_integral = isinstance(other, FamilyAntiderivative)
+        if ufunc is np.add and is_integral:
+            return self._of(a._terms + b._terms, a._constant + b._constant)
+        if ufunc is np.subtract:
+            return a + -(
+                b if isinstance(b, FamilyAntiderivative) else number_array(b, "a constant")
+            )
+        if not (is_integral or isinstance(other, type(self._integrand))):
+            c = number_array(other, "a constant")
+            if ufunc is np.add:
+                return self._of(self._terms, self._constant + c)
+            if ufunc is np.multiply or (ufunc is np.divide and a is self):
+                return self._mapped(lambda f: ufunc(f, c))
+        raise TypeError(
+            f"{ufunc.__name__} of a FamilyAntiderivative is no antiderivative; "
+            "evaluate first, as in np.cos(F(points)), or take F[i]"
+        )
 
     @property
     def curve(self) -> CurveFamily:
@@ -76,88 +152,129 @@ class FamilyAntiderivative(NumpyItem, Immutable):
     ) -> Any:
         """Return F at points that broadcast against the family; `Points` count their loops."""
         given = points_of(self.curve, x, y, sheet)
+        arrays: list[Any]
         if isinstance(given, PointArray):
             fields = given.x, given.offset, given.sign, given.loop
             arrays = [np.reshape(field, given.shape) for field in fields]
-
-            def work(member: Antiderivative, *entries: Array) -> Any:
-                anchor, offset, sign, loop = entries
-                array = PointArray(anchor, offset, sign, anchor.shape, loop)
-                return member(Points._at(chart_of(member.curve), array))
-
-        elif given[2] is None and (given[1] > 0).all():
-            shape = chunks.common_shape("x and sheet", given[0].shape, given[1].shape)
-            return self._integrand.integrate(self._start, np.broadcast_to(given[0], shape))
+        elif given[2] is None:
+            arrays = [given[0], None, given[1], np.zeros(())]
         else:
-            arrays = [given[0], given[1] if given[2] is None else given[2]]
+            arrays = [given[0], given[2], np.where(given[2] < 0, -1.0, 1.0), np.zeros(())]
+        is_placed = isinstance(given, PointArray)
+        values = (self._term_at(term, arrays, is_placed) for term in self._terms)
+        return functools.reduce(operator.add, values) + self._constant[()]
 
-            def work(member: Antiderivative, *entries: Array) -> Any:
-                if given[2] is None:
-                    return member(entries[0], sheet=signs(entries[1]))
-                return member(*entries)
+    def _term_at(self, term: _Term, arrays: list[Any], is_placed: bool) -> Any:
+        """Return a term at (anchor, offset, sheet, loop), or with y or None for the offset."""
+        program = Program(term.f._root)
 
-        return self._each(work, arrays, 1, self._integrand._is_complex())[0][()]
+        def work(members: Members, start: Any, source: Array, *entries: Any) -> Sequence[Array]:
+            x, second, sheet, loop = entries
+            if is_placed:
+                return motion.values(program, members, start, *entries)
+            each = members.take(np.arange(len(x)).repeat(x.shape[1]))
+            if second is None:
+                anchor = integrals.snapped(each.rows, source.repeat(x.shape[1]), x.ravel())
+                offset = np.zeros(x.size)
+            else:
+                anchor, offset = integrals.placed(each, x.ravel(), second.ravel())
+            anchor, offset = anchor.reshape(x.shape), offset.reshape(x.shape)
+            values, trouble = motion.values(program, members, start, anchor, offset, sheet, loop)
+            trouble[np.isnan(anchor) & ~np.isnan(x) & (trouble == 0)] = Trouble.OUTSIDE
+            if (is_point := integrals.is_point(members.rows)).any():
+                # A bare x does not say where on a point it is, unless F is zero all over it.
+                whole = integrals.between(program, members.take(is_point), None, None, 1.0).values
+                is_point[is_point] = whole != 0
+                values[is_point], trouble[is_point] = np.nan, Trouble.NO_PART
+            return values, trouble
+
+        dtype = complex if program.root.is_complex else float
+        return self._over(work, [program], term.start, arrays, [dtype], "integrating")[0][()]
+
+    def _as_one_term(self, use: str) -> tuple[Array | None, Array]:
+        """Return a start, and the value of F there."""
+        if self._integrand._is_complex() or np.iscomplexobj(self._constant):
+            raise ValueError(f"a complex antiderivative {use}")
+        start = next((a for _, a in self._terms if a is not None), None)
+        if all(a is start for _, a in self._terms):
+            return start, self._constant
+        return start, np.asarray(self(self.domain[0] if start is None else start))
 
     def inverse(self, values: ArrayLike) -> Points:
-        """Return the points at which F takes ``values``, which broadcast against the family."""
+        """Return the points at which F takes ``values``, which broadcast against the family.
 
-        def work(member: Antiderivative, entries: Array) -> Any:
-            points = member.inverse(entries)
-            return points._array.x, points._array.offset, points.sheet, points.loop, *points
+        A value that a member does not reach gives NaN, and a warning.
+        """
+        start, constant = self._as_one_term("is not monotone, so it has no inverse")
+        program = Program(self._integrand._root)
 
-        found = self._each(work, [real_array(values, "values")], 6, False)
-        anchor, offset, sheet, loop, x, y = found.reshape(6, -1)
-        sheet, loop = np.where(sheet < 0, -1, 1), np.nan_to_num(loop).astype(np.int64)
-        array = PointArray(anchor, offset, sheet, found.shape[1:], loop)
+        def work(members: Members, start: Any, _: Array, t: Array, c: Array) -> Sequence[Array]:
+            return motion.inverse(program, members, start, t - c)
+
+        arrays = [real_array(values, "values"), constant]
+        dtypes = [float, float, np.int64, np.int64, float, float]
+        found = self._over(work, [program], start, arrays, dtypes, "inverting")
+        anchor, offset, sheet, loop, x, y = (array.reshape(-1) for array in found)
+        array = PointArray(anchor, offset, sheet, found[0].shape, loop)
         return Points._hold((self.curve,), array, x, y)
 
     def harmonics(self, f: "FamilyFunction | Callable[..., Any] | ArrayLike", n: int) -> Array:
         """Return c₋ₙ, …, cₙ in f = Σ cₖ·exp(2πik·F/T) along a first axis; n is at most 2¹⁴."""
         n, g = count(n, "n", 0, MAX_HARMONIC), type(self._integrand)(f, self.curve)
-        shape = chunks.common_shape("F and f", self.shape, g.shape)
-        wide, g = self._of(self._integrand._widened(shape), self._start), g._widened(shape)
-        out = np.full(
-            chunks.common_shape("the harmonics", (2 * n + 1, *shape)), complex(np.nan, np.nan)
-        )
+        start, constant = self._as_one_term("is no angle, so it has no harmonics")
+        product = g * self._integrand
+        programs = Program(self._integrand._root), Program(product._root)
 
-        def work(index: tuple[int, ...]) -> None:
-            place: Any = (..., *index)
-            out[place] = wide[index].harmonics(g[index], n)
+        def work(members: Members, start: Any, _: Array, c: Array, __: Array) -> Sequence[Array]:
+            return motion.harmonics(*programs, members, start, c[:, 0], n)
 
-        wide._one_by_one(work)
-        return out
+        wide = self._of([_Term(product, start)], constant)
+        orders = np.zeros((2 * n + 1,) + (1,) * len(wide.shape))
+        return wide._over(work, programs, start, [constant, orders], [complex], "summing", True)[0]
 
     def diff(self, k: int = 1) -> "FamilyFunction":
         """Return the k-th derivative, for k ≥ 1; the first is the integrand."""
         return self._integrand.diff(count(k, "k", 1, 2**31) - 1)
 
-    def _each(
-        self, work: Callable[..., Any], arrays: list[Array], rows: int, is_complex: bool
-    ) -> Array:
-        """Return so many rows of ``work`` on each member, and on its entries of the arrays."""
-        shapes = [array.shape for array in arrays]
-        shape = chunks.common_shape("the family and the arguments", self.shape, *shapes)
-        arrays = [np.broadcast_to(array, shape) for array in arrays]
-        out = np.full((rows, *shape), np.nan, complex if is_complex else float)
+    def _over(
+        self,
+        work: Callable[..., Sequence[Array]],
+        programs: Sequence[Program],
+        start: Array | None,
+        arrays: list[Any],
+        dtypes: list[Any],
+        task: str,
+        whole_rows: bool = False,
+    ) -> list[Array]:
+        """Return ``work`` on blocks of members, their starts and sources, and their entries."""
+        own, sources = self.shape, table.sources(self.curve._coefficients)
+        shapes = (array.shape for array in arrays if array is not None)
+        shape = chunks.common_shape("the family and the arguments", own, *shapes)
+        out = chunks.allocate(shape, *dtypes)
+        arrays = [a if a is None else np.asarray(a, order="C") for a in arrays]
 
-        def one(index: tuple[int, ...]) -> None:
-            own = (i if n > 1 else slice(None) for i, n in zip(index, self.shape, strict=True))
-            place = (..., *own)
-            found = work(self[index], *(array[place].flatten() for array in arrays))
-            out[place] = np.reshape(found, out[place].shape)
+        def one(block: Block) -> Sequence[Array] | None:
+            members = self._integrand._members(own, block.members, *programs)
+            source, begin = chunks.gather(sources, own, block.members), start
+            if begin is not None:
+                begin = chunks.gather(begin, own, block.members)
+                begin = integrals.snapped(members.rows, source, begin)
+            entries = [a if a is None else a.take(block.places(a.shape)) for a in arrays]
+            try:
+                return work(members, begin, source, *entries)
+            except Crowded:
+                return None
 
-        self._one_by_one(one)
+        chunks.in_blocks(one, own, out, f"{task} on a family", whole_rows)
         return out
-
-    def _one_by_one(self, work: Callable[[tuple[int, ...]], None]) -> None:
-        size, tally = math.prod(self.shape), chunks.Tally(self.shape)
-        tally.add(0, chunks.one_by_one(work, self.shape, np.arange(size), tally))
-        tally.warn()
 
     def __getitem__(self, index: Any) -> Any:
         """Return one member's `Antiderivative`, or that on a smaller family."""
-        start = None if self._start is None else select(self._start, self.shape, index)
-        return self._integrand[index].antiderivative(start=start)
+        parts = (
+            f[index].antiderivative(start=a if a is None else select(a, self.shape, index))
+            for f, a in self._terms
+        )
+        return functools.reduce(operator.add, parts) + select(self._constant, self.shape, index)
 
     def _instead_of(self, name: str) -> str:
         return "its values, or F[i]"
@@ -166,4 +283,8 @@ class FamilyAntiderivative(NumpyItem, Immutable):
         return f"<FamilyAntiderivative of shape {self.shape}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._integrand, self._start)
+        return self._of, (self._terms, self._constant)
+
+
+def _copied(start: Any) -> Array:
+    return real_array(start, "start").copy()

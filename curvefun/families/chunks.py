@@ -1,21 +1,28 @@
 """Work on a family chunk by chunk: on every core, with a log of progress and one warning."""
 
+import contextlib
 import enum
+import functools
 import math
 import threading
 import time
-import warnings
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from curvefun._common import Array
-from curvefun._errors import AccuracyWarning, UnresolvedWarning, warn
+from curvefun._errors import AccuracyWarning, UnresolvedWarning, held_warnings, warn
 from curvefun.kernels.threads import in_chunks
 
 # Limits
 #: The most members of a family, and the most results of one call.
 MAX_MEMBERS = 2**28
+
+#: The most members, and the most entries, in a block of `in_blocks`. They bound its memory.
+MAX_BLOCK_MEMBERS = 2**11
+_MAX_BLOCK_ENTRIES = 2**15
 
 # Tuned values
 #: A member's work in the units of `in_chunks`, which makes chunks of 16,384. It is not critical.
@@ -39,6 +46,9 @@ class Trouble(enum.IntEnum):
     OUTSIDE = enum.auto()
     NO_PART = enum.auto()
     REFUSED = enum.auto()
+    BEYOND = enum.auto()
+    NOT_MONOTONE = enum.auto()
+    NO_ANGLE = enum.auto()
     NO_LOOP = enum.auto()
     HIDDEN_POLE = enum.auto()
     ABSENT = enum.auto()
@@ -56,6 +66,9 @@ _CAUSES = {
     Trouble.NO_PART: "the oval is a point, which limits cannot divide, giving NaN; leave them out",
     Trouble.DOUBTFUL: "a single curve warns",
     Trouble.REFUSED: "a single curve gives an error, and so NaN",
+    Trouble.BEYOND: "the antiderivative does not reach the value, giving NaN",
+    Trouble.NOT_MONOTONE: "the antiderivative is not monotone along the curve, giving NaN",
+    Trouble.NO_ANGLE: "the period is tiny beside the swing of the antiderivative, giving NaN",
     Trouble.NO_LOOP: "there is no oval to go round, giving NaN; see family.kind",
     Trouble.HIDDEN_POLE: "a finite part on a point needs a sum of terms g(x)·y**k, giving NaN",
     Trouble.ABSENT: 'there is no such component (kind "none"), giving NaN',
@@ -79,6 +92,29 @@ def common_shape(what: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
             f"the shape {shape} is past the limit of {MAX_MEMBERS:,} members; work in slices"
         )
     return shape
+
+
+def allocate(shape: tuple[int, ...], *dtypes: Any) -> list[Array]:
+    """Return an empty array of each type, or raise if the machine's memory cannot hold them."""
+    needed = math.prod(shape) * sum(np.dtype(dtype).itemsize for dtype in dtypes)
+    with contextlib.suppress(MemoryError):
+        if needed <= _physical_memory():
+            return [np.empty(shape, dtype) for dtype in dtypes]
+    raise MemoryError(
+        f"this family or its result needs {needed / 1e9:,.1f} GB, more than there is; "
+        "work in slices, and check that the arrays broadcast as you meant"
+    )
+
+
+@functools.cache
+def _physical_memory() -> float:
+    """Return the bytes of memory. A system may grant more, and then kill the process."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(ValueError, OSError), open("/sys/fs/cgroup/memory.max") as file:
+        limits.append(int(file.read()))
+    return min(limit for limit in limits if limit > 0)
 
 
 def gather(array: Array, shape: tuple[int, ...], chunk: slice, rows: bool = False) -> Array:
@@ -106,13 +142,14 @@ class Tally:
         #: What the first single curve said, for the troubles that come from one.
         self.quotes: dict[int, str] = {}
 
-    def add(self, start: int, trouble: Array) -> None:
-        """Count the troubles of the members from the flat index ``start`` on."""
+    def add(self, start: int | Array, trouble: Array) -> None:
+        """Count the troubles of the members from the flat index ``start`` on, or at those."""
         found = np.unique(trouble, return_index=True, return_counts=True)
         for kind, first, count in np.transpose(found).tolist():
             if kind:
                 self._counts[kind] = self._counts.get(kind, 0) + count
-                self._firsts[kind] = min(self._firsts.get(kind, start + first), start + first)
+                place = start + first if isinstance(start, int) else start[trouble == kind].min()
+                self._firsts[kind] = min(self._firsts.get(kind, place), place)
 
     def _index(self, flat: int) -> str:
         place = tuple(map(int, np.unravel_index(flat, self._shape)))
@@ -178,6 +215,76 @@ def run(work: Callable[[slice], Array | None], shape: tuple[int, ...], task: str
     return tally
 
 
+class Block(NamedTuple):
+    """Some members, and some of the entries that each has in a result of a larger ``shape``."""
+
+    own: tuple[int, ...]
+    shape: tuple[int, ...]
+    members: slice
+    entries: slice
+
+    def places(self, shape: tuple[int, ...]) -> Array:
+        """Return flat indices into an array that broadcasts to the result, by member and entry."""
+        own, shape = ((1,) * (len(self.shape) - len(s)) + s for s in (self.own, shape))
+        steps = [math.prod(shape[k + 1 :]) * (n > 1) for k, n in enumerate(shape)]
+        others = tuple(n if m == 1 else 1 for m, n in zip(own, self.shape, strict=True))
+        rows, columns = (
+            np.dot([0, *steps], np.unravel_index(np.arange(part.start, part.stop), (1, *axes)))
+            for part, axes in ((self.members, own), (self.entries, others))
+        )
+        places: Array = rows[:, None] + columns
+        return places
+
+    def halves(self) -> list["Block"]:
+        """Return the block in two, by its members."""
+        first, stop = self.members.start, self.members.stop
+        middle = (first + stop) // 2
+        return [self._replace(members=slice(*ends)) for ends in ((first, middle), (middle, stop))]
+
+
+def in_blocks(
+    work: Callable[[Block], Sequence[Array] | None],
+    own: tuple[int, ...],
+    out: list[Array],
+    task: str,
+    whole_rows: bool = False,
+) -> None:
+    """Fill the arrays ``out``, in which each member of the shape ``own`` has many entries.
+
+    ``work`` gives a block's part of each and then its troubles, or None if it is to be halved.
+    """
+    shape, count, lock = out[0].shape, math.prod(own), threading.Lock()
+    if not out[0].size:
+        return
+    each = out[0].size // count
+    columns = each if whole_rows else min(each, _MAX_BLOCK_ENTRIES)
+    rows = max(1, min(MAX_BLOCK_MEMBERS, _MAX_BLOCK_ENTRIES // columns))
+    across = -(-each // columns)
+    tally, progress = Tally(shape), Progress(task, out[0].size)
+
+    def one(number: slice) -> None:
+        i, j = number.start // across * rows, number.start % across * columns
+        parts = slice(i, min(i + rows, count)), slice(j, min(j + columns, each))
+        pending = [Block(own, shape, *parts)]
+        while pending:
+            block = pending.pop()
+            with np.errstate(all="ignore"):
+                found = work(block)
+            if found is None:
+                pending += block.halves()
+                continue
+            places = block.places(shape)
+            for array, part in zip(out, found[:-1], strict=True):
+                array.reshape(-1)[places] = part
+            with lock:
+                if found[-1].any():
+                    tally.add(places.ravel(), found[-1].ravel())
+                progress.advance(places.size)
+
+    in_chunks(one, -(-count // rows) * across, 0, size=1)
+    tally.warn()
+
+
 def one_by_one(
     work: Callable[[tuple[int, ...]], None], shape: tuple[int, ...], members: Array, tally: Tally
 ) -> Array:
@@ -187,7 +294,7 @@ def one_by_one(
     """
     trouble, progress = np.zeros(members.size, np.uint8), Progress("one by one", members.size)
     for k, flat in enumerate(members):
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with held_warnings() as caught, np.errstate(all="ignore"):
             try:
                 work(tuple(map(int, np.unravel_index(flat, shape))))
             except (ValueError, ArithmeticError) as error:
@@ -195,6 +302,6 @@ def one_by_one(
                 tally.quotes.setdefault(Trouble.REFUSED, str(error))
         if caught and not trouble[k]:
             trouble[k] = Trouble.DOUBTFUL
-            tally.quotes.setdefault(Trouble.DOUBTFUL, str(caught[0].message))
+            tally.quotes.setdefault(Trouble.DOUBTFUL, caught[0][0])
         progress.advance(1)
     return trouble

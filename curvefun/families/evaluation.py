@@ -6,7 +6,6 @@ double-double arithmetic, so that 1 − x² keeps its relative accuracy beside x
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,9 @@ import numpy as np
 from curvefun._common import EPS, Array, frozen
 from curvefun.families import kernels, table
 from curvefun.formulas import expressions as ex
+from curvefun.formulas import ufuncs
 from curvefun.formulas.expressions import Node
+from curvefun.formulas.ufuncs import Kind
 
 # Derived tolerances
 #: The relative change that stands in for the rounding of an operand.
@@ -24,22 +25,6 @@ _JITTER = 2 * EPS
 #: A step of its argument in which exp, tanh or the like can hide a whole feature. It is not
 #: critical; see test_a_narrow_feature_between_the_nodes_is_found.
 _FEATURE = 4.0
-
-#: Functions that break where their argument, or the difference of their two, is zero.
-_SWITCHES = {"absolute", "fabs", "sign", "maximum", "minimum", "fmax", "fmin"}
-#: Those that jump wherever `_level` of their arguments is a whole number.
-_STAIRS = {"floor", "ceil", "trunc", "rint", "modf", "remainder", "fmod", "floor_divide", "divmod"}
-#: Those that branch at zero, which shows in their values if it is at an end.
-_BRANCHES = {"sqrt", "cbrt", "log", "log2", "log10"}
-#: For a complex argument z, the w(z) that puts each function's branch cut on the negative axis.
-_CUTS: dict[str, Callable[[Array], Array]] = {
-    **dict.fromkeys(("sqrt", "log", "log2", "log10", "power"), lambda z: z),
-    **dict.fromkeys(("arcsin", "arccos", "arctanh"), lambda z: 1 - z * z),
-    **dict.fromkeys(("arcsinh", "arctan"), lambda z: 1 + z * z),
-    "log1p": lambda z: 1 + z,
-    "arccosh": lambda z: z - 1,
-}
-_PLAIN = {"add", "subtract", "multiply", "divide", "real", "imag", "conjugate"}
 
 _NO_LOW = np.empty((0, 0))
 
@@ -139,6 +124,22 @@ class Program:
 
     def __init__(self, root: Node) -> None:
         self.root, self.order = root, ex.in_order(root)
+        #: For each quantity that tells where a function changes, what the table of ufuncs says.
+        self.watches: dict[Node, list[ufuncs.Watch]] = {}
+        #: The nodes that jump wherever `_level` of their arguments is a whole number.
+        self._stairs: set[Node] = set()
+        for item in self.order:
+            # The zeros of a divisor show in the values, or are removable; its peaks are seen below.
+            for watch in () if item.op in ex.ARITHMETIC else item.watches():
+                if watch.quantity.op != ex.CONSTANT:
+                    self.watches.setdefault(watch.quantity, []).append(watch)
+                if watch.levels is None:
+                    self._stairs.add(item)
+        own = set(self.order)
+        extra = {n: None for u in self.watches if u not in own for n in ex.in_order(u)}
+        #: The nodes that only the watches need.
+        self._extra = extra.keys() - own
+        self.order += [item for item in extra if item not in own]
         #: The constants that differ from member to member.
         self.arrays = [n for n in self.order if n.op == ex.CONSTANT and np.ndim(n.detail)]
         #: The nodes that are worked in double-double arithmetic.
@@ -147,12 +148,12 @@ class Program:
         self._last_uses: dict[Node, list[Node]] = {}
         #: The sums u ± c that divide, as in 1/(1 + u), each with the place of its constant.
         self._divisors: dict[Node, int] = {}
-        needed: set[Node] = set()
+        needed = {root}
         dividing: set[Node] = set()
         for item in reversed(self.order):
             if item.rational and (item.op in (np.add, np.subtract) or item in self._doubled):
                 self._doubled |= {item, *item.args}
-            if _is_stair(item) and item.args[0].rational:
+            if item in self._stairs and item.args[0].rational:
                 self._doubled.add(item.args[0])
             if item.op is np.divide:
                 dividing.add(item.args[1])
@@ -163,6 +164,8 @@ class Program:
                 dividing.update(item.args)
             self._last_uses[item] = list(set(item.args) - needed)
             needed.update(item.args)
+        #: Whether anything in it could make a narrow feature.
+        self.is_watched = bool(self.watches or self._divisors)
 
     def __call__(
         self, nodes: Nodes, sign: Any = 1.0, watch: "Watch | None" = None, jitter: bool = False
@@ -171,6 +174,8 @@ class Program:
         values: dict[Node, Any] = {}
         lows: dict[Node, Array] = {}
         for place, item in enumerate(self.order):
+            if watch is None and item in self._extra:
+                break
             op, args = item.op, [values[arg] for arg in item.args]
             if op == ex.CONSTANT:
                 value = item.detail
@@ -193,14 +198,17 @@ class Program:
             else:
                 if jitter:
                     args = [_jittered(a, 3 * place + i) for i, a in enumerate(args)]
-                if _is_stair(item) and item.args[0] in lows:
+                if item in self._stairs and item.args[0] in lows:
                     # Beside a root that is at a step, much of an integral rounds onto the step.
                     low = lows[item.args[0]] * (_level(item, args) % 1 == 0)
                     beside = np.nextafter(args[0], np.copysign(np.inf, low))
                     args[0] = np.where(low, beside, args[0])
-                if watch is not None:
-                    watch(item, args)
                 value = item.call(args)
+                if value.dtype == bool:
+                    value = value.astype(float)
+            if watch is not None:
+                for rule in self.watches.get(item, ()):
+                    watch(rule, value)
             if watch is not None and item in self._divisors:
                 watch.divisor(value, args[self._divisors[item]])
             values[item] = value
@@ -212,10 +220,6 @@ class Program:
         if np.shape(result) != nodes.step.shape:
             return np.full(nodes.step.shape, result, dtype)
         return np.ascontiguousarray(result, dtype)
-
-
-def _is_stair(item: Node) -> bool:
-    return not isinstance(item.op, str) and ex.name_of(item.op) in _STAIRS
 
 
 def _level(item: Node, args: list[Any]) -> Any:
@@ -244,34 +248,19 @@ class Watch:
     shows in what makes it: a divisor, or a ufunc's argument, which dips towards zero there.
     """
 
-    def __init__(self, at_anchor: Array) -> None:
+    def __init__(self, at_anchor: Array, is_inner: bool = False) -> None:
         self._at_anchor, self._nowhere = at_anchor, np.zeros(at_anchor.size, bool)
-        self.found = self._nowhere.copy()
+        self._margin, self.found = int(is_inner), self._nowhere.copy()
 
-    def __call__(self, item: Node, args: list[Any]) -> None:
-        name, first = ex.name_of(item.op), args[0]
-        if name in _PLAIN:
-            return
-        if name in _CUTS and np.iscomplexobj(first):
-            w = _CUTS[name](first)
-            self._look(np.where(w.real < 0, w.imag, abs(w)), 0.0, self._at_anchor)
-        if name == "power" and (np.ndim(args[1]) or abs(args[1]) > _FEATURE**2):
-            self._look(args[1] * np.log(abs(first)), _FEATURE, self._nowhere)
-        if name in _BRANCHES or name == "power":
-            self._look(first, 0.0, self._at_anchor)
-            self._look(args[-1] if name == "power" else 0.0, _FEATURE, self._nowhere)
-        elif name in ("hypot", "arctan2"):
-            self._look(np.hypot(*args), 0.0, self._at_anchor)
-            self._look(first if name == "arctan2" else 0.0, 0.0, self._at_anchor)
-        elif name in _SWITCHES or name in ("heaviside", "copysign"):
-            switch = args[1] if name == "copysign" else first
-            switch = first - args[1] if name in _SWITCHES and len(args) > 1 else switch
-            self._look(switch, 0.0, self._at_anchor if item.args[0] is ex.Y else self._nowhere)
-        elif _is_stair(item):
-            self._look(np.sin(np.pi * _level(item, args)), 0.0, self._nowhere)
+    def __call__(self, rule: ufuncs.Watch, u: Array) -> None:
+        if rule.kind is Kind.SINGULAR:  # a branch cut may lie along the negative axis
+            u = np.where(u.real < 0, u.imag, abs(u)) if np.iscomplexobj(u) else u
+            self._look(u, 0.0, self._at_anchor)
+        elif rule.kind is Kind.BREAK:
+            u = np.sin(np.pi * u) if rule.levels is None else u
+            self._look(u, 0.0, self._at_anchor if rule.quantity is ex.Y else self._nowhere)
         else:
-            for argument in args:
-                self._look(argument, _FEATURE, self._nowhere)
+            self._look(u, _FEATURE * rule.step, self._nowhere)
 
     def divisor(self, values: Array, constant: Any) -> None:
         """Look at a sum u ± c that divides, and so makes a peak where |u| falls to |c|."""
@@ -280,4 +269,4 @@ class Watch:
     def _look(self, values: Any, floor: float, exempt: Array) -> None:
         if np.ndim(values) == 2:
             real = abs(values) if np.iscomplexobj(values) else values
-            kernels.dips(np.ascontiguousarray(real, float), floor, exempt, self.found)
+            kernels.dips(np.ascontiguousarray(real, float), floor, exempt, self._margin, self.found)

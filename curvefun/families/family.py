@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import number_array, real_array
-from curvefun._common import Array, Immutable, frozen
+from curvefun._common import EPS, Array, Immutable, frozen
 from curvefun._errors import DomainError
 from curvefun.curves import notation
 from curvefun.curves.curve import MAX_DEGREE, CubicCurve, HyperellipticCurve
@@ -23,6 +23,8 @@ from curvefun.polynomials import exact_roots, reading
 #: the logarithm of that gap. A double root that rounding has split is then seldom left to exact
 #: arithmetic, which is a thousand times slower.
 _ROOT_ERROR = 2.0**-40
+#: The relative error that is allowed in the x of a point.
+_PLACE = 8 * EPS
 
 # Limits
 #: The most members whose kinds and coefficients a notebook's table surveys.
@@ -86,7 +88,9 @@ class CurveFamily(Immutable):
         is_numpy = isinstance(coefficients, (np.poly1d, np.polynomial._polybase.ABCPolyBase))
         if is_numpy or hasattr(coefficients, "as_poly"):  # or else SymPy's
             coefficients = [*map(float, reading.read_coefficients(coefficients, MAX_DEGREE)[0])]
-        given = _entries(coefficients, "coefficients", real_array, 1)
+        coefficients = _entries(coefficients, "coefficients", 1)
+        _require_aligned(*coefficients, near, domain)
+        given = [real_array(entry, "each of the coefficients") for entry in coefficients]
         self._set(
             _tabulate(_from_coefficients, given, True, near, domain),
             tuple(entry.copy() for entry in given),
@@ -113,7 +117,10 @@ class CurveFamily(Immutable):
         near, domain
             As for the class.
         """
-        given = [real_array(leading, "leading"), *_entries(roots, "roots", number_array, 0)]
+        entries = _entries(roots, "roots", 0)
+        _require_aligned(*entries, leading, near, domain)
+        given = [real_array(leading, "leading")]
+        given += [number_array(entry, "each of the roots") for entry in entries]
         return cls._hold(_tabulate(_from_roots, given, False, near, domain), None)
 
     @classmethod
@@ -183,7 +190,7 @@ class CurveFamily(Immutable):
         sources = table.sources(self._coefficients)
         ends = real_array(lo, "lo"), real_array(hi, "hi")
         shape = chunks.common_shape("the family, lo and hi", self.shape, *(e.shape for e in ends))
-        rows = np.empty((math.prod(shape), self._rows.shape[-1]))
+        (rows,) = chunks.allocate((math.prod(shape), self._rows.shape[-1]), float)
 
         def work(chunk: slice) -> None:
             old, new = chunks.gather(self._rows, shape, chunk, rows=True), rows[chunk]
@@ -285,11 +292,27 @@ def points_of(
             raise TypeError("Points know their own y and sheet; pass them alone")
         if x._key == (family,):
             return x._array
+        if isinstance(x._key[0], CurveFamily) or x.loop.any():
+            return _on_other(family, x)
         x, y = x
     if y is not None and sheet is not None:
         raise TypeError("give y or sheet, not both: the sign of y is the sheet")
     sign = np.asarray(1 if sheet is None else signs(sheet), float)
     return real_array(x, "x"), sign, None if y is None else real_array(y, "y")
+
+
+def _on_other(family: CurveFamily, points: Points) -> PointArray:
+    """Return points that were found elsewhere, such as on a slice, with their offsets and loops."""
+    chunks.common_shape("the family and the points", family.shape, points._array.shape)
+    x, y = np.asarray(points.x), np.asarray(points.y)
+    with np.errstate(invalid="ignore", over="ignore"):
+        nearby = [family.phi(x * (1 + k * _PLACE)) for k in (-1, 0, 1)]
+        slack = np.ptp(nearby, axis=0) + EPS**0.5 * y * y
+        lo, hi = family.domain
+        slack += _PLACE * abs(family.phi(np.where(np.isfinite(hi - lo), (lo + hi) / 2, x)))
+        if (abs(y * y - nearby[1]) > slack).any():
+            raise DomainError("the points are not on these curves; index them as the family was")
+    return points._array
 
 
 def _curve(row: Array, given: tuple[Array, ...] | None, index: Any) -> HyperellipticCurve:
@@ -302,11 +325,16 @@ def _curve(row: Array, given: tuple[Array, ...] | None, index: Any) -> Hyperelli
     return cls(np.array(given[-1 - len(roots) :]), domain)
 
 
-def _entries(value: Any, name: str, read: Callable[[Any, str], Array], extra: int) -> list[Array]:
+def _entries(value: Any, name: str, extra: int) -> list[Any]:
     """Return the entries of the argument ``name``, which has ``extra`` more than the degree."""
     if isinstance(value, (str, dict, set)) or not np.iterable(value):
         raise TypeError(
             f"{name} must be a sequence of numbers or arrays, not {type(value).__name__}"
+        )
+    if hasattr(value, "columns"):
+        raise TypeError(
+            f"a table does not say whether its rows or its columns are the {name}; "
+            "pass a list of its columns, as in [frame[name] for name in frame]"
         )
     entries: Any = value if hasattr(value, "__len__") else list(value)
     count = len(entries)
@@ -316,7 +344,31 @@ def _entries(value: Any, name: str, read: Callable[[Any, str], Array], extra: in
             f"the degrees 1 to {MAX_DEGREE}. Give one entry for each of the {name}: in an array, "
             "they run along the first axis"
         )
-    return [read(entry, f"each of the {name}") for entry in entries]
+    return list(entries)
+
+
+def _require_aligned(*given: Any) -> None:
+    """Raise unless the labelled arrays of pandas or xarray mean the same by position as by name."""
+    items = [v for item in given for v in (item if isinstance(item, (tuple, list)) else [item])]
+    axes: dict[int, tuple[Any, Any]] = {}
+    for item in items:
+        if hasattr(item, "dims") and hasattr(item, "indexes"):
+            labels = [(name, item.indexes.get(name)) for name in item.dims]
+        else:
+            labels = [(None, index) for index in getattr(item, "axes", ())]
+        for axis, (name, index) in enumerate(labels[::-1]):
+            known, known_index = axes.get(axis, (None, None))
+            if None not in (name, known) and name != known:
+                raise ValueError(
+                    f"a family broadcasts by position, which pairs the dimension {name!r} with "
+                    f"{known!r}; pass the arrays through xarray.broadcast first"
+                )
+            if not (index is None or known_index is None or index.equals(known_index)):
+                raise ValueError(
+                    "a family pairs arrays by position, but their indexes differ; "
+                    "align them first, or pass their .to_numpy()"
+                )
+            axes[axis] = known if name is None else name, known_index if index is None else index
 
 
 def _tabulate(
@@ -337,7 +389,7 @@ def _tabulate(
             raise DomainError("an end of the domain is None; for infinity use np.inf")
         choice = [real_array(end, "an end of the domain") for end in domain]
     shape = chunks.common_shape("the arrays of a family", *(a.shape for a in given + choice))
-    rows = np.empty((math.prod(shape), table.ROOTS + 3 * (len(given) - 1)))
+    (rows,) = chunks.allocate((math.prod(shape), table.ROOTS + 3 * (len(given) - 1)), float)
     sources = table.sources(given if computed else None)
 
     def work(chunk: slice) -> None:

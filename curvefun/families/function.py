@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import count, number_array, real_array
-from curvefun._arithmetic import Arithmetic, Number
+from curvefun._arithmetic import Number, Ordered
 from curvefun._callables import takes_one_argument
 from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
@@ -33,7 +33,7 @@ MAX_ORDER = 15
 
 _ALLOWED = (
     "A function on a family is built with arithmetic and ufuncs: np.sin, not math.sin; "
-    "np.maximum or np.heaviside, not a comparison. Call it to get values"
+    "np.where, not if. Call it to get values"
 )
 
 
@@ -44,7 +44,7 @@ def _untraceable(use: str) -> Any:
     return refuse
 
 
-class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
+class FamilyFunction(Ordered[Number | ArrayLike], NumpyFunction, Immutable):
     """A function on every member of a `CurveFamily`, held as an unevaluated expression.
 
     It is what arithmetic and ufuncs build from ``coordinates(family)``, with numbers and with
@@ -75,6 +75,8 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
 
     __module__ = "curvefun"
     __slots__ = ("_family", "_root", "_shape")
+    #: So that ``series * f`` comes here, and is no Series of functions.
+    __pandas_priority__ = 5000
 
     _family: CurveFamily
     _root: Node
@@ -161,7 +163,7 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
         return self._like({1: ex.ZERO, -1: root / Y, 0: half / Y}[root.parity])
 
     __float__ = __complex__ = _untraceable("one value")
-    __lt__ = __le__ = __gt__ = __ge__ = _untraceable("order")
+    __bool__ = _untraceable("truth value")
 
     def __neg__(self) -> "FamilyFunction":
         return self._like(-self._root)
@@ -169,7 +171,7 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.signature:
             return NotImplemented
-        if all(loop[-1] in "?O" for loop in ufunc.types):
+        if not ex.rule_of(ufunc).is_step and all(loop[-1] in "?O" for loop in ufunc.types):
             _untraceable(f"truth value, which {ufunc.__name__} would give")(self)
         return self._applied(ufunc, inputs)
 
@@ -181,6 +183,8 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
 
     def _numpy_function(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         name = function.__name__
+        if name == "where" and len(args) == 3:
+            return self._applied(function, args)
         if name == "sinc":
             return np.sin(np.pi * args[0]) / (np.pi * args[0])
         if name == "polyval" and args[-1] is self:  # each coefficient may be an array
@@ -211,9 +215,9 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
                 nodes.append(ex.constant(item))
             shapes.append(item.shape)
         shape = chunks.common_shape("a family and the arrays in its functions", *shapes)
-        outputs = [None] if ufunc.nout == 1 else range(ufunc.nout)
+        outputs = [None] if getattr(ufunc, "nout", 1) == 1 else range(ufunc.nout)
         found = [self._of(self._family, ex.apply(ufunc, *nodes, output=k), shape) for k in outputs]
-        return found[0] if ufunc.nout == 1 else tuple(found)
+        return found[0] if len(found) == 1 else tuple(found)
 
     def compose(self, g: Callable[[Any], Any]) -> "FamilyFunction":
         """Return g(f), for a callable g that is written with arithmetic and ufuncs."""
@@ -261,13 +265,20 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
         return self._over(Program(self._root), integrals.at_points, given, "evaluating")
 
     def integrate(
-        self, a: ArrayLike | None = None, b: ArrayLike | None = None, *, sheet: int = 1
+        self,
+        a: ArrayLike | points.Points | None = None,
+        b: ArrayLike | points.Points | None = None,
+        *,
+        sheet: int | None = None,
     ) -> Array:
         """Return ∫f dx from a to b on one sheet, by default over the whole of each domain.
 
-        The limits broadcast against the family. One outside a member's domain gives NaN.
+        The limits broadcast against the family. One outside a member's domain gives NaN. With
+        `Points` the integral is along the curve, through their loops, and a bare x is on ``sheet``.
         """
-        sign = float(points.one_sign(sheet))
+        if isinstance(a, points.Points) or isinstance(b, points.Points):
+            return FamilyAntiderivative._between(self, a, b, sheet)
+        sign = float(points.one_sign(1 if sheet is None else sheet))
         lo, hi = self._family.domain
         a, b = None if a is lo else a, None if b is hi else b
         if a is None and b is None and self._root.parity < 0:
@@ -307,13 +318,15 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
             )
         return self._like(root)._finite_part()
 
-    def antiderivative(self, *, start: ArrayLike | None = None) -> FamilyAntiderivative:
-        """Return ∫f dx from ``start`` on the upper sheet, by default from each left end."""
-        if start is None:
-            return FamilyAntiderivative._of(self, None)
-        begin = real_array(start, "start").copy()
-        shape = chunks.common_shape("the function and start", self._shape, begin.shape)
-        return FamilyAntiderivative._of(self._widened(shape), begin)
+    def antiderivative(
+        self, *, start: ArrayLike | tuple[ArrayLike, ArrayLike] | points.Points | None = None
+    ) -> FamilyAntiderivative:
+        """Return ∫f dx from ``start``, by default from each left end.
+
+        A bare x, or a list or an array of them, is on the upper sheet. A tuple (x, y), or
+        `Points`, may be on either.
+        """
+        return FamilyAntiderivative._from(self, start)
 
     def _widened(self, shape: tuple[int, ...]) -> "FamilyFunction":
         return self._of(self._family, self._root, shape)
@@ -382,18 +395,21 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], NumpyFunction, Immutable):
         """Return ``work`` for every member, with its entries of the arrays that are ``given``."""
         shapes = [array.shape for array in given if array is not None]
         shape = chunks.common_shape("the family and the arguments", self._shape, *shapes)
-        out = np.empty(math.prod(shape), complex if program.root.is_complex else float)
+        (out,) = chunks.allocate((math.prod(shape),), complex if program.root.is_complex else float)
 
         def one(chunk: slice) -> Array:
-            rows = chunks.gather(self._family._rows, shape, chunk, rows=True)
-            constants = {c: chunks.gather(c.detail, shape, chunk) for c in program.arrays}
             entries = [a if a is None else chunks.gather(a, shape, chunk) for a in given]
-            out[chunk], trouble = work(program, Members(rows, constants), *entries)
+            out[chunk], trouble = work(program, self._members(shape, chunk, program), *entries)
             if troubles is not None:
                 troubles[chunk] = trouble
             return trouble
 
         return out.reshape(shape), chunks.run(one, shape, f"{task} on a family")
+
+    def _members(self, shape: tuple[int, ...], chunk: slice, *programs: Program) -> Members:
+        """Return a chunk of the members, with their entries of the arrays in these programs."""
+        constants = {c: chunks.gather(c.detail, shape, chunk) for p in programs for c in p.arrays}
+        return Members(chunks.gather(self._family._rows, shape, chunk, rows=True), constants)
 
     def __getitem__(self, index: Any) -> Any:
         """Return the `CurveFunction` on one member, or the function on a smaller family."""
@@ -457,6 +473,8 @@ def _operand(item: Any, ufunc: np.ufunc, place: int) -> Array:
     """Return a copy of a constant. An order, as of a Legendre polynomial, stays an integer."""
     array = number_array(item, "an operand")
     is_order = np.asarray(item).dtype.kind in "iu" and any(
-        loop[place] in "ilq" and "d" in loop for loop in ufunc.types if "m" not in loop
+        loop[place] in "ilq" and "d" in loop
+        for loop in getattr(ufunc, "types", ())
+        if "m" not in loop
     )
     return np.array(item, np.int64) if is_order else array.copy()

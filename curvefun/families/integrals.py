@@ -15,6 +15,7 @@ from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
 from curvefun.families.quadrature import Result
 from curvefun.formulas.expressions import PHI
+from curvefun.kernels.compiler import two_sum
 
 # Derived tolerances
 #: A point may lie this far outside an end, relative to the end's size and the domain's.
@@ -36,7 +37,7 @@ _NO_DOMAIN[[table.ABSENT, table.AMBIGUOUS, table.INVALID]] = (
 )
 
 
-def _blank(program: Program, members: Members) -> Result:
+def blank(program: Program, members: Members) -> Result:
     """Return NaN for every member, with the trouble of those that have no domain."""
     trouble = _NO_DOMAIN[members.rows[:, table.KIND].astype(np.intp)]
     values = np.full(trouble.size, complex(np.nan, np.nan) if program.root.is_complex else np.nan)
@@ -81,26 +82,98 @@ def _of_points(integral: Callable[[Members], Result], program: Program, points: 
     return Result(values, trouble)
 
 
-def _is_exact_point(rows: Array) -> Array:
+def is_point(rows: Array) -> Array:
+    """Say which members have no width at all."""
     same: Array = (rows[:, table.LO] == rows[:, table.HI]) & (
         rows[:, table.LO_LOW] == rows[:, table.HI_LOW]
     )
     return same
 
 
-def _ends(rows: Array) -> Array:
+def ends_of(rows: Array) -> Array:
+    """Return the rows lo, its low word, hi and its low word."""
     return rows[:, table.LO : table.HI_LOW + 1].T.copy()
 
 
 def located(rows: Array, x: Array) -> tuple[Array, Array]:
     """Return x with its low word; an x at an end or just past it is that end, and else NaN."""
-    lo, lo_low, hi, hi_low = _ends(rows)
+    lo, lo_low, hi, hi_low = ends_of(rows)
     half = np.where(np.isfinite(hi - lo), (hi - lo) / 2, 0.0)
     inside = (x >= lo - _END_SLACK * np.maximum(abs(lo), half)) & (
         x <= hi + _END_SLACK * np.maximum(abs(hi), half)
     )
     x = np.where(inside, np.clip(x, lo, hi), np.nan)
     return x, np.where(x == lo, lo_low, np.where(x == hi, hi_low, 0.0))
+
+
+def displaced(rows: Array, anchor: Array, offset: Array) -> Array:
+    """Return anchor + offset with its low word, where an anchor at an end stands for that root."""
+    x, low = located(rows, anchor)
+    high, rest = two_sum(x, offset)  # type: ignore[arg-type]
+    total = np.array([high, np.where(offset == 0, 0.0, rest) + low])
+    is_outside = np.isnan(located(rows, total[0])[0]) & (rows[:, table.LO] != rows[:, table.HI])
+    return np.where(is_outside, np.nan, total)
+
+
+def placed(members: Members, x: Array, y: Array) -> tuple[Array, Array]:
+    """Return x, or NaN if (x, y) is off the curve, and the offset that y gives beside a root."""
+    x, low = located(members.rows, x)
+    origin = np.zeros((5, x.size))
+    origin[0], origin[1] = x, low
+    nodes = Nodes(members, np.arange(x.size), origin, np.zeros((1, x.size)))
+    square, slope = nodes.y[0] ** 2, nodes.leaf(PHI, 1)[0]
+    miss, rounding = y * y - square, _END_SLACK * abs(slope * x)
+    is_on = (abs(miss) <= _SETTLED * square + rounding) | (np.isinf(x) & np.isinf(y))
+    return np.where(is_on, x, np.nan), np.where(abs(miss) < rounding, miss / slope, 0.0)
+
+
+def as_ovals(members: Members, share: float = _TINY[1]) -> Members:
+    """Return the members with tiny ovals for the points. The offsets of `Points` are on these."""
+    if not (points := is_point(members.rows)).any():
+        return members
+    rows = members.rows.copy()
+    rows[points] = table.widened(rows[points], share)
+    return Members(rows, members.constants)
+
+
+def in_the_limit(
+    work: Callable[[Members, Array], Result], members: Members, owner: Array
+) -> Result:
+    """Return ``work``, whose rows belong to the members ``owner``, with its limit on each point.
+
+    It is given the members, and the factor by which each one's offsets are to be stretched.
+    """
+    points = is_point(members.rows)
+    values, trouble = work(as_ovals(members), np.ones(points.size))
+    if (chosen := points[owner]).any():
+        stretch = np.where(points, _TINY[0] / _TINY[1], 1.0)
+        near, nearer = work(as_ovals(members, _TINY[0]), stretch).values[chosen], values[chosen]
+        sizes = [abs(v).reshape(len(v), -1).max(axis=1) for v in (near, nearer)]
+        factor = np.where((size := _limit(*sizes)) == sizes[1], 1.0, size)
+        values[chosen] = (nearer.T * factor).T + 0.0
+        trouble[np.flatnonzero(chosen)[np.isinf(factor)]] = Trouble.DIVERGENT
+    return Result(values, trouble)
+
+
+def length_of(limits: Array) -> Array:
+    """Return a number with the sign of b − a, for the rows a, its low word, b and its low word."""
+    step = np.where(limits[2] == limits[0], 0.0, limits[2] - limits[0])
+    length: Array = step + (limits[3] - limits[1])
+    return length
+
+
+def directed(program: Program, members: Members, limits: Array, sign: float) -> Result:
+    """Return ∫f dx on one sheet between limits that have low words, in either order."""
+    values, trouble = blank(program, members)
+    length = length_of(limits)
+    trouble[(trouble == 0) & np.isnan(length)] = Trouble.OUTSIDE
+    values[(trouble == 0) & (length == 0)] = 0.0
+    if (chosen := np.flatnonzero((trouble == 0) & (length != 0))).size:
+        limits = np.where(length < 0, limits[[2, 3, 0, 1]], limits)
+        found = quadrature.on_panels(program, members, chosen, limits, sign)
+        values[chosen] = np.where(length < 0, -found.values, found.values)[chosen]
+        trouble[chosen] = found.trouble[chosen]
+    return Result(values, trouble)
 
 
 def snapped(rows: Array, source: Array, limits: Array) -> Array:
@@ -113,13 +186,13 @@ def snapped(rows: Array, source: Array, limits: Array) -> Array:
 def loop(program: Program, members: Members) -> Result:
     """Return the integral over the upper sheet from left to right, and back over the lower."""
     rows = members.rows
-    values, trouble = _blank(program, members)
-    points = _is_exact_point(rows)
+    values, trouble = blank(program, members)
+    points = is_point(rows)
     wanted = (trouble == 0) & ~points
     found, _, done = quadrature.round_ovals(program, members, wanted)
     np.copyto(values, found, where=done)
     if (rest := np.flatnonzero(wanted & ~done)).size:
-        ends, parity = _ends(rows), program.root.parity
+        ends, parity = ends_of(rows), program.root.parity
         upper = quadrature.on_panels(program, members, rest, ends, 1.0)
         lower = upper if parity else quadrature.on_panels(program, members, rest, ends, -1.0)
         total = upper.values + lower.values if parity < 0 else upper.values - lower.values
@@ -148,12 +221,12 @@ def round_ovals(
 
     Another ``rule`` for ovals may stand in for `loop`.
     """
-    values, trouble = _blank(program, members)
+    values, trouble = blank(program, members)
     kind = members.rows[:, table.KIND]
     closed = (kind == table.POINT) | (kind == table.OVAL)
     trouble[~closed & (trouble == 0)] = Trouble.NO_LOOP
     rule = rule or functools.partial(loop, program)
-    points = closed & _is_exact_point(members.rows)
+    points = closed & is_point(members.rows)
     if (ovals := closed & ~points).any():
         values[ovals], trouble[ovals] = rule(members.take(ovals))
     if points.any():
@@ -166,22 +239,13 @@ def between(
 ) -> Result:
     """Return ∫f dx on one sheet, from a to b or from end to end."""
     rows = members.rows
-    values, trouble = _blank(program, members)
-    limits = _ends(rows)
+    limits = ends_of(rows)
     if a is not None:
         limits[:2] = located(rows, a)
     if b is not None:
         limits[2:] = located(rows, b)
-    trouble[(trouble == 0) & np.isnan(limits).any(axis=0)] = Trouble.OUTSIDE
-    points = _is_exact_point(rows) & (trouble == 0)
-    length = np.where(limits[2] == limits[0], limits[3] - limits[1], limits[2] - limits[0])
-    wanted = (trouble == 0) & ~points
-    values[wanted & (length == 0)] = 0.0
-    if (chosen := np.flatnonzero(wanted & (length != 0))).size:
-        limits = np.where(length < 0, limits[[2, 3, 0, 1]], limits)
-        found = quadrature.on_panels(program, members, chosen, limits, sign)
-        values[chosen] = np.where(length < 0, -found.values, found.values)[chosen]
-        trouble[chosen] = found.trouble[chosen]
+    values, trouble = directed(program, members, limits, sign)
+    points = is_point(rows) & (trouble == 0)
     if points.any():
         values[points], trouble[points] = _of_points(
             lambda ovals: between(program, ovals, None, None, sign), program, members.take(points)
@@ -202,22 +266,28 @@ def at_points(
 ) -> Result:
     """Return f at one point of each member; where f has no value, its limit."""
     rows = members.rows
-    trouble = _blank(program, members).trouble
+    if offset is not None and is_point(rows).any():
+        return in_the_limit(
+            lambda ovals, scale: at_points(program, ovals, given, sign, y, offset * scale),
+            members,
+            np.arange(given.size),
+        )
+    trouble = blank(program, members).trouble
     x, low = located(rows, given)
+    if y is not None:
+        (x, offset), sign = placed(members, given, y), np.where(y < 0, -1.0, 1.0)
+
+    is_exact = (rows[:, table.LO] != rows[:, table.HI]) | (offset is None)
 
     def nodes_at(member: Array, anchor: Array, step: Array) -> Nodes:
         origin = np.zeros((5, member.size))
-        origin[0], origin[1], origin[4] = anchor, low[member], 1.0
+        origin[0], origin[1], origin[4] = anchor, low[member], is_exact[member]
         return Nodes(members, member, origin, step)
 
     step = np.zeros((1, x.size)) if offset is None else offset[None].copy()
     if offset is not None:
-        x[np.isnan(located(rows, x + offset)[0])] = np.nan
+        x[np.isnan(displaced(rows, x, offset)[0])] = np.nan
     nodes = nodes_at(np.arange(x.size), x, step)
-    if y is not None:
-        square, slope = nodes.y[0] ** 2, nodes.leaf(PHI, 1)[0]
-        slack = _SETTLED * square + _END_SLACK * abs(slope * x)
-        x, sign = np.where(abs(y * y - square) <= slack, x, np.nan), np.where(y < 0, -1.0, 1.0)
     values = program(nodes, sign)[0]
     infinite = np.isinf(x)
     if (gaps := np.flatnonzero((np.isnan(values) & ~np.isnan(x) & (step[0] == 0)) | infinite)).size:

@@ -169,14 +169,14 @@ def sums(rule: Array, values: Array, out: Array) -> None:
 
 
 @strict_kernel
-def dips(values: Array, floor: float, exempt: Array, found: Array) -> None:
+def dips(values: Array, floor: float, exempt: Array, margin: int, found: Array) -> None:
     """Mark lanes where a least |value| is below its step to a neighbour, as is ``floor``.
 
     There the value may pass through zero between the nodes. The first node of an ``exempt`` lane
-    does not count.
+    does not count, nor does a ``margin`` of nodes at each end.
     """
     n = values.shape[0]
-    for j in range(n):
+    for j in range(margin, n - margin):
         before, here, after = values[max(j - 1, 0)], values[j], values[min(j + 1, n - 1)]
         for i in range(here.size):
             size = abs(here[i])
@@ -322,7 +322,8 @@ def place(
     """Place the nodes ``t`` of [0, 1] on the panels [start, start + width] of pieces in ``cut``.
 
     This sets the first four rows of ``origin``, and in ``out`` the steps and |dx/dt|. The base,
-    which is where a panel starts, has a low word, so that a short panel keeps its nodes apart.
+    which is the end of a panel nearer to the anchor, has a low word,
+    so that a short panel keeps its nodes apart.
     """
     lanes = piece.size
     length, far, any_far = np.empty(lanes), np.empty(lanes), False
@@ -330,10 +331,15 @@ def place(
         k = piece[i]
         origin[0, i], origin[1, i], length[i], far[i] = cut[1, k], cut[2, k], cut[3, k], cut[4, k]
         any_far |= far[i] != 0
-        square = 0.0 if far[i] else start[i] * start[i]
-        error = 0.0 if far[i] else fma(start[i], start[i], -square)
-        origin[2, i] = length[i] * square
-        origin[3, i] = fma(length[i], square, -origin[2, i]) + length[i] * error
+        sigma = start[i] + width[i] if far[i] else start[i]
+        square = sigma * sigma
+        error = fma(sigma, sigma, -square)
+        if far[i]:
+            origin[2, i] = base = length[i] / square
+            origin[3, i] = (fma(-base, square, length[i]) - base * error) / square
+        else:
+            origin[2, i] = length[i] * square
+            origin[3, i] = fma(length[i], square, -origin[2, i]) + length[i] * error
     for j in range(t.size):
         step, jacobian = out[0, j], out[1, j]
         for i in range(lanes):
@@ -343,5 +349,6 @@ def place(
         for i in range(lanes if any_far else 0):
             inverse = 1 / (start[i] + width[i] * t[j])
             offset = length[i] * inverse * inverse
-            step[i] = offset if far[i] else step[i]
+            share = width[i] * (1 - t[j]) / (start[i] + width[i])
+            step[i] = offset * share * (2 - share) if far[i] else step[i]
             jacobian[i] = 2 * abs(offset) * inverse * width[i] if far[i] else jacobian[i]

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.families import kernels, table
+from curvefun.families import kernels, paths, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program, Watch
 from curvefun.formulas import expressions as ex
@@ -33,8 +33,12 @@ _MAX_LANES = 2**16
 #: keeps the tenth power of x within the range of floats.
 _FINITE_DEPTH = 2.0**-64
 _INFINITE_DEPTH = 2.0**-40
+#: The most panels whose values are kept at once, unless they are all of one member.
+_MAX_KEPT = 2**16
 
 # Derived tolerances
+#: An error below this comes from underflow.
+_UNDERFLOW = 1e-290
 #: What keeps 0/0 from an integrand that is zero.
 _TINY = 5e-324
 #: The error of interpolation that is accepted, relative to the mean of |f|: some hundred roundings,
@@ -66,10 +70,12 @@ _SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
 _ORDER = 32
 #: A point that still holds this share of ∫|f| when its panels cannot be split is a pole. A simple
 #: pole holds about 1/20. See test_a_pole_inside_the_domain_diverges.
-_POLE = 1e-3
+POLE = 1e-3
 #: The distances at which a tail is sought: four to an octave, so that one falls between the
 #: underflow of e⁻ˣ and the overflow of x¹⁰⁰. See test_a_tail_that_overflows_after_it_has_decayed.
 _REACHES = 2.0 ** (np.arange(-512, 512) / 4)
+#: The shares of a panel at infinity at which features are sought. See test_a_far_feature_is_found.
+_LADDER = 2.0 ** np.arange(-48, 0.5, 0.5)
 
 
 class Result(NamedTuple):
@@ -179,7 +185,7 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
 
 
 @functools.cache
-def _gauss_rule() -> tuple[Array, Array]:
+def gauss_rule() -> tuple[Array, Array]:
     """Return the nodes on [0, 1], and the weights with those of the last two coefficients."""
     legendre = np.polynomial.legendre
     x = legendre.leggauss(_ORDER)[0].astype(np.longdouble)
@@ -193,22 +199,29 @@ def _gauss_rule() -> tuple[Array, Array]:
     return ((1 + x) / 2).astype(float), rule
 
 
-class _Panels(NamedTuple):
+class Panels(NamedTuple):
     """The panels [start, start + width] in σ, of the pieces that ``kernels.pieces`` cut."""
 
     piece: Array
     start: Array
     width: Array
 
-    def take(self, index: Array | slice) -> "_Panels":
-        return _Panels(self.piece[index], self.start[index], self.width[index])
+    def take(self, index: Array | slice) -> "Panels":
+        return Panels(self.piece[index], self.start[index], self.width[index])
 
-    def split(self) -> "_Panels":
+    def split(self) -> "Panels":
         """Return each panel in halves; one at its anchor keeps a quarter there."""
         first = self.width * np.where(self.start > 0, 0.5, 0.25)
         start = np.stack([self.start, self.start + first], axis=1).ravel()
         width = np.stack([first, self.width - first], axis=1).ravel()
-        return _Panels(self.piece.repeat(2), start, width)
+        return Panels(self.piece.repeat(2), start, width)
+
+    def divided(self, parts: Array) -> "Panels":
+        """Return each panel in so many equal parts."""
+        owner = np.arange(parts.size).repeat(parts)
+        place = np.arange(owner.size) - (np.cumsum(parts) - parts)[owner]
+        width = self.width[owner] / parts[owner]
+        return Panels(self.piece[owner], self.start[owner] + place * width, width)
 
 
 class _Adaptive:
@@ -228,40 +241,64 @@ class _Adaptive:
         self.stuck, self.stuck_size = np.zeros(count, self.dtype), np.zeros(count)
         self.first_size, self.tried = np.full(count, np.nan), np.zeros(count)
 
-    def values(self, panels: _Panels, watch: Watch | None = None, jitter: bool = False) -> Array:
-        """Return f·|dx/dt| at the nodes of a block of panels."""
+    def values(
+        self,
+        panels: Panels,
+        watch: Watch | None = None,
+        jitter: bool = False,
+        t: Array | None = None,
+    ) -> Array:
+        """Return f·|dx/dt| on a block of panels, by default at the nodes of the rule."""
+        t = gauss_rule()[0] if t is None else t
         lanes, member = panels.piece.size, self.member[panels.piece]
-        origin, out = np.empty((5, lanes)), np.empty((2, _ORDER, lanes))
-        kernels.place(self.cut, *panels, _gauss_rule()[0], origin, out)
+        origin, out = np.empty((5, lanes)), np.empty((2, t.size, lanes))
+        kernels.place(self.cut, *panels, t, origin, out)
         origin[4] = self.distinct[member]
         values = self.program(Nodes(self.members, member, origin, out[0]), self.sign, watch, jitter)
         values *= out[1]
         return values
 
-    def measure(self, panels: _Panels) -> tuple[Array, Array, Array, Array]:
+    def measure(self, panels: Panels) -> tuple[Array, Array, Array, Array]:
         """Return each panel's integral, error and ∫|f|, and whether it may hide a feature."""
-        parts = []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
-            watch = Watch(block.start == 0)
-            parts.append((*_sums(_gauss_rule()[1], self.values(block, watch)), watch.found))
+        parts = [self.measure_block(block)[1:] for block in _blocks(panels)]
         value, error, size, found = map(np.concatenate, zip(*parts, strict=True))
         return value, error, size, found & (panels.width > _HIDDEN)
 
-    def noise(self, panels: _Panels) -> Array:
+    def measure_block(self, block: Panels) -> tuple[Array, ...]:
+        """Return the values on a block of panels, and then what `measure` does."""
+        watch = Watch(block.start == 0)
+        values = self.values(block, watch)
+        if self.program.is_watched:  # a feature may lie far beyond the last node towards infinity
+            tails = np.flatnonzero((block.start == 0) & (self.cut[4, block.piece] != 0))
+            if tails.size:
+                beyond = Watch(np.ones(tails.size, bool), is_inner=True)
+                self.values(block.take(tails), beyond, t=_LADDER)
+                watch.found[tails] |= beyond.found
+        return values, *_sums(gauss_rule()[1], values), watch.found
+
+    def negligible(self, scale: Array) -> Array | float:
+        """Return the error that does not matter in a panel, if the whole of ∫|f| is ``scale``."""
+        return _NEGLIGIBLE * scale
+
+    def is_divisible(self, size: Array) -> Array:
+        """Say which of the panels that were last measured may gain from a split."""
+        return size < np.inf
+
+    def accept(self, panels: Panels, chosen: Array, *facts: Array) -> None:
+        """Take note of the panels that are done with: their ∫f, ∫|f|, errors and forms."""
+
+    def noise(self, panels: Panels) -> Array:
         """Return the integral of the change that rounding makes in f, for each panel."""
         parts = []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
+        for block in _blocks(panels):
             change = self.values(block, jitter=True) - self.values(block)
-            parts.append(_sums(_gauss_rule()[1], change)[2])
+            parts.append(_sums(gauss_rule()[1], change)[2])
         return np.concatenate(parts)
 
-    def power_laws(self, panels: _Panels) -> tuple[Array, Array]:
+    def power_laws(self, panels: Panels) -> tuple[Array, Array]:
         """Return the integrals of c·tᵖ fitted to panels at their anchors, and their errors."""
-        t, middle, parts = _gauss_rule()[0], _ORDER // 4, []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
+        t, middle, parts = gauss_rule()[0], _ORDER // 4, []
+        for block in _blocks(panels):
             parts.append(self.values(block)[[0, middle, -1]].copy().view(float))
         inner, between, outer = np.concatenate(parts, axis=1)
         power = np.log(between / inner) / np.log(t[middle] / t[0])
@@ -280,7 +317,7 @@ class _Adaptive:
         if target.dtype.kind == "c":
             target.imag += np.bincount(member, amounts.imag, target.size)
 
-    def refine(self, panels: _Panels) -> _Panels:
+    def refine(self, panels: Panels) -> Panels:
         """Accept the panels that are resolved, or can go no further, and split the others."""
         member = self.member[panels.piece]
         value, error, size, suspect = self.measure(panels)
@@ -289,8 +326,9 @@ class _Adaptive:
         self.first_size = np.where(self.tried > 0, self.first_size, whole)
         self.tried += np.bincount(member, minlength=self.size.size)
         scale = np.fmin(whole, self.first_size)[member]
-        rough = error > np.maximum(_NEGLIGIBLE * scale, _INTERPOLATION * size)
-        rough = (rough | suspect) & (size < np.inf)
+        rough = error > np.maximum(self.negligible(scale), _INTERPOLATION * size)
+        rough = (rough | suspect) & self.is_divisible(size)
+        form = np.full(rough.size, paths.SMOOTH)
         if rough.any():
             # Rounding is measured only where a first split has not mended a panel.
             tested = np.flatnonzero(rough & ~suspect & (whole != self.first_size)[member])
@@ -306,24 +344,109 @@ class _Adaptive:
             self.add(self.stuck, member[stuck], value[stuck])
             self.add(self.stuck_size, member[stuck], size[stuck])
             ended = stuck | (rough & (self.tried > MAX_PANELS / 2)[member])
-            ended[deep] = True
+            ended[deep], form[stuck], form[deep] = True, paths.STUCK, paths.POWER
             self.add(self.truncation, member[ended], error[ended])
             rough &= ~ended
             value[rough], size[rough] = 0.0, 0.0
+        self.accept(panels, ~rough, value, size, error, form)
         self.add(self.total, member, value)
         self.add(self.size, member, size)
         return panels.take(rough).split()
+
+    def run(self, first: Panels) -> None:
+        """Refine these panels, which are in the order of their members, to the end."""
+        pending = [first]
+        while pending:
+            panels = pending.pop()
+            member = self.member[panels.piece]
+            if member.size > _MAX_LANES and member[0] < member[-1]:
+                middle = np.searchsorted(member, (member[0] + member[-1]) // 2, "right")
+                pending += [panels.take(slice(middle, None)), panels.take(slice(middle))]
+            elif member.size:
+                pending.append(self.refine(panels))
 
     def result(self) -> Sized:
         """Return the integrals."""
         total, trouble = self.total, np.zeros(self.total.size, np.uint8)
         trouble[self.rounding > REPORTED * self.size] = Trouble.INACCURATE
         trouble[~(self.truncation <= _INTERPOLATION * self.size)] = Trouble.UNRESOLVED
-        pole = self.stuck_size > _POLE * self.size
-        one_sign = abs(self.stuck.real) + abs(self.stuck.imag) >= (1 - _POLE) * self.stuck_size
+        pole = self.stuck_size > POLE * self.size
+        one_sign = abs(self.stuck.real) + abs(self.stuck.imag) >= (1 - POLE) * self.stuck_size
         total[pole] += np.where(one_sign, infinite(self.stuck), np.nan)[pole]
         trouble[~np.isfinite(total)] = Trouble.DIVERGENT
         return Sized(total, trouble, self.size)
+
+
+class Crowded(Exception):
+    """The members of a block have more panels than may be kept at once."""
+
+
+class Tabulation(_Adaptive):
+    """Panels that each hold f to their own precision, so that any part of ∫f dx is accurate."""
+
+    def __init__(self, program: Program, members: Members, cut: Array, sign: float) -> None:
+        super().__init__(program, members, cut, sign)
+        #: For each piece, +1 if x rises with σ, and otherwise −1.
+        self.way = np.where(cut[4], -1.0, 1.0) * np.sign(cut[3])
+        self._last = np.empty((0, _ORDER), self.dtype)
+        self._kept = [(np.empty(0, np.intp), *np.empty((2, 0)), np.empty((0, 5)), self._last)]
+        self._count = 0
+
+    def measure(self, panels: Panels) -> tuple[Array, Array, Array, Array]:
+        """Measure the panels, and keep their values. One that overflows in part is suspect."""
+        # One member may have two runs of panels, one on each side of the start.
+        if self._count + panels.piece.size > _MAX_KEPT and len(self.members.rows) > 2:
+            raise Crowded
+        parts = [self.measure_block(block) for block in _blocks(panels)]
+        self._last = np.concatenate([part[0].T for part in parts])
+        value, error, size, found = (np.concatenate([p[k] for p in parts]) for k in range(1, 5))
+        return value, error, size, (found | ~(size < np.inf)) & (panels.width > _HIDDEN)
+
+    def negligible(self, scale: Array) -> float:
+        """Return the error that underflow explains."""
+        return _UNDERFLOW
+
+    def is_divisible(self, size: Array) -> Array:
+        """Say which panels have a finite value at either end."""
+        divisible: Array = np.isfinite(self._last[:, 0]) | np.isfinite(self._last[:, -1])
+        return divisible
+
+    def accept(self, panels: Panels, chosen: Array, *facts: Array) -> None:
+        """Keep these panels."""
+        value, size, error, form = facts
+        size = np.where(form == paths.POWER, abs(value), size)
+        rows = np.stack([value.real, size, error, self.way[panels.piece], form], axis=1)
+        index = slice(None) if chosen.all() else chosen
+        self._kept.append((*panels.take(index), rows[index], self._last[index]))
+        self._count += len(self._kept[-1][0])
+
+    def resolved(self, first: Panels) -> tuple[Panels, Array, Array]:
+        """Return refined panels in no order, their table as in `paths`, and f·|dx/dt| on each."""
+        self.run(first)
+        piece, start, width, rows, values = map(np.concatenate, zip(*self._kept, strict=True))
+        return Panels(piece, start, width), rows.T, values
+
+    def sampled(self, panels: Panels) -> tuple[Array, Array]:
+        """Return the rows VALUE and WAY of a table of these panels, and f·|dx/dt| on each."""
+        values = np.concatenate([self._last[:0], *(self.values(b).T for b in _blocks(panels))])
+        facts = np.zeros((5, panels.piece.size), self.dtype)
+        facts[paths.VALUE] = total = (values * gauss_rule()[1][0]).sum(axis=1)
+        facts[paths.WAY] = self.way[panels.piece]
+        is_deep = (panels.start == 0) & (panels.width <= self.deepest[panels.piece])
+        if (deep := np.flatnonzero(is_deep & (total != 0))).size:
+            facts[paths.VALUE, deep] = exact = self.power_laws(panels.take(deep))[0]
+            values[deep] *= (exact / total[deep])[:, None]
+        return facts, values
+
+    def weighted(self, panels: Panels) -> Array:
+        """Return the terms of the rule on each panel."""
+        terms: Array = self.sampled(panels)[1] * gauss_rule()[1][0]
+        return terms
+
+
+def _blocks(panels: Panels) -> list[Panels]:
+    step = _BLOCK // _ORDER
+    return [panels.take(slice(k, k + step)) for k in range(0, panels.piece.size, step)]
 
 
 def infinite(values: Array) -> Array:
@@ -377,7 +500,14 @@ def _decayed(
 def _integrals(
     program: Program, members: Members, chosen: Array, limits: Array, sign: float
 ) -> Sized:
-    rows = members.rows
+    cut, first = first_panels(members.rows, chosen, limits)
+    state = _Adaptive(program, members, cut, sign)
+    state.run(first)
+    return state.result()
+
+
+def first_panels(rows: Array, chosen: Array, limits: Array) -> tuple[Array, Panels]:
+    """Return the pieces between the limits of some members, and panels graded towards roots."""
     cut = np.empty((6, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 4)))
     cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, cut)])
     levels = cut[5].astype(np.intp)
@@ -385,14 +515,4 @@ def _integrals(
     level = np.arange(piece.size) - (np.cumsum(levels) - levels)[piece]
     end = np.ldexp(1.0, -2 * level)
     start = np.where(level + 1 < levels[piece], end / 4, 0.0)
-    state = _Adaptive(program, members, cut, sign)
-    pending = [_Panels(piece, start, end - start)]
-    while pending:
-        panels = pending.pop()
-        member = state.member[panels.piece]
-        if member.size > _MAX_LANES and member[0] < member[-1]:
-            middle = np.searchsorted(member, (member[0] + member[-1]) // 2, "right")
-            pending += [panels.take(slice(middle, None)), panels.take(slice(middle))]
-        elif member.size:
-            pending.append(state.refine(panels))
-    return state.result()
+    return cut, Panels(piece, start, end - start)

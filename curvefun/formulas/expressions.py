@@ -191,7 +191,7 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
     if a.op == CONSTANT == b.op and all(arg.op == CONSTANT for arg in args):
         with np.errstate(all="ignore"):
             return constant(Node(op, args, output).call([arg.detail for arg in args]) * 1.0)
-    if op is np.where and a.op == CONSTANT:
+    if op is np.where and a.number is not None:
         return args[1] if a.detail else b
     if op is np.positive or (op in (np.conjugate, np.real) and not a.is_complex):
         return a
@@ -222,7 +222,7 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
 
 
 def _is_finite(*items: Node) -> bool:
-    return all(item.op != CONSTANT or np.isfinite(item.detail) for item in items)
+    return all(item.op != CONSTANT or np.isfinite(item.detail).all() for item in items)
 
 
 def _power(base: Node, exponent: Node) -> Node:

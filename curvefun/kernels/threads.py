@@ -26,13 +26,16 @@ def _allowed_threads() -> int:
     return int(numba.get_num_threads())
 
 
-def in_chunks(work: Callable[[slice], None], points: int, terms: int) -> None:
-    """Call ``work`` on slices that cover ``points``, each point costing ``terms``.
+def in_chunks(
+    work: Callable[[slice], None], points: int, terms: int, size: int | None = None
+) -> None:
+    """Call ``work`` on slices that cover ``points``, each point costing ``terms``, or of a ``size``.
 
     The slices do not depend on the number of threads, so neither do the results. Threads
     live for one call alone, which makes a fork safe.
     """
-    size = min(_CHUNK_POINTS, max(1, _CHUNK_WORK // (terms + 1) // _LEAST_POINTS) * _LEAST_POINTS)
+    blocks = max(1, _CHUNK_WORK // (terms + 1) // _LEAST_POINTS)
+    size = size or min(_CHUNK_POINTS, blocks * _LEAST_POINTS)
     if points <= size:
         work(slice(0, points))
         return

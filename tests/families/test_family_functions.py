@@ -100,7 +100,7 @@ def test_a_long_recurrence():
 
 def test_what_cannot_be_done_says_so():
     x, y = coordinates(cubics())
-    for action in (lambda: math.sin(x), lambda: np.where(x > 0, x, y), lambda: np.isnan(x)):
+    for action in (lambda: math.sin(x), lambda: x if x > 0 else y, lambda: np.isnan(x)):
         with pytest.raises(TypeError, match="arithmetic and ufuncs"):
             action()
     with pytest.raises(TypeError, match="one curve"):
@@ -180,8 +180,8 @@ def test_motion_in_time_on_a_family():
 def test_members_with_no_motion_warn_once():
     _, y = coordinates(CurveFamily([-1, [0, 0, 0], [1, 0, -1]]))
     time = (1 / y).antiderivative()
-    with pytest.warns(AccuracyWarning, match="2 of 3 members.*is a point") as caught:
-        assert_allclose(time.inverse(np.pi).x, [1, np.nan, np.nan])
+    with pytest.warns(AccuracyWarning, match="1 of 3 members.*no such component") as caught:
+        assert_allclose(time.inverse(np.pi).x, [1, 0, np.nan])
     assert len(caught) == 1
     with pytest.warns(AccuracyWarning, match="no oval"):
         assert np.isnan((1 / y[:1].restrict(0, 1)).antiderivative().period).all()
