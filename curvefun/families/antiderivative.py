@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import count, number_array, real_array
-from curvefun._arithmetic import Arithmetic, Number
+from curvefun._arithmetic import Arithmetic, Equatable, Number
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyItem
 from curvefun.calculus.harmonics import MAX_HARMONIC
@@ -34,7 +34,7 @@ class _Term(NamedTuple):
     start: Array | None
 
 
-class FamilyAntiderivative(Arithmetic[Number | ArrayLike], NumpyItem, Immutable):
+class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem, Immutable):
     """F = ∫f dx on every member of a family, as returned by `FamilyFunction.antiderivative`.
 
     Each member is as for `Antiderivative`, and a point moves as the limit of small ovals. An entry

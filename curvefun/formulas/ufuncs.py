@@ -11,7 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from curvefun._arithmetic import EQUALITIES
 from curvefun._common import Array
+
+INEQUALITIES = (np.less, np.less_equal, np.greater, np.greater_equal)
+COMPARISONS = (*INEQUALITIES, *EQUALITIES)
+EXTREMES = (np.maximum, np.minimum, np.fmax, np.fmin)
 
 
 class Kind(enum.Enum):
@@ -188,6 +193,7 @@ RULES: dict[str, Rule] = {
     "arctanh": Rule((lambda a: 1 / ((1 - a) * (1 + a)),), _at_unity, -1),
     "erf": Rule((_gaussian,), _exponential, -1),
     "erfc": Rule((lambda a: -_gaussian(a),), _exponential),
+    "ndtr": Rule((lambda a: np.exp(-(a * a) / 2) / math.sqrt(2 * math.pi),), _exponential),
     "expit": Rule((lambda a: named("expit")(a) * named("expit")(-a),), _exponential),
     "j0": Rule((lambda a: -named("j1")(a),), _of_any_function),
     "j1": Rule((lambda a: (named("j0")(a) - named("jv")(2, a)) / 2,), _of_any_function),
@@ -200,7 +206,7 @@ RULES: dict[str, Rule] = {
     **_rows("maximum fmax", _selecting(1)),
     **_rows("minimum fmin", _selecting(-1)),
     "heaviside": _step(2, lambda a, b: _breaks(a)),
-    **_rows("less less_equal greater greater_equal", _step(2, lambda a, b: _breaks(a - b))),
+    **{ufunc.__name__: _step(2, lambda a, b: _breaks(a - b)) for ufunc in COMPARISONS},
     **_rows("logical_and logical_or logical_xor", _step(2, lambda a, b: ())),
     "logical_not": _step(1, lambda a: ()),
     "where": Rule(),

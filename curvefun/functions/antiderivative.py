@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import as_number, count, real_array, sheet_option
-from curvefun._arithmetic import Number
+from curvefun._arithmetic import EQUALITIES, Equality, Equatable, Number
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.calculus.antiderivative import CurveIntegral, common_start
@@ -21,6 +21,7 @@ from curvefun.functions import plots
 from curvefun.panels import refinement
 from curvefun.representations import calculus, elementwise
 from curvefun.representations.held import of_panels
+from curvefun.representations.npz import File
 from curvefun.series.arithmetic import require_finite
 
 if TYPE_CHECKING:
@@ -99,7 +100,7 @@ def _affine(ufunc: np.ufunc, numbers: list[complex | None]) -> tuple[complex, co
     return (number, 0.0) if ufunc is np.multiply else None
 
 
-class Antiderivative(NumpyFunction, Immutable):
+class Antiderivative(Equatable, NumpyFunction, Immutable):
     """F = ∫f dx along a curve, as returned by `CurveFunction.antiderivative`.
 
     F is zero at ``start`` on the upper sheet. It is continuous through an arc's branch point and
@@ -321,13 +322,25 @@ class Antiderivative(NumpyFunction, Immutable):
             object.__setattr__(self, "_function", function)
         return function
 
+    def _single_valued(self) -> "CurveFunction":
+        """Return F on all its sheets, or raise if it has a period."""
+        self._integral.require_single_valued(
+            calculus.relative_error(self._integrand._representation)
+        )
+        return self._over_first_loop()
+
     def _with_no_loops(self) -> "CurveFunction":
         """Return `_over_first_loop` for a result that does not depend on the loop."""
         return self._over_first_loop() if self._repeats() else self._on_panels(self._integral)
 
+    def _equated(self, equality: Equality) -> "CurveFunction":
+        return self._integrand._equated(equality)
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
+        if ufunc in EQUALITIES:
+            return self._integrand.__array_ufunc__(ufunc, method, *inputs)
         if ufunc in _LINEAR and all(isinstance(item, Antiderivative) for item in inputs):
             return self._combination(ufunc, inputs)
         numbers = [as_number(item) for item in inputs]
@@ -439,6 +452,10 @@ class Antiderivative(NumpyFunction, Immutable):
         """Return the first loop's values as a function on ``curve.restrict(lo, hi)``."""
         return self._over_first_loop().restrict(lo, hi)
 
+    def save(self, path: File) -> None:
+        """Write the first loop's values, which `load` restores as a `CurveFunction`."""
+        self._over_first_loop().save(path)
+
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw F against x on its known sheets, and return the axes.
 
@@ -456,11 +473,6 @@ class Antiderivative(NumpyFunction, Immutable):
 
     def _measure(self) -> float:
         return self._integrand._measure()
-
-    def _instead_of(self, name: str) -> str:
-        if name.startswith("save"):
-            return "F.diff().save(path), and integrate what you load"
-        return super()._instead_of(name)
 
     def __repr__(self) -> str:
         period = "" if self.period is None else f", period {self.period:.6g}"

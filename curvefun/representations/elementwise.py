@@ -23,6 +23,7 @@ from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node
 from curvefun.formulas.formula import Formula
 from curvefun.formulas.source import Leaf, Samples, Source
+from curvefun.formulas.ufuncs import COMPARISONS, INEQUALITIES
 from curvefun.panels import global_form
 from curvefun.representations import building, calculus, choice, laguerre, searches, transforms
 from curvefun.representations.held import (
@@ -44,8 +45,13 @@ MAX_UNBUILT_STEPS = 4096
 #: The highest derivative that is taken of a formula. Each order about triples its length.
 MAX_FORMULA_ORDER = 4
 
+#: The way out of an error that comes from within a routine for arrays.
+AS_A_CALLABLE = (
+    "If this comes from a routine that is no ufunc, such as scipy.special.spherical_jn, sample "
+    "that with CurveFunction(lambda x: ..., domain)"
+)
+
 _serials = itertools.count()
-_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal)
 #: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
 _CONNECTIVES: dict[np.ufunc, np.ufunc] = {
     np.bitwise_and: np.logical_and,
@@ -148,10 +154,10 @@ def _require_numbers(ufunc: np.ufunc, numbers: Sequence[complex | None]) -> None
             require_finite(number or 0.0)
     elif ufunc in ufuncs.POWERS and not np.isfinite(numbers[1] or 0.0):
         raise ValueError(f"an exponent must be finite, not {numbers[1]!r}")
-    elif ufunc not in (*_COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
+    elif ufunc not in (*COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
         raise TypeError(
             f"{ufunc.__name__} of a function is not a function; use <, <=, > or >= for a step, "
-            "or .roots() to find where it changes"
+            f"or .roots() to find where it changes. {AS_A_CALLABLE}"
         )
 
 
@@ -197,7 +203,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
         for f in operands:
             _require_condition(f, "each side of &, | and ~")
         ufunc = _CONNECTIVES[ufunc]
-    elif ufunc in _COMPARISONS and any(
+    elif ufunc in INEQUALITIES and any(
         isinstance(f, complex) or (isinstance(f, Held) and f.is_complex) for f in operands
     ):
         raise TypeError("a complex function has no order; compare f.real, f.imag or abs(f)")
@@ -206,7 +212,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
     for output in range(ufunc.nout):
         write = functools.partial(ex.apply, ufunc, output=output if ufunc.nout > 1 else None)
         f = step(chart, Operation(write, None, is_differentiable), _with_orders(ufunc, operands))
-        f.is_condition = ufunc in _COMPARISONS or ufunc in _CONNECTIVES
+        f.is_condition = ufunc in COMPARISONS or ufunc in _CONNECTIVES
         f.expression  # noqa: B018 (a ufunc refuses the types of its operands now)
         results.append(f)
     return results
@@ -302,14 +308,7 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
             "a composition f(g) needs a real g, since f has no values off the real line"
         )
     if math.isfinite(outer.lo) or math.isfinite(outer.hi):
-        low, high = searches.range_of(g)
-        finite = [abs(v) for v in (low, high) if math.isfinite(v)]
-        slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
-        if low < outer.lo - slack or high > outer.hi + slack:
-            raise DomainError(
-                f"the inner function runs from {low!r} to {high!r}, beyond the outer one's domain "
-                f"[{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds these values"
-            )
+        _require_values_in(outer, g)
     order = ex.in_order(f.expression) if f.is_pure else []
     if order and not any(item.op in (ex.ORDINATE, ex.PHI, ex.POLYNOMIAL) for item in order):
         write = functools.partial(ex.substituted, f.expression)
@@ -320,6 +319,24 @@ def substitute(f: Held, sign: int, g: Held) -> Held:
         operation = Operation(write, is_differentiable=False, is_pure=False)
     status = status._replace(upper_only=False, single_sheet=False)
     return _inheriting(step(g.chart, operation, (g,)), status)
+
+
+def _require_values_in(outer: Chart, g: Held) -> None:
+    """Raise unless the values of g lie in a domain that has a finite end."""
+    if g.form.refusal:  # it overflows, but only its values about the finite ends matter
+        ends = [end for end in (outer.lo, outer.hi) if math.isfinite(end)]
+        margin = max(outer.scale, *map(abs, ends))
+        (g,) = apply_ufunc(g.chart, np.maximum, (g, min(ends) - margin))
+        (g,) = apply_ufunc(g.chart, np.minimum, (g, max(ends) + margin))
+    low, high = searches.range_of(g)
+    finite = [abs(v) for v in (low, high) if math.isfinite(v)]
+    slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
+    if low < outer.lo - slack or high > outer.hi + slack:
+        raise DomainError(
+            f"the inner function reaches {low if low < outer.lo - slack else high!r}, beyond the "
+            f"outer one's domain [{outer.lo!r}, {outer.hi!r}]; build that on a domain that holds "
+            "all its values"
+        )
 
 
 def _outer_leaf(f: Held, sign: int) -> Leaf:
