@@ -17,6 +17,10 @@ from curvefun.formulas import ufuncs
 from curvefun.formulas.expressions import Node
 from curvefun.formulas.ufuncs import Kind
 
+# Limits
+#: The most places that an expression names for the ends of panels. Others are found by halving.
+_MAX_MARKS = 32
+
 # Derived tolerances
 #: The relative change that stands in for the rounding of an operand.
 _JITTER = 2 * EPS
@@ -167,6 +171,20 @@ class Program:
         #: Whether anything in it could make a narrow feature.
         self.is_watched = bool(self.watches or self._divisors)
 
+    def marks(self, members: Members) -> Array:
+        """Return a row for each c in an x − c that may make a feature, with a column a member."""
+        named = {ex.ZERO: None} if ex.X in self.watches else {}
+        inner = {*self.watches, *self._divisors}
+        for item in reversed(self.order):
+            if item in inner:
+                inner.update(item.args)
+                if item.op in (ex.AFTER, ex.BEFORE):
+                    named[item.args[0]] = None
+        marks = np.empty((min(len(named), _MAX_MARKS), len(members.rows)))
+        for row, c in zip(marks, named, strict=False):
+            row[:] = members.constants.get(c, c.detail)
+        return marks
+
     def __call__(
         self, nodes: Nodes, sign: Any = 1.0, watch: "Watch | None" = None, jitter: bool = False
     ) -> Array:
@@ -264,7 +282,7 @@ class Watch:
 
     def divisor(self, values: Array, constant: Any) -> None:
         """Look at a sum u ± c that divides, and so makes a peak where |u| falls to |c|."""
-        self._look(values / constant, _FEATURE, self._at_anchor)
+        self._look(values / constant, _FEATURE, self._nowhere)
 
     def _look(self, values: Any, floor: float, exempt: Array) -> None:
         if np.ndim(values) == 2:

@@ -282,10 +282,11 @@ def _piece(
 
 
 @strict_kernel
-def pieces(rows: Array, members: Array, limits: Array, out: Array) -> int:
+def pieces(rows: Array, members: Array, limits: Array, marks: Array, out: Array) -> int:
     """Cut each interval into pieces, as ``curves/panels.py`` does, and return their number.
 
-    ``limits`` has the rows a, its low word, b and its low word, with a < b. A piece is
+    ``limits`` has the rows a, its low word, b and its low word, with a < b. Each of ``marks`` that
+    lies between is an anchor, and so is the point under a near complex pair. A piece is
     x = anchor + length·σ², or anchor + length/σ² if it is far, for σ in [0, 1]. Its column of
     ``out`` is (member, anchor, low word, length, far, number of graded panels).
     """
@@ -293,13 +294,16 @@ def pieces(rows: Array, members: Array, limits: Array, out: Array) -> int:
     for m in members:
         left, left_low, end = limits[0, m], limits[1, m], limits[2, m]
         span = end - left
-        for column in range(ROOTS, rows.shape[1] + 3, 3):
-            if column < rows.shape[1]:  # the point under a complex pair is an anchor too
-                right, right_low = rows[m, column], rows[m, column + 1]
-                if not (0 < 4 * rows[m, column + 2] < span and left < right < end):
-                    continue
-            else:
-                right, right_low = end, limits[3, m]
+        is_last = False
+        while not is_last:
+            right, right_low = end, limits[3, m]
+            for column in range(ROOTS, rows.shape[1], 3):
+                if 0 < 4 * rows[m, column + 2] < span and left < rows[m, column] < right:
+                    right, right_low = rows[m, column], rows[m, column + 1]
+            for mark in marks[:, m]:
+                if left < mark < right:
+                    right, right_low = mark, 0.0
+            is_last = not right < end
             if math.isfinite(left) and math.isfinite(right):
                 width = (right - left) + (right_low - left_low)
                 k = _piece(rows, m, left, left_low, _CUT * width, 0.0, out, k)

@@ -15,6 +15,7 @@ from curvefun.families import integrals, paths, quadrature, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
 from curvefun.families.quadrature import Panels, Result, Tabulation
+from curvefun.polynomials import chebyshev
 
 # Limits
 #: The most panels that follow the phase of one member, for each harmonic. An angle needs about 2.
@@ -45,7 +46,7 @@ class Located(NamedTuple):
 @functools.cache
 def _matrices() -> tuple[Array, Array]:
     """Return the maps from values at the nodes to the series of the mean over [0, s], and to ∫."""
-    t, weights = (array.astype(np.longdouble) for array in quadrature.gauss_rule())
+    t, weights = quadrature.gauss_rule()
     n, weights, legendre = t.size, weights[0], np.polynomial.legendre
     to_series = legendre.legvander(2 * t - 1, n - 1) * weights[:, None] * (2 * np.arange(n) + 1)
 
@@ -53,10 +54,7 @@ def _matrices() -> tuple[Array, Array]:
         found: Array = to_series @ (weights @ legendre.legvander(2 * np.outer(s, t) - 1, n - 1)).T
         return found
 
-    angles = (np.arange(n) + 0.5) * np.arccos(np.longdouble(-1)) / n
-    series = means((1 + np.cos(angles)) / 2) @ np.cos(np.outer(angles, np.arange(n))) * 2 / n
-    series[:, 0] /= 2
-    return series.astype(float), (means(t) * t).astype(float)
+    return chebyshev.to_coefficients(means((1 + chebyshev.nodes(n)) / 2)), means(t) * t
 
 
 def _ends_at_roots(rows: Array) -> Array:
@@ -152,12 +150,23 @@ def _sorted(tabulation: Tabulation, panels: Panels) -> Array:
 
 
 def _tabulated(
-    program: Program, members: Members, limits: Array, sign: float
+    programs: list[Program],
+    members: Members,
+    limits: Array,
+    sign: float,
+    least: tuple[Array, Array] | None = None,
 ) -> tuple[Tabulation, Panels, Array, Array]:
-    """Return the sorted panels between limits, with their table and their values at the nodes."""
+    """Return the sorted panels between limits, with their table and their values at the nodes.
+
+    The values are the first program's. ``least`` has each start, and the least integral from it.
+    """
     chosen = np.flatnonzero(integrals.length_of(limits) > 0)
-    cut, first = quadrature.first_panels(members.rows, chosen, limits)
-    tabulation = Tabulation(program, members, cut, sign)
+    cut, first = quadrature.first_panels(programs, members, chosen, limits)
+    tabulation = Tabulation(programs[0], members, cut, sign)
+    if least:
+        start, smallest = (field[tabulation.member] for field in least)
+        is_start = np.where(cut[4], np.inf * cut[3], cut[1]) == start
+        tabulation.least[is_start] = smallest[is_start]
     panels, facts, samples = tabulation.resolved(first)
     order = _sorted(tabulation, panels)
     return tabulation, panels.take(order), facts.take(order, axis=1), samples[order]
@@ -172,9 +181,11 @@ def inverse(program: Program, members: Members, start: Array | None, targets: Ar
     absent[(absent == 0) & np.isnan(origin[0])] = Trouble.OUTSIDE
     halves = np.stack([np.vstack([ends[:2], origin]), np.vstack([origin, ends[2:]])], axis=2)
     twice = members.take(np.arange(count).repeat(2))
-    tables = [_tabulated(program, twice, halves.reshape(4, -1), 1.0)]
+    least = np.fmin.reduce(np.where(targets == 0, np.inf, abs(targets)), axis=1)
+    sought = origin[0].repeat(2), least.repeat(2)
+    tables = [_tabulated([program], twice, halves.reshape(4, -1), 1.0, sought)]
     if not program.root.parity:
-        tables.append(_tabulated(program, members, ends, -1.0))
+        tables.append(_tabulated([program], members, ends, -1.0))
     edges = [
         np.searchsorted(state.member[panels.piece], np.arange(len(state.members.rows) + 1))
         for state, panels, _, _ in tables
@@ -253,7 +264,7 @@ def _add_sheet(
     sums: Array,
 ) -> Array:
     """Add one sheet's part of the harmonics to ``sums``, and return each member's trouble."""
-    angle, panels, _, _ = _tabulated(rate, members, ends, sign)
+    angle, panels, _, _ = _tabulated([rate, product], members, ends, sign)
     weight = Tabulation(product, members, angle.cut, sign)
     panels = weight.resolved(panels)[0]
     trouble, n = weight.result().trouble, sums.shape[1] - 1

@@ -13,6 +13,7 @@ which tells whether the integral diverges. A tail that decays to zero, and furth
 floats, is left off if the form of the integrand shows that it cannot rise again.
 """
 
+import decimal
 import functools
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ _MAX_LANES = 2**16
 #: keeps the tenth power of x within the range of floats.
 _FINITE_DEPTH = 2.0**-64
 _INFINITE_DEPTH = 2.0**-40
+#: How far an infinite end is followed while a feature lies beyond.
+_FEATURE_DEPTH = 2.0**-120
 #: The most panels whose values are kept at once, unless they are all of one member.
 _MAX_KEPT = 2**16
 
@@ -52,7 +55,7 @@ _WEIGHTED = EPS**0.5 * 4
 _NEGLIGIBLE = 16 * EPS
 #: A panel this short, relative to its place in σ, cannot be split.
 _SHORTEST = 8 * EPS
-#: One this short in σ hides no feature that matters.
+#: One this short, relative to its place, hides no feature that floats could name.
 _HIDDEN = 256 * EPS
 #: A power of σ within this of −1 diverges. The terms after the leading one move it by far less.
 _DIVERGES = 1e-6
@@ -74,6 +77,9 @@ POLE = 1e-3
 #: The distances at which a tail is sought: four to an octave, so that one falls between the
 #: underflow of e⁻ˣ and the overflow of x¹⁰⁰. See test_a_tail_that_overflows_after_it_has_decayed.
 _REACHES = 2.0 ** (np.arange(-512, 512) / 4)
+#: Where f vanishes at an anchor, the most that a panel's integral may exceed one that is sought in
+#: it, and so the roundings that this loses. See test_a_time_out_of_reach_spoils_only_its_own_entry.
+_GRADED = 64.0
 #: The shares of a panel at infinity at which features are sought. See test_a_far_feature_is_found.
 _LADDER = 2.0 ** np.arange(-48, 0.5, 0.5)
 
@@ -187,16 +193,17 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
 @functools.cache
 def gauss_rule() -> tuple[Array, Array]:
     """Return the nodes on [0, 1], and the weights with those of the last two coefficients."""
-    legendre = np.polynomial.legendre
-    x = legendre.leggauss(_ORDER)[0].astype(np.longdouble)
-    for _ in range(2):  # Newton's method, since NumPy's weights are some roundings off
-        p = legendre.legvander(x, _ORDER).T
-        slope = _ORDER * (p[-2] - x * p[-1]) / ((1 - x) * (1 + x))
-        x = x - p[-1] / slope
-    weights = 1 / ((1 - x) * (1 + x) * slope**2)
-    norm = np.sqrt(2.0 * _ORDER)
-    rule = np.array([weights, weights * p[-2] * norm, weights * p[-3] * norm], float)
-    return ((1 + x) / 2).astype(float), rule
+    x = np.array([*map(decimal.Decimal, np.polynomial.legendre.leggauss(_ORDER)[0])])
+    with decimal.localcontext(decimal.Context(prec=34)):
+        for _ in range(2):  # Newton's method, since NumPy's weights are some roundings off
+            p = [x**0, x]
+            for k in range(1, _ORDER):
+                p.append(((2 * k + 1) * x * p[-1] - k * p[-2]) / (k + 1))
+            slope = _ORDER * (p[-2] - x * p[-1]) / (1 - x * x)
+            x = x - p[-1] / slope
+        weights, norm = 1 / ((1 - x * x) * slope**2), decimal.Decimal(2 * _ORDER).sqrt()
+        rule = np.array([weights, weights * p[-2] * norm, weights * p[-3] * norm], float)
+        return ((1 + x) / 2).astype(float), rule
 
 
 class Panels(NamedTuple):
@@ -262,11 +269,11 @@ class _Adaptive:
         """Return each panel's integral, error and ∫|f|, and whether it may hide a feature."""
         parts = [self.measure_block(block)[1:] for block in _blocks(panels)]
         value, error, size, found = map(np.concatenate, zip(*parts, strict=True))
-        return value, error, size, found & (panels.width > _HIDDEN)
+        return value, error, size, found & (panels.width > _HIDDEN * panels.start)
 
     def measure_block(self, block: Panels) -> tuple[Array, ...]:
         """Return the values on a block of panels, and then what `measure` does."""
-        watch = Watch(block.start == 0)
+        watch = Watch((block.start == 0) & (self.cut[6, block.piece] == 0))
         values = self.values(block, watch)
         if self.program.is_watched:  # a feature may lie far beyond the last node towards infinity
             tails = np.flatnonzero((block.start == 0) & (self.cut[4, block.piece] != 0))
@@ -337,7 +344,9 @@ class _Adaptive:
                 self.add(self.rounding, member[noisy], error[noisy])
                 rough[noisy] = False
             deep = np.flatnonzero(rough & (panels.start == 0))
-            deep = deep[panels.width[deep] <= self.deepest[panels.piece[deep]]]
+            is_sought = suspect[deep] & (self.cut[4, panels.piece[deep]] != 0)
+            depth = np.where(is_sought, _FEATURE_DEPTH, self.deepest[panels.piece[deep]])
+            deep = deep[panels.width[deep] <= depth]
             if deep.size:
                 value[deep], error[deep] = self.power_laws(panels.take(deep))
             stuck = rough & (panels.width <= _SHORTEST * panels.start)
@@ -391,6 +400,8 @@ class Tabulation(_Adaptive):
         self._last = np.empty((0, _ORDER), self.dtype)
         self._kept = [(np.empty(0, np.intp), *np.empty((2, 0)), np.empty((0, 5)), self._last)]
         self._count = 0
+        #: For each piece, the least integral from its anchor that must keep its own digits.
+        self.least = np.full(self.way.size, np.inf)
 
     def measure(self, panels: Panels) -> tuple[Array, Array, Array, Array]:
         """Measure the panels, and keep their values. One that overflows in part is suspect."""
@@ -400,7 +411,16 @@ class Tabulation(_Adaptive):
         parts = [self.measure_block(block) for block in _blocks(panels)]
         self._last = np.concatenate([part[0].T for part in parts])
         value, error, size, found = (np.concatenate([p[k] for p in parts]) for k in range(1, 5))
-        return value, error, size, (found | ~(size < np.inf)) & (panels.width > _HIDDEN)
+        is_far = self.cut[4, panels.piece] != 0
+        found |= ~(size < np.inf) & (panels.width > _HIDDEN) & ~(is_far & self.is_deep(panels))
+        vanishes = (panels.start == 0) & (_GRADED * abs(self._last[:, 0]) < size)
+        found |= vanishes & (size > _GRADED * self.least[panels.piece])
+        return value, error, size, found & (panels.width > _HIDDEN * panels.start)
+
+    def is_deep(self, panels: Panels) -> Array:
+        """Say which panels are so near their anchors that f is a power of σ."""
+        deep: Array = (panels.start == 0) & (panels.width <= self.deepest[panels.piece])
+        return deep
 
     def negligible(self, scale: Array) -> float:
         """Return the error that underflow explains."""
@@ -432,8 +452,7 @@ class Tabulation(_Adaptive):
         facts = np.zeros((5, panels.piece.size), self.dtype)
         facts[paths.VALUE] = total = (values * gauss_rule()[1][0]).sum(axis=1)
         facts[paths.WAY] = self.way[panels.piece]
-        is_deep = (panels.start == 0) & (panels.width <= self.deepest[panels.piece])
-        if (deep := np.flatnonzero(is_deep & (total != 0))).size:
+        if (deep := np.flatnonzero(self.is_deep(panels) & (total != 0))).size:
             facts[paths.VALUE, deep] = exact = self.power_laws(panels.take(deep))[0]
             values[deep] *= (exact / total[deep])[:, None]
         return facts, values
@@ -500,16 +519,25 @@ def _decayed(
 def _integrals(
     program: Program, members: Members, chosen: Array, limits: Array, sign: float
 ) -> Sized:
-    cut, first = first_panels(members.rows, chosen, limits)
+    cut, first = first_panels([program], members, chosen, limits)
     state = _Adaptive(program, members, cut, sign)
     state.run(first)
     return state.result()
 
 
-def first_panels(rows: Array, chosen: Array, limits: Array) -> tuple[Array, Panels]:
-    """Return the pieces between the limits of some members, and panels graded towards roots."""
-    cut = np.empty((6, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 4)))
-    cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, cut)])
+def first_panels(
+    programs: list[Program], members: Members, chosen: Array, limits: Array
+) -> tuple[Array, Panels]:
+    """Return the pieces between the limits of some members, and panels graded towards roots.
+
+    The pieces are those of ``kernels.pieces``, with a last row that says if the anchor is a mark.
+    """
+    rows, marks = members.rows, np.vstack([program.marks(members) for program in programs])
+    cut = np.empty((7, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 2 * len(marks) + 4)))
+    cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, marks, cut)])
+    member = cut[0].astype(np.intp)
+    is_inner = (limits[0, member] < cut[1]) & (cut[1] < limits[2, member])
+    cut[6] = is_inner & (marks[:, member] == cut[1]).any(axis=0)
     levels = cut[5].astype(np.intp)
     piece = np.arange(levels.size).repeat(levels)
     level = np.arange(piece.size) - (np.cumsum(levels) - levels)[piece]
