@@ -94,7 +94,7 @@ def refuse(name: str, chart: Chart, x: Array, offset: Array, values: Array) -> N
     with np.errstate(all="ignore"):
         is_lost = ~np.isfinite(abs(values))
         sheet, j = np.argwhere(is_lost)[0]
-        y = float(chart.y(x[[j]], offset[[j]])[0]) * (-1 if sheet else 1)
+        y = float(chart.shown_y(x[[j]], offset[[j]])[0]) * (-1 if sheet else 1)
     advice = "; if only the upper sheet matters, pass sheet=+1" if sheet else ""
     error = NotFiniteError(
         f"{name} is {values[sheet, j]} at the point (x, y) = ({float(x[j] + offset[j])!r}, {y!r}), "
@@ -107,6 +107,14 @@ def refuse(name: str, chart: Chart, x: Array, offset: Array, values: Array) -> N
 def callable_sampler(function: Callable[..., Any]) -> Sampler:
     """Return the sampler for a caller's f(x, y), or g(x)."""
     return sampler_of(of_x_and_y(function))
+
+
+def given_the_velocity(function: Callable[..., Any], chart: Chart) -> Callable[..., Any]:
+    """Return a caller's f(x, y) as a function of the chart's y, which lacks any cofactor."""
+    if not (h := chart.cofactor):
+        return function
+    call = of_x_and_y(function)
+    return lambda x, y: call(np.atleast_1d(x), h.velocity(np.atleast_1d(y), np.atleast_1d(x)))
 
 
 def sampler_of(call: Callable[[Array, Array], Array]) -> Sampler:

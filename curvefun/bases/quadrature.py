@@ -15,7 +15,7 @@ import numpy as np
 from curvefun._arguments import choice, count
 from curvefun._common import Array
 from curvefun._errors import DomainError
-from curvefun.approximation.sampling import callable_sampler
+from curvefun.approximation.sampling import callable_sampler, given_the_velocity
 from curvefun.curves.grids import Grid
 from curvefun.curves.points import PointArray
 from curvefun.curves.status import COMPLETE
@@ -76,7 +76,8 @@ def _samples(f: Any, grid: Grid, has_weight: Array) -> Array:
         values = np.array([f._at(sheet) for sheet in sheets])
     else:
         with np.errstate(all="ignore"):
-            values = callable_sampler(f if callable(f) else lambda x: f).sample(grid, len(signs))[0]
+            call = given_the_velocity(f, grid.chart) if callable(f) else lambda x: f
+            values = callable_sampler(call).sample(grid, len(signs))[0]
     values = np.where(has_weight, values, 0.0)
     if not np.isfinite(values).all():
         sheet, j = np.argwhere(~np.isfinite(values))[0]

@@ -43,14 +43,14 @@ MAX_POLE = 61
 _CANCELLATION = 32
 
 
-def require_oval(chart: Chart, measure: str) -> None:
+def require_root(chart: Chart, measure: str) -> None:
     """Raise unless a finite part has a meaning on this domain, and by this measure."""
     if measure == "ds":
         raise ValueError('a finite part is by "dx" or "dy", since ds has branch points of its own')
-    if not chart.is_oval:
+    if not chart.end_roots:
         raise DomainError(
-            "a finite part is taken round an oval, but this domain does not have a root of φ at "
-            "both ends; use the whole component, from curve.components"
+            "a finite part is taken round an oval, or round the root of an arc or a half-line, but "
+            "no end of this domain is a root of φ; use the whole component, from curve.components"
         )
 
 
@@ -68,7 +68,6 @@ def report(status: Status, integral: complex, error: float, scale: float) -> Non
 def finite_part(f: Series, measure: str) -> complex:
     """Return the finite part of the integral over both sheets, by ``"dx"`` or ``"dy"``."""
     chart = f.chart
-    require_oval(chart, measure)
     f.status.require_sheet(-1)
     if measure == "dy":
         f = arithmetic.multiply(f, differentiate(coordinates(chart)[1]))

@@ -293,18 +293,19 @@ def _continued(f: Piecewise, inwards: Array, a: float) -> tuple[complex, float]:
 def finite_part(f: Piecewise) -> tuple[complex, float, float]:
     """Return Hadamard's finite part over the first sheet, its error, and about ∫|f| in the middle.
 
-    Both ends are simple roots. At a distance h·s from one, f·dx is a multiple of sᵃ⁻¹·Q(s) ds for
+    At a distance h·s from an end that is a simple root, f·dx is a multiple of sᵃ⁻¹·Q(s) ds for
     a = m/2 and a smooth Q. The moments of sᵃ⁻¹ over [0, 1], continued to a < 0, give the finite
     part up to h, which is the seam that makes the error least.
     """
     mesh, m, is_kept = f.mesh, orders(f, 0), np.ones(f.mesh.size, bool)
     spans, total, error = abs(_weights(f, 0)[:, 0]), 0j if f.is_complex else 0.0, 0.0
     for end in (0, mesh.size - 1):
-        if m[end] > 0:
+        if m[end] > 0 or f.chart.multiplicities[end > 0] <= 0:
             continue
         if m[end] % 2 == 0:
             raise _refusal(f, 0, end).error(f.chart)
-        (piece,) = np.nonzero((mesh.rows[:, :2] == mesh.rows[end, :2]).all(axis=1))
+        is_alike = (mesh.rows[:, :2] == mesh.rows[end, :2]).all(axis=1)
+        (piece,) = np.nonzero(is_alike & (mesh.powers == mesh.powers[end]))
         piece = piece[::-1] if end else piece
         # One seam is tried for each halving of the distance.
         seams = np.unique(np.floor(2 * np.log2(mesh.outer[piece])), return_index=True)[1]

@@ -22,6 +22,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import DomainError
+from curvefun.curves.cofactor import Cofactor
 from curvefun.curves.components import Ends
 from curvefun.kernels import evaluation
 from curvefun.polynomials import chebyshev
@@ -73,6 +74,8 @@ class Chart:
 
     #: Whether both ends are infinite. Such a chart is a `line.LineChart`, and has no map to t.
     is_line = False
+    #: What multiplies the polynomial, if φ was a callable. The chart is that of the polynomial.
+    cofactor: Cofactor | None = None
 
     def __init__(
         self, leading: float, roots: Sequence[Root], ends: Ends, given: tuple[Exact, ...] | None
@@ -84,7 +87,7 @@ class Chart:
         # The last bits of a root's low word depend on the machine and the release, so a φ
         # that has one is known by the coefficients that were ``given``.
         rounded = given and any(root.low_word for root in roots)
-        self.key = (leading, given if rounded else tuple(roots), self.lo, self.hi)
+        self.key: tuple[Any, ...] = (leading, given if rounded else tuple(roots), self.lo, self.hi)
         #: The root behind each factor.
         self.roots = (lo, hi, *[root for root in roots if root != lo and root != hi])
         self.is_bounded = math.isfinite(lo.real) and math.isfinite(hi.real)
@@ -144,6 +147,10 @@ class Chart:
         self.norms = [norm * unit for norm in norms]
         self.height = height_of(self.leading, self.roots, self.norms)
 
+    def multiply_by(self, cofactor: Cofactor) -> None:
+        """Give a new chart its cofactor."""
+        self.cofactor, self.key = cofactor, ((self.leading, cofactor), *self.key[1:])
+
     def cached(self, owner: Hashable, key: Hashable, build: Callable[[], _Value]) -> _Value:
         """Return ``build()``, remembered under ``key`` among the latest values of ``owner``."""
         cache = self._caches[owner]
@@ -195,6 +202,11 @@ class Chart:
         if not (self.is_bounded or self.is_single_sheet):
             y[np.isinf(x)] = np.inf
         return y
+
+    def shown_y(self, x: Array, offset: Array = NO_OFFSET) -> Array:
+        """Return the y that a user meets, which has the cofactor's square root too."""
+        y = self.y(x, offset)
+        return self.cofactor.velocity(y, x + offset if offset.size else x) if self.cofactor else y
 
     def points(self, u: Array, v: Array) -> tuple[Array, Array]:
         """Return the points with these u and v as (an end of the domain, the offset from it)."""

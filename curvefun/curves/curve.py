@@ -15,6 +15,7 @@ from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
 from curvefun.curves import components, line, nearest, notation, plots
 from curvefun.curves.chart import Chart
+from curvefun.curves.cofactor import Cofactor
 from curvefun.polynomials import reading
 from curvefun.polynomials.exact_roots import Root, find_roots
 from curvefun.polynomials.reading import Exact, exact_number
@@ -152,7 +153,14 @@ class HyperellipticCurve(Immutable):
         assign(self, "_chart", line.make_chart(leading, roots, ends, given))
 
     def _over(self, domain: tuple[float, float]) -> Self:
-        return self._assemble(self._chart.leading, self._roots, self._coefficients, domain)
+        part = self._assemble(self._chart.leading, self._roots, self._coefficients, domain)
+        return part._times(self._chart.cofactor)
+
+    def _times(self, cofactor: Cofactor | None) -> Self:
+        """Return this curve, which must be new, with φ multiplied by a cofactor."""
+        if cofactor:
+            self._chart.multiply_by(cofactor)
+        return self
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -218,7 +226,7 @@ class HyperellipticCurve(Immutable):
                 factor = gap * gap + root.imag * root.imag if root.imag else gap
                 for _ in range(root.multiplicity):
                     value = value * factor
-        return (value + 0.0)[()]
+        return ((h.times(value, points) if (h := self._chart.cofactor) else value) + 0.0)[()]
 
     def restrict(self, lo: float, hi: float) -> Self:
         """Return the part of this curve over ``[lo, hi]``, which lies within its domain."""
@@ -241,6 +249,8 @@ class HyperellipticCurve(Immutable):
         return plots.plot_curve(self._chart, self._equation(), ax, style)
 
     def _equation(self) -> str:
+        if self._chart.cofactor:
+            return "y² = φ(x)"
         return notation.equation(self._chart.leading, self._roots, self._coefficients)
 
     def _describe(self) -> str:
@@ -276,7 +286,13 @@ class HyperellipticCurve(Immutable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         ends = self._chart.roots[:2]
-        return self._assemble, (self._chart.leading, self._roots, self._coefficients, ends)
+        fields = self._chart.leading, self._roots, self._coefficients, ends
+        cofactor = self._chart.cofactor
+        return (_with_cofactor, (cofactor, *fields)) if cofactor else (self._assemble, fields)
+
+
+def _with_cofactor(cofactor: Cofactor, *fields: Any) -> HyperellipticCurve:
+    return HyperellipticCurve._assemble(*fields)._times(cofactor)
 
 
 class CubicCurve(HyperellipticCurve):

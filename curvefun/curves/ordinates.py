@@ -13,6 +13,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import DomainError
 from curvefun.curves.chart import Chart
+from curvefun.kernels.cofactor import ERROR
 
 # Limits
 #: Safeguarded Newton steps: more than bisection alone would need within one binade.
@@ -32,6 +33,8 @@ _ON_CURVE_WITHIN = 1e-12
 #: The most that is allowed for the rounding of a summed φ(x), relative to the height squared. See
 #: test_cancellation_in_phi_excuses_only_a_small_error_in_y.
 _LARGEST_ALLOWANCE = 1e-9
+#: A y² from φ itself is within so many of the errors of its table. See test_y_is_the_velocity.
+_TABLE_ERRORS = 4
 #: Newton steps that match y by moving x within its rounding. See
 #: test_a_point_off_the_curve_is_refused.
 _MATCHING_STEPS = 4
@@ -47,6 +50,20 @@ def _newton_step(chart: Chart, x: Array, offset: Array, distance: Array, ratio: 
             log_slope += root.multiplicity * term
     moved: Array = distance * ratio ** (2 / (distance * log_slope))
     return moved
+
+
+def without_cofactor(chart: Chart, x: Array, y: Array) -> Array:
+    """Return the chart's own y for a caller's, which may differ from φ's table by its error."""
+    if not chart.cofactor:
+        return y
+    with np.errstate(all="ignore"):
+        own, heights = y / np.sqrt(chart.cofactor(x)), chart.y(x)
+        share = max(_TABLE_ERRORS * chart.cofactor.runs[ERROR], _ON_CURVE_WITHIN)
+        miss = abs(own * own - heights * heights)
+        is_on = (miss <= share * (heights**2 + chart.height**2)) & (
+            heights > abs(abs(own) - heights) / EPS**0.25
+        )
+    return np.where(is_on | np.isinf(x), np.copysign(heights, y), own)
 
 
 def offsets_to(chart: Chart, x: Array, y: Array, eps: float) -> Array:
@@ -74,6 +91,8 @@ def offsets_to(chart: Chart, x: Array, y: Array, eps: float) -> Array:
         i = wrong[0]
         if chart.is_single_sheet:
             raise DomainError(f"y = 1 on an Interval, not {float(y[i])!r}; give x alone")
+        if chart.cofactor:
+            y, heights = chart.cofactor.velocity(y, x), chart.shown_y(x)
         raise DomainError(
             f"the point ({float(x[i])!r}, {float(y[i])!r}) is off the curve, where "
             f"y = ±{float(heights[i])!r}; give x alone, with sheet=+1 or sheet=-1"

@@ -183,7 +183,7 @@ def plot_curve(chart: Chart, equation: str, ax: "Axes | None", style: Style) -> 
     """Draw each sheet in the (x, y) plane."""
     ax = axes_for(ax)
     track = track_of(chart, 1, REACH * chart.scale)
-    y = chart.y(track.anchor, track.offset)
+    y = chart.shown_y(track.anchor, track.offset)
     sheets = {sign: [track.abscissas, sign * y] for sign in chart.signs}
     lines = draw_sheets(ax, sheets, style, "", track.single_sheet)
     return annotate(ax, equation, len(lines), xlabel=track.name, ylabel="y")

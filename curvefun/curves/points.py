@@ -70,7 +70,7 @@ class Points(Immutable):
 
     def _ordinates(self) -> Array:
         if isinstance(y := self._y, Chart):
-            y = self._array.sign * y.y(self._array.x, self._array.offset) + 0.0
+            y = self._array.sign * y.shown_y(self._array.x, self._array.offset) + 0.0
             object.__setattr__(self, "_y", y)
         return y
 
@@ -141,6 +141,7 @@ def parse_points(chart: Chart, x: Any, y: Any, sheet: Any) -> PointArray:
         if chart.is_single_sheet and (flat < 0).any():
             raise no_lower_sheet()
         clipped = np.where(np.isnan(flat), np.nan, np.clip(abscissas.ravel(), chart.lo, chart.hi))
+        flat = ordinates.without_cofactor(chart, clipped, flat)
         offset = ordinates.offsets_to(chart, clipped, flat, max(precision(x), precision(y)))
         return PointArray(clipped, offset, np.where(flat < 0, -1, 1), given.shape)
     sign = 1 if sheet is None else signs(sheet)

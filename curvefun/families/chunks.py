@@ -4,9 +4,9 @@ import contextlib
 import enum
 import functools
 import math
+import os
 import threading
 import time
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -53,7 +53,10 @@ class Trouble(enum.IntEnum):
     HIDDEN_POLE = enum.auto()
     ABSENT = enum.auto()
     AMBIGUOUS = enum.auto()
+    UNTURNED = enum.auto()
     INVALID = enum.auto()
+    NOISY_PHI = enum.auto()
+    ROUGH_PHI = enum.auto()
 
 
 _CAUSES = {
@@ -73,6 +76,9 @@ _CAUSES = {
     Trouble.HIDDEN_POLE: "a finite part on a point needs a sum of terms g(x)·y**k, giving NaN",
     Trouble.ABSENT: 'there is no such component (kind "none"), giving NaN',
     Trouble.AMBIGUOUS: 'there are several components (kind "none"), giving NaN; pass near=',
+    Trouble.UNTURNED: 'φ has no zero, or ends at one that is not simple (kind "none"), giving NaN',
+    Trouble.NOISY_PHI: "rounding in φ leaves under ten digits; write it so that it does not cancel",
+    Trouble.ROUGH_PHI: "φ is not resolved: it has a pole or endless waves, or is noisy",
     Trouble.INVALID: 'φ is not a finite real polynomial (kind "none"), giving NaN',
 }
 
@@ -97,10 +103,21 @@ def common_shape(what: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
 def allocate(shape: tuple[int, ...], *dtypes: Any) -> list[Array]:
     """Return an empty array of each type, or raise if the machine's memory cannot hold them."""
     needed = math.prod(shape) * sum(np.dtype(dtype).itemsize for dtype in dtypes)
-    with contextlib.suppress(MemoryError):
-        if needed <= _physical_memory():
-            return [np.empty(shape, dtype) for dtype in dtypes]
-    raise MemoryError(
+    require_memory(needed)
+    try:
+        return [np.empty(shape, dtype) for dtype in dtypes]
+    except MemoryError:
+        raise _too_large(needed) from None
+
+
+def require_memory(needed: int) -> None:
+    """Raise if the machine's memory cannot hold so many bytes."""
+    if needed > _physical_memory():
+        raise _too_large(needed)
+
+
+def _too_large(needed: int) -> MemoryError:
+    return MemoryError(
         f"this family or its result needs {needed / 1e9:,.1f} GB, more than there is; "
         "work in slices, and check that the arrays broadcast as you meant"
     )
@@ -175,7 +192,8 @@ class Tally:
         )
         if len(counts) == 1:
             message = f"for {opening}, {causes.popitem()[1]}"
-        warn(message, UnresolvedWarning if Trouble.UNRESOLVED in counts else AccuracyWarning)
+        is_unresolved = counts.keys() & {Trouble.UNRESOLVED, Trouble.ROUGH_PHI}
+        warn(message, UnresolvedWarning if is_unresolved else AccuracyWarning)
 
 
 class Progress:

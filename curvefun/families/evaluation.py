@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from curvefun._common import EPS, Array, frozen
+from curvefun.curves.cofactor import ERROR_OF_VALUES, Cofactor
 from curvefun.families import kernels, table
 from curvefun.formulas import expressions as ex
 from curvefun.formulas import ufuncs
@@ -36,12 +37,19 @@ _NO_LOW = np.empty((0, 0))
 class Members:
     """Some members: their rows of the table, and their entries of each array in an expression."""
 
-    def __init__(self, rows: Array, constants: dict[Node, Array]) -> None:
-        self.rows, self.constants = frozen(rows), constants
+    def __init__(
+        self, rows: Array, constants: dict[Node, Array], cofactor: Cofactor | None = None
+    ) -> None:
+        self.rows, self.constants, self.cofactor = frozen(rows), constants, cofactor
 
     def take(self, index: Array) -> "Members":
         """Return the members at these places."""
-        return Members(self.rows[index], {key: c[index] for key, c in self.constants.items()})
+        constants = {key: c[index] for key, c in self.constants.items()}
+        return Members(self.rows[index], constants, (h := self.cofactor) and h.of(h.runs[index]))
+
+    def with_rows(self, rows: Array) -> "Members":
+        """Return the same members on other domains."""
+        return Members(rows, self.constants, self.cofactor)
 
 
 class Nodes:
@@ -96,6 +104,10 @@ class Nodes:
 
     def leaf(self, op: str, k: int) -> Array:
         """Return a leaf that is built from the factors of φ."""
+        if op == ex.TABULATED:
+            h, (anchor, low, base) = self.members.cofactor, self.origin[:3]
+            assert h is not None
+            return h.of(h.runs[self.member]).in_lanes(anchor, (low + base) + self.step, k)
         rows = self.members.rows[self.member]
         value: Any
         if op == ex.PHI:
@@ -183,7 +195,7 @@ class Program:
         marks = np.empty((min(len(named), _MAX_MARKS), len(members.rows)))
         for row, c in zip(marks, named, strict=False):
             row[:] = members.constants.get(c, c.detail)
-        return marks
+        return np.vstack([marks, members.cofactor.marks(_MAX_MARKS)]) if members.cofactor else marks
 
     def __call__(
         self, nodes: Nodes, sign: Any = 1.0, watch: "Watch | None" = None, jitter: bool = False
@@ -206,6 +218,8 @@ class Program:
                 value, lows[item] = nodes.difference(c, way, item in self._doubled)
             elif isinstance(op, str):
                 value = nodes.leaf(op, item.detail)
+                if jitter and op == ex.TABULATED and not item.detail:
+                    value += nodes.leaf(op, ERROR_OF_VALUES) * _signs(len(value), place)
             elif item in self._doubled:
                 value, lows[item] = np.empty(nodes.step.shape), np.empty(nodes.step.shape)
                 a, b = (_words(nodes, values[arg], lows.get(arg)) for arg in item.args)
@@ -255,8 +269,13 @@ def _words(nodes: Nodes, high: Any, low: Array | None) -> tuple[Array, Array]:
 def _jittered(values: Any, seed: int) -> Any:
     if np.ndim(values) < 2 or len(values) == 1:  # a constant
         return values
-    signs = np.sign(np.sin((np.arange(len(values)) + 1.0) ** 2 * (seed + 1.0)))
-    return values * (1 + _JITTER * signs)[:, None]
+    return values * (1 + _JITTER * _signs(len(values), seed))
+
+
+def _signs(count: int, seed: int) -> Array:
+    """Return a column of signs that look random."""
+    signs: Array = np.sign(np.sin((np.arange(count) + 1.0) ** 2 * (seed + 1.0)))[:, None]
+    return signs
 
 
 class Watch:

@@ -11,6 +11,7 @@ from curvefun._arguments import number_array, real_array
 from curvefun._common import EPS, Array, Immutable, frozen
 from curvefun._errors import DomainError
 from curvefun.curves import notation
+from curvefun.curves.cofactor import Cofactor
 from curvefun.curves.curve import MAX_DEGREE, CubicCurve, HyperellipticCurve
 from curvefun.curves.points import PointArray, Points, signs
 from curvefun.families import chunks, table
@@ -33,6 +34,7 @@ _MAX_SURVEYED = 2**20
 _NO_CURVE = {
     table.ABSENT: 'has the kind "none": there is no such component',
     table.AMBIGUOUS: 'has the kind "none": φ has several components, so choose one with near=',
+    table.UNTURNED: 'has the kind "none": its φ has no simple zero to turn at',
     table.INVALID: 'has the kind "none": its φ is not a finite real polynomial',
     table.POINT: "is a point, which only a CurveFamily holds; index with [i, ...] to keep one",
 }
@@ -70,10 +72,12 @@ class CurveFamily(Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_coefficients", "_domain", "_known", "_rows")
+    __slots__ = ("_coefficients", "_cofactor", "_domain", "_known", "_rows")
 
     _rows: Array
     _coefficients: tuple[Array, ...] | None
+    #: What multiplies the polynomial, if φ was a callable.
+    _cofactor: Cofactor | None
     _domain: tuple[Any, Any]
     #: The arrays of kinds and of roots, kept so that a loop over their entries is not quadratic.
     _known: dict[str, Array]
@@ -89,7 +93,7 @@ class CurveFamily(Immutable):
         if is_numpy or hasattr(coefficients, "as_poly"):  # or else SymPy's
             coefficients = [*map(float, reading.read_coefficients(coefficients, MAX_DEGREE)[0])]
         coefficients = _entries(coefficients, "coefficients", 1)
-        _require_aligned(*coefficients, near, domain)
+        require_aligned(*coefficients, near, domain)
         given = [real_array(entry, "each of the coefficients") for entry in coefficients]
         self._set(
             _tabulate(_from_coefficients, given, True, near, domain),
@@ -118,18 +122,23 @@ class CurveFamily(Immutable):
             As for the class.
         """
         entries = _entries(roots, "roots", 0)
-        _require_aligned(*entries, leading, near, domain)
+        require_aligned(*entries, leading, near, domain)
         given = [real_array(leading, "leading")]
         given += [number_array(entry, "each of the roots") for entry in entries]
         return cls._hold(_tabulate(_from_roots, given, False, near, domain), None)
 
     @classmethod
-    def _hold(cls, rows: Array, coefficients: tuple[Array, ...] | None) -> Self:
+    def _hold(
+        cls, rows: Array, coefficients: tuple[Array, ...] | None, cofactor: Cofactor | None = None
+    ) -> Self:
         family = object.__new__(cls)
-        family._set(rows, coefficients)
+        family._set(rows, coefficients, cofactor)
         return family
 
-    def _set(self, rows: Array, coefficients: tuple[Array, ...] | None) -> None:
+    def _set(
+        self, rows: Array, coefficients: tuple[Array, ...] | None, cofactor: Cofactor | None = None
+    ) -> None:
+        object.__setattr__(self, "_cofactor", cofactor)
         object.__setattr__(self, "_rows", frozen(rows))
         object.__setattr__(self, "_coefficients", coefficients)
         object.__setattr__(self, "_known", {})
@@ -183,7 +192,7 @@ class CurveFamily(Immutable):
                 gap = np.where(points == real, 0.0, (points - real) - low)
                 factor = np.where(imag > 0, gap * gap + imag * imag, gap)
                 value *= np.where(np.isnan(real) | (imag < 0), 1.0, factor)
-        return (value + 0.0)[()]
+        return ((self._cofactor.times(value, points) if self._cofactor else value) + 0.0)[()]
 
     def restrict(self, lo: ArrayLike, hi: ArrayLike) -> Self:
         """Return the parts over ``[lo, hi]``; a member whose domain lacks that becomes none."""
@@ -203,7 +212,10 @@ class CurveFamily(Immutable):
             new[~within, table.LO] = new[~within, table.HI] = np.nan
 
         chunks.run(work, shape, "restricting a family")
-        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients)
+        cofactor = (h := self._cofactor) and h.of(
+            np.broadcast_to(h.runs, shape + h.runs.shape[-1:])
+        )
+        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients, cofactor)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -223,15 +235,27 @@ class CurveFamily(Immutable):
     def _select(self, shape: tuple[int, ...], index: Any) -> Any:
         """Index the family as if it were broadcast to ``shape``."""
         is_one = not isinstance(np.broadcast_to(False, shape)[index], np.ndarray)
-        whole = np.broadcast_to(self._rows, shape + self._rows.shape[-1:])
-        rows = whole[(*(index if isinstance(index, tuple) else (index,)), slice(None))].copy()
+
+        def chosen(rows: Array) -> Array:
+            whole = np.broadcast_to(rows, shape + rows.shape[-1:])
+            return whole[(*(index if isinstance(index, tuple) else (index,)), slice(None))].copy()
+
+        rows, cofactor = (
+            chosen(self._rows),
+            (h := self._cofactor) and h.of(chosen(h.runs)).compact(),
+        )
         given = self._coefficients and tuple(select(c, shape, index) for c in self._coefficients)
-        return _curve(rows, given, index) if is_one else self._hold(rows, given)
+        if is_one:
+            return _curve(rows, given, index)._times(cofactor)
+        return self._hold(rows, given, cofactor)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, CurveFamily):
             return NotImplemented
-        return self is other or np.array_equal(self._rows, other._rows, equal_nan=True)
+        return self is other or (
+            np.array_equal(self._rows, other._rows, equal_nan=True)
+            and self._cofactor == other._cofactor
+        )
 
     def __hash__(self) -> int:
         return hash(self._rows.shape)
@@ -249,7 +273,9 @@ class CurveFamily(Immutable):
     def _summary(self) -> dict[str, str]:
         """Return the rows that a notebook shows. A coefficient that varies is a symbol."""
         is_small, ranges = math.prod(self.shape) <= _MAX_SURVEYED, {}
-        if self._coefficients is None:
+        if self._cofactor:
+            equation = "y² = φ(x)"
+        elif self._coefficients is None:
             degree = table.roots_of(self._rows).shape[-2]
             symbols = (notation.indexed("r", k + 1) for k in range(degree))
             equation = "y² = c" + "".join(f"(x − {root})" for root in symbols)
@@ -275,7 +301,7 @@ class CurveFamily(Immutable):
         return f"<CurveFamily of {self._describe()}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._hold, (self._rows, self._coefficients)
+        return self._hold, (self._rows, self._coefficients, self._cofactor)
 
 
 def select(array: Array, shape: tuple[int, ...], index: Any) -> Array:
@@ -347,7 +373,7 @@ def _entries(value: Any, name: str, extra: int) -> list[Any]:
     return list(entries)
 
 
-def _require_aligned(*given: Any) -> None:
+def require_aligned(*given: Any) -> None:
     """Raise unless the labelled arrays of pandas or xarray mean the same by position as by name."""
     items = [v for item in given for v in (item if isinstance(item, (tuple, list)) else [item])]
     axes: dict[int, tuple[Any, Any]] = {}

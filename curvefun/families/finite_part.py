@@ -15,16 +15,17 @@ integrand written as G·|d|ᵃ, each of the two rests is integrated by parts m t
 
 and the finite part drops the sum at the end. Each half of the oval is graded into cells, both sides
 are taken on every cell, and the cut goes where the moduli add up to least. A cell on which the two
-sides differ holds a kink, and must lie in the middle.
+sides differ holds a kink, and must lie in the middle. An arc or a half-line is cut so at its root.
 """
 
 import functools
+import itertools
 import math
 
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.families import quadrature, table
+from curvefun.families import integrals, quadrature, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
 from curvefun.families.quadrature import REPORTED, Result, Sized
@@ -33,11 +34,13 @@ from curvefun.formulas.expressions import ONE, ZERO, Node, Y, node
 
 # Limits
 #: The members whose cells are in hand at once, which bounds the memory.
-_MAX_CUT = 512
+MAX_CUT = 512
 
 # Derived tolerances
 #: The cuts, as shares of the width from an end. Each is a quarter of the last, down to rounding.
 _CUTS = 0.5 * 0.25 ** np.arange(25)
+#: The distances from the root of a half-line, relative to it, at which its scale is sought.
+_RUNGS = 4.0 ** np.arange(-20, 50)
 #: No cut is nearer to an end than this share of it, so that the two are different floats.
 _NEAREST = 8 * EPS
 
@@ -84,7 +87,7 @@ class FinitePart:
         #: The integrand for the whole oval.
         self.regular = Program(total)
         if self._plain.arrays:  # a chunk is given the arrays of this program alone
-            programs = self.regular, self._plain, *self._by_parts[0], *self._by_parts[1]
+            programs = self.regular, self._plain, *itertools.chain(*self._by_parts)
             self.regular.arrays = [*{array for program in programs for array in program.arrays}]
         self._may_break = any(
             item.args and not isinstance(item.op, str) and ex.name_of(item.op) not in _MEROMORPHIC
@@ -94,14 +97,17 @@ class FinitePart:
 
     @functools.cached_property
     def _by_parts(self) -> list[tuple[Program, Program]]:
-        """For each end, the sum and the integrand that integration by parts leaves."""
+        """For each end of an oval, and then of an open orbit, what integration by parts leaves.
+
+        That is a sum, and an integrand.
+        """
         programs = []
-        for end in range(2):
-            d, other = node(ex.FROM_END, (), end), node(ex.FROM_END, (), 1 - end)
+        for is_oval, end in itertools.product((True, False), range(2)):
+            d, other = node(ex.FROM_END, (), end), node(ex.FROM_END, (), 1 - end) if is_oval else ONE
             outside, inside = ZERO, self._rest
             for k, g in self._poles.items():
                 m, factor = (-k - 1) // 2, 1.0
-                taylor = _taylor(g, k, m, other)
+                taylor = _taylor(g, k, m, other if is_oval else None)
                 weight = (-1.0 / (other * node(ex.COFACTOR))) ** m / Y  # dᵐ·yᵏ
                 for j in range(m):
                     factor /= k / 2 + j + 1
@@ -130,9 +136,9 @@ class FinitePart:
             middle = 2 * quadrature.on_panels(self._plain, members, chosen, limits, 1.0).size
             doubted &= ~(size / _CANCELLATION <= middle)
         chosen = np.flatnonzero(doubted | (~smooth & self._may_break))
-        for first in range(0, chosen.size, _MAX_CUT):
-            some = chosen[first : first + _MAX_CUT]
-            left, right = (self._half(members.take(some), end) for end in range(2))
+        for first in range(0, chosen.size, MAX_CUT):
+            some = chosen[first : first + MAX_CUT]
+            left, right = (self._half(members.take(some), end, _cuts(members.rows[some], end)) for end in range(2))
             cut, cut_size = 2 * (left.values + right.values), 2 * (left.size + right.size)
             worst, miss = np.maximum(left.trouble, right.trouble), abs(cut - values[some])
             kink = miss > REPORTED * (cut_size + size[some])
@@ -146,10 +152,32 @@ class FinitePart:
         trouble[lost & (trouble == 0)] = Trouble.INACCURATE
         return Result(values, trouble)
 
-    def _half(self, members: Members, end: int) -> Sized:
-        """Return the finite part over the half of the upper sheet at one end."""
-        count, (outside, inside) = len(members.rows), self._by_parts[end]
-        cuts, member = _cuts(members.rows, end), np.tile(np.arange(count), _CUTS.size)
+    def on_open(self, members: Members, end: int) -> Result:
+        """Return the finite part on arcs and half-lines that have their root at this end."""
+        near, ends, count = members.rows.copy(), integrals.ends_of(members.rows), len(members.rows)
+        root, far = ends[2 * end], table.LO if end else table.HI
+        # Over a half-line the cuts reach to where the integrand ceases to be a power.
+        origin = np.zeros((5, count))
+        origin[:2] = ends[2 * end : 2 * end + 2]
+        steps = np.outer(_RUNGS, (1 - 2 * end) * np.where(root, abs(root), 1.0))
+        sizes = abs(self._plain(Nodes(members, np.arange(count), origin, steps)))
+        powers = np.diff(np.log2(sizes), axis=0)
+        reach = steps[2:][(~(abs(powers[1:] - powers[0]) < 1)).argmax(axis=0), np.arange(count)]
+        near[:, far] = np.where(np.isinf(near[:, far]), root + 4 * reach, near[:, far])
+        cuts = _cuts(near, end)
+        ends[2 * end : 2 * end + 2] = cuts[:, 0]
+        rest = quadrature.on_panels(self._plain, members, np.arange(count), ends, 1.0)
+        half = self._half(members, 2 + end, cuts)
+        half.values[np.isinf(half.values)] = np.nan  # at a repeated root, with a sign by chance
+        values, trouble = half.values + rest.values, np.maximum(half.trouble, rest.trouble)
+        lost = ~(EPS * half.size <= REPORTED * np.fmax(abs(values), rest.size))
+        trouble[lost & (trouble == 0)] = Trouble.INACCURATE
+        return Result(2 * values, trouble)
+
+    def _half(self, members: Members, form: int, cuts: Array) -> Sized:
+        """Return the finite part over the upper sheet within these cuts, by one of `_by_parts`."""
+        count, end, (outside, inside) = len(members.rows), form % 2, self._by_parts[form]
+        member = np.tile(np.arange(count), _CUTS.size)
         outer, inner = cuts[:, :-1].reshape(2, -1), cuts[:, 1:].reshape(2, -1)
         limits = np.concatenate([outer, inner] if end else [inner, outer])
         cells = members.take(member)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import count, number_array, real_array
-from curvefun._arithmetic import Equatable, Number, Ordered
+from curvefun._arithmetic import Equality, Equatable, Number, Ordered
 from curvefun._callables import takes_one_argument
 from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
@@ -21,7 +21,7 @@ from curvefun.families.antiderivative import FamilyAntiderivative
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Program
 from curvefun.families.family import CurveFamily, points_of, select
-from curvefun.families.finite_part import FinitePart
+from curvefun.families.finite_part import MAX_CUT, FinitePart
 from curvefun.families.quadrature import Result
 from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node, X, Y
@@ -74,13 +74,15 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_family", "_root", "_shape")
+    __slots__ = ("_equality", "_family", "_root", "_shape")
     #: So that ``series * f`` comes here, and is no Series of functions.
     __pandas_priority__ = 5000
 
     _family: CurveFamily
     _root: Node
     _shape: tuple[int, ...]
+    #: The truth of the ``==`` or ``!=`` that made it, or None.
+    _equality: bool | None
 
     def __init__(self, f: Callable[..., Any] | ArrayLike, family: CurveFamily) -> None:
         x, y = self.coordinates(family)
@@ -95,6 +97,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     def _set(self, family: CurveFamily, root: Node, shape: tuple[int, ...]) -> "FamilyFunction":
         for name, value in (("_family", family), ("_root", root), ("_shape", shape)):
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "_equality", None)
         return self
 
     @classmethod
@@ -116,7 +119,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         """Return the functions x and y on a family."""
         if not isinstance(family, CurveFamily):
             raise TypeError(f"family must be a CurveFamily, not {type(family).__name__}")
-        return cls._of(family, X, family.shape), cls._of(family, Y, family.shape)
+        return cls._of(family, X, family.shape), cls._of(family, _ordinate(family), family.shape)
 
     @property
     def family(self) -> CurveFamily:
@@ -158,12 +161,26 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     @property
     def odd(self) -> "FamilyFunction":
         """The function b(x) in f = a + y·b."""
-        root = self._root
+        root, y = self._root, _ordinate(self._family)
         half = (root - ex.reflected(root)) / 2.0
-        return self._like({1: ex.ZERO, -1: root / Y, 0: half / Y}[root.parity])
+        return self._like({1: ex.ZERO, -1: root / y, 0: half / y}[root.parity])
 
     __float__ = __complex__ = _untraceable("one value")
-    __bool__ = _untraceable("truth value")
+
+    def __bool__(self) -> bool:
+        return _untraceable("truth value")(self) if self._equality is None else self._equality
+
+    def _equate(self, ufunc: np.ufunc, other: object) -> Any:
+        if isinstance(other, FamilyFunction) and other._family != self._family:
+            return super()._equate(ufunc, other)
+        try:
+            condition = self._applied(ufunc, (self, other))
+        except (TypeError, ValueError, OverflowError):  # a list may hold anything beside a function
+            condition = NotImplemented
+        if condition is NotImplemented:
+            return super()._equate(ufunc, other)
+        object.__setattr__(condition, "_equality", bool(Equality(ufunc, self, other)))
+        return condition
 
     def __neg__(self) -> "FamilyFunction":
         return self._like(-self._root)
@@ -303,13 +320,14 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         measure : {"dx", "dy", "ds"}, optional
             What f is integrated against.
         finite_part : bool, optional
-            Take Hadamard's finite part at the poles of f at an oval's ends, as a contour about the
-            oval does. It is by dx or dy, and is NaN for a member that is no oval or point.
+            Take Hadamard's finite part at the ends that are roots of φ, as a contour about them
+            does. It is by dx or dy, and is NaN for a member with no such end.
         """
         measure = _arguments.choice(measure, "measure", ("dx", "dy", "ds"))
-        root, slope = self._root, 0.5 * ex.node(ex.PHI, (), 1)
+        root = self._root
         if measure != "dx":
-            root = root * (slope if measure == "dy" else ex.apply(np.hypot, Y, slope)) / Y
+            y, slope = _ordinate(self._family), 0.5 * ex.derivative(_square(self._family))
+            root = root * (slope if measure == "dy" else ex.apply(np.hypot, y, slope)) / y
         if not finite_part:
             return self._loop(root)
         if measure == "ds":
@@ -356,6 +374,13 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         def work(program: Program, members: Members) -> Result:
             values, trouble = integrals.round_ovals(program, members, rule)
             kind = members.rows[:, table.KIND]
+            is_open, is_root = trouble == Trouble.NO_LOOP, integrals.ends_at_roots(members.rows)
+            for end in range(2):
+                chosen = np.flatnonzero(is_open & is_root[:, end])
+                for first in range(0, chosen.size, MAX_CUT):
+                    part = members.take(some := chosen[first : first + MAX_CUT])
+                    found = rule.on_open(part, end) if rule else integrals.loop(program, part)
+                    values[some], trouble[some] = found
             hidden = (trouble != 0) & (kind == table.POINT) & (rule is None)
             values[hidden], trouble[hidden] = np.nan, Trouble.HIDDEN_POLE
             return Result(values, trouble)
@@ -409,7 +434,8 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     def _members(self, shape: tuple[int, ...], chunk: slice, *programs: Program) -> Members:
         """Return a chunk of the members, with their entries of the arrays in these programs."""
         constants = {c: chunks.gather(c.detail, shape, chunk) for p in programs for c in p.arrays}
-        return Members(chunks.gather(self._family._rows, shape, chunk, rows=True), constants)
+        rows, h = chunks.gather(self._family._rows, shape, chunk, rows=True), self._family._cofactor
+        return Members(rows, constants, h and h.of(chunks.gather(h.runs, shape, chunk, rows=True)))
 
     def __getitem__(self, index: Any) -> Any:
         """Return the `CurveFunction` on one member, or the function on a smaller family."""
@@ -424,13 +450,16 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         if isinstance(part, CurveFamily):
             return self._of(part, root, part.shape)
         x, y = CurveFunction.coordinates(part)
-        values: dict[Node, Any] = {X: x, Y: y}
+        values: dict[Node, Any] = {X: x, Y: CurveFunction._of_polynomial(part)}
+        values[_ordinate(self._family)] = y
         for item in ex.in_order(root):
             args = [values[arg] for arg in item.args]
             if item.op in (ex.AFTER, ex.BEFORE):
                 values[item] = x - args[0] if item.op == ex.AFTER else args[0] - x
             elif item.op == ex.PHI:
-                values[item] = (y * y).diff(item.detail)
+                values[item] = (values[Y] * values[Y]).diff(item.detail)
+            elif item.op == ex.TABULATED:
+                values[item] = CurveFunction._of_cofactor(part, item.detail)
             elif item not in values:
                 values[item] = item.call(args) if args else item.detail
         f = values[root]
@@ -463,6 +492,15 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
 
 
 FUNCTION_CLASSES[CurveFamily] = FamilyFunction
+
+
+def _ordinate(family: CurveFamily) -> Node:
+    return Y * np.sqrt(ex.node(ex.TABULATED, (), 0)) if family._cofactor else Y
+
+
+def _square(family: CurveFamily) -> Node:
+    polynomial = ex.node(ex.PHI, (), 0)
+    return polynomial * ex.node(ex.TABULATED, (), 0) if family._cofactor else polynomial
 
 
 def _restore(family: CurveFamily, entries: list[Any], shape: tuple[int, ...]) -> FamilyFunction:

@@ -30,9 +30,10 @@ _SETTLED = EPS**0.5
 _PROBES = np.linspace(0.4, 0.6, 8)[:, None]
 
 _NO_DOMAIN = np.zeros(len(table.KIND_NAMES), np.uint8)
-_NO_DOMAIN[[table.ABSENT, table.AMBIGUOUS, table.INVALID]] = (
+_NO_DOMAIN[[table.ABSENT, table.AMBIGUOUS, table.UNTURNED, table.INVALID]] = (
     Trouble.ABSENT,
     Trouble.AMBIGUOUS,
+    Trouble.UNTURNED,
     Trouble.INVALID,
 )
 
@@ -69,7 +70,7 @@ def _noise(program: Program, nodes: Nodes, sign: Array | float) -> tuple[Array, 
 def _of_points(integral: Callable[[Members], Result], program: Program, points: Members) -> Result:
     results, noises, count = [], [], len(points.rows)
     for share in _TINY:
-        ovals = Members(table.widened(points.rows, share), points.constants)
+        ovals = points.with_rows(table.widened(points.rows, share))
         results.append(integral(ovals))
         origin, half = np.zeros((5, count)), ovals.rows[:, table.HI_LOW]
         origin[0] = ovals.rows[:, table.LO]
@@ -93,6 +94,18 @@ def is_point(rows: Array) -> Array:
 def ends_of(rows: Array) -> Array:
     """Return the rows lo, its low word, hi and its low word."""
     return rows[:, table.LO : table.HI_LOW + 1].T.copy()
+
+
+def ends_at_roots(rows: Array) -> Array:
+    """Say whether each end is a root, on the axes (member, end)."""
+    found = np.repeat((rows[:, table.KIND] == table.OVAL)[:, None], 2, axis=1)
+    if not found.all():
+        real, low, imag = table.roots_of(rows).transpose(2, 0, 1)
+        for end, column in enumerate((table.LO, table.HI)):
+            same = (real == rows[:, column, None]) & (low == rows[:, column + 1, None])
+            found[:, end] |= (same & (imag == 0)).any(axis=1)
+        found[rows[:, table.KIND] == table.POINT] = True
+    return found
 
 
 def located(rows: Array, x: Array) -> tuple[Array, Array]:
@@ -121,6 +134,8 @@ def placed(members: Members, x: Array, y: Array) -> tuple[Array, Array]:
     origin = np.zeros((5, x.size))
     origin[0], origin[1] = x, low
     nodes = Nodes(members, np.arange(x.size), origin, np.zeros((1, x.size)))
+    if members.cofactor:
+        y = np.where(np.isinf(x), np.inf, y / np.sqrt(members.cofactor(x)))
     square, slope = nodes.y[0] ** 2, nodes.leaf(PHI, 1)[0]
     miss, rounding = y * y - square, _END_SLACK * abs(slope * x)
     is_on = (abs(miss) <= _SETTLED * square + rounding) | (np.isinf(x) & np.isinf(y))
@@ -133,7 +148,7 @@ def as_ovals(members: Members, share: float = _TINY[1]) -> Members:
         return members
     rows = members.rows.copy()
     rows[points] = table.widened(rows[points], share)
-    return Members(rows, members.constants)
+    return members.with_rows(rows)
 
 
 def in_the_limit(

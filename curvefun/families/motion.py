@@ -57,18 +57,6 @@ def _matrices() -> tuple[Array, Array]:
     return chebyshev.to_coefficients(means((1 + chebyshev.nodes(n)) / 2)), means(t) * t
 
 
-def _ends_at_roots(rows: Array) -> Array:
-    """Say whether each end is a root, on the axes (member, end)."""
-    found = np.repeat((rows[:, table.KIND] == table.OVAL)[:, None], 2, axis=1)
-    if not found.all():
-        real, low, imag = table.roots_of(rows).transpose(2, 0, 1)
-        for end, column in enumerate((table.LO, table.HI)):
-            same = (real == rows[:, column, None]) & (low == rows[:, column + 1, None])
-            found[:, end] |= (same & (imag == 0)).any(axis=1)
-        found[rows[:, table.KIND] == table.POINT] = True
-    return found
-
-
 def _origin(rows: Array, start: Array | None) -> Array:
     """Return the start of each integral, with its low word."""
     return np.array(integrals.located(rows, rows[:, table.LO] if start is None else start))
@@ -94,7 +82,7 @@ def _shifts(program: Program, members: Members, start: Array) -> list[Result]:
 
     It is NaN by way of an end that is no root.
     """
-    ends, is_root, shifts = integrals.ends_of(members.rows), _ends_at_roots(members.rows), []
+    ends, is_root, shifts = integrals.ends_of(members.rows), integrals.ends_at_roots(members.rows), []
     for end in range(2):
         limits = np.where(is_root[:, end], np.vstack([start, ends[2 * end : 2 * end + 2]]), np.nan)
         there, trouble = integrals.directed(program, members, limits, 1.0)
@@ -199,7 +187,7 @@ def inverse(program: Program, members: Members, start: Array | None, targets: Ar
         np.hstack([facts for _, _, facts, _ in tables]),
         np.vstack([samples for *_, samples in tables]),
         np.stack(runs, axis=1),
-        _ends_at_roots(rows),
+        integrals.ends_at_roots(rows),
         (quadrature.gauss_rule()[0], _matrices()[0]),
         (float(program.root.parity or 1), quadrature.POLE, quadrature.REPORTED),
         np.ascontiguousarray(targets),
@@ -221,6 +209,8 @@ def inverse(program: Program, members: Members, start: Array | None, targets: Ar
     origins[0], origins[1] = anchor.ravel(), own_low.ravel()
     owner = np.arange(count).repeat(targets.shape[1])
     y = Nodes(members, owner, origins, offset.reshape(1, -1)).y.reshape(x.shape) * sheet + 0.0
+    if members.cofactor:
+        y = members.cofactor.velocity(y.T, x.T).T
     x[is_point], y[is_point] = (lo + 0 * x)[is_point], 0 * y[is_point] + 0.0
     trouble = np.where(absent[:, None], absent[:, None], _OUTCOMES[outcome])
     return Located(anchor, offset, sheet, loop, x, y, trouble)

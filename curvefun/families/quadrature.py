@@ -24,6 +24,7 @@ from curvefun.families import kernels, paths, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program, Watch
 from curvefun.formulas import expressions as ex
+from curvefun.kernels.cofactor import COUNT, ERROR
 
 # Limits
 #: The most panels that are tried for one member.
@@ -69,6 +70,8 @@ _BLOCK = 2**16
 #: The numbers of nodes that the midpoint rule takes; beyond the last, panels are quicker.
 #: They are not critical.
 _SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
+#: The nodes that it starts from for each panel of a cofactor. It is not critical.
+_NODES_PER_PANEL = 32
 #: Nodes in a panel. They hold [1, 4] in σ to machine precision, beside a singularity at 0.
 _ORDER = 32
 #: A point that still holds this share of ∫|f| when its panels cannot be split is a pole. A simple
@@ -160,8 +163,12 @@ def _midpoint(program: Program, members: Members, chosen: Array, n: int) -> tupl
     total, weighted_error, weighted_size = _sums(with_sine, odd)
     if program.root.parity >= 0:
         weighted_size += even_size
+    tolerance: Array | float = _INTERPOLATION
+    if members.cofactor:  # its panels meet only to within their errors
+        runs = members.cofactor.runs[chosen]
+        tolerance = np.clip(runs[:, ERROR] * (runs[:, COUNT] > 1), _INTERPOLATION, REPORTED / 16)
     shortfall = np.maximum(
-        error / (_INTERPOLATION * size + _TINY),
+        error / (tolerance * size + _TINY),
         weighted_error / (_WEIGHTED * weighted_size + _TINY),
     )
     shortfall[watch.found[:count] | watch.found[count:]] = np.inf
@@ -175,6 +182,9 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
     values = np.zeros(len(rows), complex if program.root.is_complex else float)
     size, done = np.zeros(len(rows)), np.zeros(len(rows), bool)
     level = np.where(wanted, _first_sizes(rows), _SIZES.size).astype(np.int8)
+    if h := members.cofactor:
+        level = np.maximum(level, np.searchsorted(_SIZES, _NODES_PER_PANEL * h.runs[:, COUNT]))
+        level[np.isfinite(h.marks(1)).any(axis=0)] = _SIZES.size
     if level.min() == _SIZES.size:
         return values, size, done
     for rung, n in enumerate(_SIZES.tolist()):

@@ -21,10 +21,11 @@ from curvefun.kernels.root_rounding import FROM_EXACT, FROM_ROOTS, FROM_ROUNDED
 
 KIND, LEADING, LO, LO_LOW, HI, HI_LOW, ROOTS = range(7)
 
-#: The kinds. The first three have no domain: φ offers none, or several, or is not a polynomial.
+#: The kinds. The first four have no domain: φ offers none, or several, or is a callable with no
+#: simple zero, or is not a polynomial.
 #: From `OVAL`, each end that is no root counts one down, and each infinite end one up.
-ABSENT, AMBIGUOUS, INVALID, POINT, SEGMENT, ARC, OVAL, HALF_LINE, LINE = range(9)
-KIND_NAMES = ("none", "none", "none", "point", "segment", "arc", "oval", "half-line", "line")
+ABSENT, AMBIGUOUS, UNTURNED, INVALID, POINT, SEGMENT, ARC, OVAL, HALF_LINE, LINE = range(10)
+KIND_NAMES = ("none",) * POINT + ("point", "segment", "arc", "oval", "half-line", "line")
 
 
 def roots_of(rows: Array) -> Array:

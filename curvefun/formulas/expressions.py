@@ -37,6 +37,9 @@ CONSTANT, ABSCISSA, ORDINATE, PHI, AFTER, BEFORE = "c", "x", "y", "φ", "x − c
 #: The leaves of finite parts, on an oval with φ = (x − lo)(hi − x)·h: h; x − lo or x − hi, for the
 #: detail 0 or 1; the first two factors over their largest value; and Σ (x − r)⁻ᵏ over h's roots.
 COFACTOR, FROM_END, BULGE, POWER_SUM = "h", "x − end", "bulge", "power sum"
+#: The derivative of a given order of a family's `curves.cofactor.Cofactor`. Its y is Y times the
+#: square root of that.
+TABULATED = "tabulated"
 #: The leaves of single curves, whose detail is a `source.Leaf` or a short `Polynomial`. A sampled
 #: leaf that has an argument is taken at that argument's values, in place of x.
 SAMPLED, POLYNOMIAL = "sampled", "polynomial"
@@ -313,8 +316,8 @@ def derivative(root: Node) -> Node:
     for item in in_order(root):
         if item.op in (CONSTANT, ABSCISSA, AFTER, BEFORE):
             slope = constant({CONSTANT: 0.0, BEFORE: -1.0}.get(item.op, 1.0))
-        elif item.op == PHI:
-            slope = node(PHI, (), item.detail + 1)
+        elif item.op in (PHI, TABULATED):
+            slope = node(item.op, (), item.detail + 1)
         elif item is Y:
             slope = 0.5 * node(PHI, (), 1) / Y
         elif item.op in PARTS:

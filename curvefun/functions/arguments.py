@@ -207,6 +207,8 @@ def at_height(chart: Chart, y: Any) -> PointArray:
     """Return the points with ordinate y, once φ is known to be monotone."""
     if chart.is_single_sheet:
         raise DomainError("y = 1 all over an Interval, so it does not determine x; call f(x)")
+    if chart.cofactor:
+        raise DomainError("at_y needs a φ that is a polynomial; evaluate at (y - value).roots()")
     if chart.is_line or not _is_monotone(chart):
         raise DomainError(
             "φ is not monotone on this domain, so y does not determine x; "

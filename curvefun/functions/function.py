@@ -239,8 +239,21 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
             pair: tuple[Any, Any] = FUNCTION_CLASSES[type(curve)].coordinates(curve)
             return pair
         curve = require_curve(curve)
-        x, y = conversion.coordinates_of(chart_of(curve))
+        chart = chart_of(curve)
+        x, y = (conversion.shown_coordinates if chart.cofactor else conversion.coordinates_of)(
+            chart
+        )
         return cls._wrap(curve, x), cls._wrap(curve, y)
+
+    @classmethod
+    def _of_polynomial(cls, curve: HyperellipticCurve) -> "CurveFunction":
+        """Return y without any cofactor of φ."""
+        return cls._wrap(curve, conversion.coordinates_of(curve._chart)[1])
+
+    @classmethod
+    def _of_cofactor(cls, curve: HyperellipticCurve, order: int | None = None) -> "CurveFunction":
+        """Return a derivative of the cofactor of φ, or by default its square root."""
+        return cls._wrap(curve, conversion.of_cofactor(curve._chart, order))
 
     @classmethod
     def fit(
@@ -401,7 +414,8 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
     def odd(self) -> "CurveFunction":
         """The function b(x) in f = a + y·b, if f is known on every sheet."""
         self._representation.inherited.require_parts()
-        return self._like(transforms.of_parity(self._representation, odd=True))
+        b = self._like(transforms.of_parity(self._representation, odd=True))
+        return b / self._of_cofactor(self._curve) if self._chart.cofactor else b
 
     @property
     def real(self) -> "CurveFunction":
@@ -607,8 +621,8 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
         The upper sheet runs from left to right and the lower back; ``ds`` has no sign. An
         `Interval` has one sheet, so there it is `integrate`, or zero by ``"dy"``.
 
-        With ``finite_part``, on an oval and by dx or dy, poles at the ends count by Hadamard's
-        finite part, as on a contour about the oval. So ∂/∂p ∮g dx/y = −½∮g·(∂φ/∂p) dx/y³.
+        With ``finite_part``, by dx or dy, poles at the ends that are roots of φ count by Hadamard's
+        finite part, as on a contour about them. So ∂/∂p ∮g dx/y = −½∮g·(∂φ/∂p) dx/y³.
 
         Raises
         ------
@@ -616,6 +630,9 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
             If the integral diverges, or the lower sheet is not known.
         """
         measure = _arguments.choice(measure, "measure", ("dx", "dy", "ds"))
+        if self._chart.cofactor and measure == "dy":
+            slope = self.coordinates(self._curve)[1].diff()
+            return (self * slope).line_integral(finite_part=finite_part)
         integral = calculus.finite_line_integral if finite_part else calculus.line_integral
         return cast(float, integral(self._chart, self._representation, measure))
 

@@ -241,7 +241,7 @@ def plot_function_3d(curve: HyperellipticCurve, f: Held, ax: "Axes | None", styl
     """Draw f above its curve, which lies in grey on the floor."""
     graph = _graph_of(chart_of(curve), f)
     ax = axes_for(ax, "3d")
-    x, y = graph.track.abscissas, chart_of(curve).y(graph.track.anchor, graph.track.offset)
+    x, y = graph.track.abscissas, chart_of(curve).shown_y(graph.track.anchor, graph.track.offset)
     before = len(ax.lines)
     heights: list[Array] = []
     for part, sheets in graph.components().items():

@@ -14,9 +14,11 @@ import numpy as np
 
 from curvefun._common import EPS
 from curvefun.curves.chart import Chart
+from curvefun.curves.cofactor import ORDER, Cofactor
 from curvefun.curves.components import choose_domain
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve, Interval, chart_of
 from curvefun.curves.status import SINGLE_SHEET, Status
+from curvefun.kernels.cofactor import COUNT, ERROR, FIRST, LEFT, LENGTH, RIGHT, SERIES, TERMS
 from curvefun.polynomials.exact_roots import Root
 from curvefun.polynomials.family import Factor
 from curvefun.polynomials.reading import Exact, exact_number
@@ -105,9 +107,10 @@ def _read_version(archive: Archive) -> int:
 def _curve_fields(curve: HyperellipticCurve) -> dict[str, Any]:
     given = curve._coefficients or ()
     is_rational = Fraction in map(type, given)
-    return {
+    h = curve._chart.cofactor
+    return ({"cofactor_panels": h.panels, "cofactor_run": h.runs} if h else {}) | {
         "cubic": isinstance(curve, CubicCurve),
-        "leading": curve._chart.leading,
+        "leading": 0.0 if h else curve._chart.leading,
         "roots": np.array([root[:3] for root in curve._roots], np.float64).reshape(-1, 3),
         "multiplicities": np.array([root.multiplicity for root in curve._roots], np.int64),
         "phi_coefficients": np.array(given, np.float64),
@@ -140,6 +143,10 @@ def _read_curve(archive: Archive, version: int) -> HyperellipticCurve:
         "the roots of φ are not finite, distinct and in order",
     )
     given = archive.array("phi_coefficients", "f", None)
+    domain, cofactor = tuple(archive.array("domain", "f", 2).tolist()), None
+    if version >= 3 and leading == 0 and degree in (1, 2):
+        cofactor = _read_cofactor(archive, domain)
+        leading = 1.0 if cofactor.runs[LENGTH] > 0 else -1.0
     archive.require(
         leading != 0
         and math.isfinite(leading)
@@ -147,10 +154,9 @@ def _read_curve(archive: Archive, version: int) -> HyperellipticCurve:
         "the coefficients of φ do not match its roots",
     )
     exact = _read_fractions(archive, given.tolist()) if version >= 2 else given.tolist()
-    domain = tuple(archive.array("domain", "f", 2).tolist())
     try:
         ends = choose_domain(leading, roots, domain, None)  # a stored end is moved onto no root
-        curve = kind._assemble(leading, roots, tuple(exact) or None, ends)
+        curve = kind._assemble(leading, roots, tuple(exact) or None, ends)._times(cofactor)
     except (ValueError, ArithmeticError) as error:
         raise archive.damaged(f"its curve is impossible ({error})") from error
     archive.require(
@@ -159,6 +165,22 @@ def _read_curve(archive: Archive, version: int) -> HyperellipticCurve:
         "its domain and scale do not match its roots",
     )
     return curve
+
+
+def _read_cofactor(archive: Archive, domain: tuple[float, ...]) -> Cofactor:
+    panels = archive.array("cofactor_panels", "f", None, SERIES + ORDER)
+    run = archive.array("cofactor_run", "f", ERROR + 1)
+    archive.require(
+        np.isfinite(run).all()
+        and run[FIRST] == 0 < run[COUNT] == len(panels)
+        and np.isin(panels[:, TERMS], range(ORDER + 1)).all()
+        and np.isfinite(panels[:, SERIES:]).all()
+        and (panels[:, LEFT] < panels[:, RIGHT]).all()
+        and (panels[1:, LEFT] == panels[:-1, RIGHT]).all()
+        and not np.isnan(Cofactor(panels, run)(np.array(domain))[np.isfinite(domain)]).any(),
+        "the panels of φ do not cover its domain",
+    )
+    return Cofactor(panels, run)
 
 
 def _read_fractions(archive: Archive, rounded: list[Exact]) -> list[Exact]:

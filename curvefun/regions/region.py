@@ -50,6 +50,8 @@ class Region(Immutable):
                 f"a region needs a bounded domain, not the {curve._describe()}; "
                 "use curve.restrict(lo, hi)"
             )
+        if chart_of(curve).cofactor:
+            raise DomainError("a region needs a φ that is a polynomial, not one from oscillation")
         object.__setattr__(self, "_curve", curve)
 
     @property

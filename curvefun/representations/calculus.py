@@ -95,7 +95,9 @@ def slope_of_y(chart: Chart) -> Source:
                 gap = chart.distances(x, offset, root)
                 rate = 2 / (gap + root.imag**2 / gap) if root.imag else 1 / gap
                 terms.append(root.multiplicity / 2 * rate)
-        y = chart.y(x, offset)
+        if h := chart.cofactor:
+            terms.append(h(x + offset, 1) / (2 * h(x + offset)))
+        y = chart.shown_y(x, offset)
         values = np.outer((1, -1)[:sheets], y * np.sum(terms, axis=0))
         noise = np.tile((4 * EPS * y + UNDERFLOW) * np.abs(terms).sum(axis=0), (sheets, 1))
         return Samples(values, noise, np.zeros(values.shape))
@@ -119,7 +121,8 @@ def line_integral(chart: Chart, f: Held, measure: str) -> complex:
     """Return the integral over the upper sheet from left to right, and the lower back."""
     held = f.for_calculus()
     # One series for dy/dx has few digits on a half-line, or beside roots near the domain.
-    if isinstance(held, Series) and (measure == "dx" or (chart.is_bounded and not chart.near)):
+    is_plain = chart.is_bounded and not (chart.near or chart.cofactor)
+    if isinstance(held, Series) and (measure == "dx" or is_plain):
         return integration.line_integral(held, measure)
     f.status.require_sheet(chart.signs[-1])
     pieces = pieces_of(chart, f) if measure == "dx" else by_measure(chart, f.as_source(), measure)
@@ -128,17 +131,17 @@ def line_integral(chart: Chart, f: Held, measure: str) -> complex:
 
 
 def finite_line_integral(chart: Chart, f: Held, measure: str) -> complex:
-    """Return the finite part of `line_integral` round an oval."""
+    """Return the finite part of `line_integral`, at each end that is a root."""
     held = f.for_calculus()
-    finite_part.require_oval(chart, measure)
-    if isinstance(held, Series):
+    finite_part.require_root(chart, measure)
+    if isinstance(held, Series) and chart.is_oval:
         if min(held.common_exponents[:2]) >= 0:
             return line_integral(chart, f, measure)
         return finite_part.finite_part(held, measure)
-    if series := accurate_series(f):  # it spans the oval, and so has the better derivatives
+    if chart.is_oval and (series := accurate_series(f)):  # which has the better derivatives
         return finite_part.finite_part(series, measure)
-    if not chart.is_smooth_loop:  # a node pinches every contour, so the integral must converge
-        return line_integral(chart, f, measure)
+    if any(m > 0 and not m & 1 for m in chart.multiplicities[:2]):
+        return line_integral(chart, f, measure)  # a node pinches every contour, so it must converge
     # The lower sheet runs back, and dy/dx changes its sign there.
     both = sources.mirrored(f.as_source(), np.subtract if measure == "dx" else np.add)
     upper = both._replace(status=both.status.combine(UPPER_ONLY))

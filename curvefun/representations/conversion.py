@@ -5,20 +5,24 @@ A Laguerre weight gives a Laguerre series. Otherwise `choice` decides between on
 
 from typing import Any
 
+import numpy as np
+
 from curvefun._arguments import as_number
 from curvefun._common import Array
 from curvefun.approximation.adaptive import MAX_LENGTH, Options, construct
-from curvefun.approximation.sampling import callable_sampler
+from curvefun.approximation.sampling import callable_sampler, given_the_velocity
 from curvefun.curves import line
-from curvefun.curves.chart import Chart
+from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.expansions import coefficients, laguerre_operations
 from curvefun.expansions.space import ExpansionSpace
 from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node
+from curvefun.kernels.cofactor import RATE
 from curvefun.polynomials.weights import Laguerre
 from curvefun.representations import elementwise, laguerre
 from curvefun.representations.basis import BasisSpec
+from curvefun.representations.choice import MAX_KNOTS
 from curvefun.representations.construction import of_callable
 from curvefun.representations.given import Given
 from curvefun.representations.held import (
@@ -42,6 +46,30 @@ def coordinates_of(chart: Chart) -> list[Held]:
     return [_exact(chart, *pair) for pair in zip((ex.X, y), series, strict=True)]
 
 
+@cached_on_chart
+def of_cofactor(chart: Chart, order: int | None = None) -> Held:
+    """Return a derivative of a chart's cofactor, or by default the cofactor's square root."""
+    h = chart.cofactor
+    assert h is not None
+
+    def call(x: Array) -> Array:
+        return np.sqrt(h(x)) if order is None else h(x, order)
+
+    marks = h.marks(MAX_KNOTS).ravel()
+    marks = marks[(chart.lo < marks) & (marks < chart.hi)]
+    if h.runs[RATE] <= 1:
+        return of_callable(call, chart, Options(), marks)
+    outer = ex.Outer(call, "φ", False, tuple(marks))  # only a formula may overflow far out
+    return elementwise.apply_outer(coordinates_of(chart)[0], outer)
+
+
+@cached_on_chart
+def shown_coordinates(chart: Chart) -> list[Held]:
+    """Return x and y on a chart that has a cofactor."""
+    x, y = coordinates_of(chart)
+    return [x, *elementwise.apply_ufunc(chart, np.multiply, [y, of_cofactor(chart)])]
+
+
 def _exact(chart: Chart, expression: Node, series: Series | None) -> Held:
     """Return x, y or a number. On an unbounded domain its series may not hold every scale."""
     if series and (chart.is_bounded or series.is_monomial):
@@ -51,6 +79,7 @@ def _exact(chart: Chart, expression: Node, series: Series | None) -> Held:
 
 def build(f: Any, chart: Chart, spec: BasisSpec, options: Options, breakpoints: Array) -> Held:
     """Return the representation of a callable or a number."""
+    f = given_the_velocity(f, chart) if callable(f) else f
     if not isinstance(spec.weight, Laguerre):
         if not callable(f) and options.n is None:
             series = None if chart.is_line else _series_of(f, chart, options)
