@@ -15,9 +15,9 @@ from curvefun._arguments import real_array
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, UnresolvedWarning, warn
 from curvefun.curves.cofactor import Cofactor
-from curvefun.families import chunks, table
+from curvefun.families import chunks, labels, table
 from curvefun.families.chunks import Trouble
-from curvefun.families.family import CurveFamily, require_aligned
+from curvefun.families.family import CurveFamily
 from curvefun.families.function import FamilyFunction
 from curvefun.functions.function import CurveFunction
 from curvefun.kernels.cofactor import ERROR, FIRST
@@ -124,12 +124,12 @@ def oscillation(
     if not isinstance(args, (tuple, list)):
         raise TypeError(f"args must be a tuple, not {type(args).__name__}; for one, write (value,)")
     labelled = {k: arg for k, arg in enumerate(args) if _is_array(arg)}
-    require_aligned(near, *labelled.values())
+    named = labels.checked((), near, *labelled.values())
     start = real_array(near, "near")
     arrays = {k: real_array(arg, f"args[{k}]") for k, arg in labelled.items()}
     shape = chunks.common_shape("near and args", start.shape, *(a.shape for a in arrays.values()))
     found = _in_blocks(phi, args, arrays, start, shape)
-    family = _family(found, shape)
+    family = _family(found, shape, named)
     if shape:
         _warn_of_members(found, shape)
         return FamilyFunction.coordinates(family)
@@ -188,7 +188,7 @@ def _require_one_value(
         )
 
 
-def _family(found: Orbits, shape: tuple[int, ...]) -> CurveFamily:
+def _family(found: Orbits, shape: tuple[int, ...], named: labels.Labels) -> CurveFamily:
     """Return the family whose polynomials have the turning points for roots."""
     lo, hi = np.where(found.fault < Fault.NOT_SIMPLE, found.ends, np.nan)
     rows = np.zeros((lo.size, table.ROOTS + 6))
@@ -204,7 +204,7 @@ def _family(found: Orbits, shape: tuple[int, ...]) -> CurveFamily:
     rows[:, table.ROOTS] = np.where(np.isinf(lo), hi, lo)
     rows[:, table.ROOTS + 3] = np.where(np.isinf(hi - lo), np.nan, hi)
     cofactor = Cofactor(found.panels, found.runs.reshape(*shape, found.runs.shape[1]))
-    return CurveFamily._hold(rows.reshape(*shape, rows.shape[1]), None, cofactor)
+    return CurveFamily._hold(rows.reshape(*shape, rows.shape[1]), None, cofactor, named)
 
 
 def _warn_of_members(found: Orbits, shape: tuple[int, ...]) -> None:

@@ -17,11 +17,12 @@ from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyItem
 from curvefun.calculus.harmonics import MAX_HARMONIC
 from curvefun.curves.points import PointArray, Points
-from curvefun.families import chunks, integrals, motion, table
+from curvefun.families import chunks, integrals, labels, motion, table
 from curvefun.families.chunks import Block, Trouble
 from curvefun.families.evaluation import Members, Program
 from curvefun.families.family import CurveFamily, points_of, select
 from curvefun.families.quadrature import Crowded
+from curvefun.functions.antiderivative import Antiderivative
 
 if TYPE_CHECKING:
     from curvefun.families.function import FamilyFunction
@@ -115,6 +116,7 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
         a, b = inputs[0], inputs[-1]
         other = b if a is self else a
         is_integral = isinstance(other, FamilyAntiderivative)
+        labels.checked(self._integrand._labels, other)
         if ufunc is np.add and is_integral:
             return self._of(a._terms + b._terms, a._constant + b._constant)
         if ufunc is np.subtract:
@@ -151,6 +153,7 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
         self, x: ArrayLike | Points, y: ArrayLike | None = None, *, sheet: ArrayLike | None = None
     ) -> Any:
         """Return F at points that broadcast against the family; `Points` count their loops."""
+        labels.checked(self._integrand._labels, x, y, sheet)
         given = points_of(self.curve, x, y, sheet)
         arrays: list[Any]
         if isinstance(given, PointArray):
@@ -205,6 +208,7 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
 
         A value that a member does not reach gives NaN, and a warning.
         """
+        labels.checked(self._integrand._labels, values)
         start, constant = self._as_one_term("is not monotone, so it has no inverse")
         program = Program(self._integrand._root)
 
@@ -278,6 +282,14 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
 
     def _instead_of(self, name: str) -> str:
         return "its values, or F[i]"
+
+    if not TYPE_CHECKING:  # or a type checker would accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "dims":  # as for a FamilyFunction
+                raise TypeError(labels.XARRAY_FIRST)
+            hint = f"; take it member by member, as F[i].{name}" * hasattr(Antiderivative, name)
+            raise AttributeError(f"a FamilyAntiderivative has no attribute {name!r}{hint}")
 
     def __repr__(self) -> str:
         return f"<FamilyAntiderivative of shape {self.shape}>"

@@ -85,8 +85,8 @@ _CAUSES = {
 
 def common_shape(what: str, *shapes: tuple[int, ...]) -> tuple[int, ...]:
     """Return the shape to which these broadcast, checked against the limit."""
-    if len(set(shapes)) == 1:
-        shape = shapes[0]
+    if len(distinct := {*shapes} - {()}) <= 1:
+        shape = distinct.pop() if distinct else ()
     else:
         try:
             shape = np.broadcast_shapes(*shapes)

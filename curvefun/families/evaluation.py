@@ -29,7 +29,7 @@ _JITTER = 2 * EPS
 # Tuned values
 #: A step of its argument in which exp, tanh or the like can hide a whole feature. It is not
 #: critical; see test_a_narrow_feature_between_the_nodes_is_found.
-_FEATURE = 4.0
+FEATURE = 4.0
 
 _NO_LOW = np.empty((0, 0))
 
@@ -159,34 +159,34 @@ class Program:
         #: The constants that differ from member to member.
         self.arrays = [n for n in self.order if n.op == ex.CONSTANT and np.ndim(n.detail)]
         #: The nodes that are worked in double-double arithmetic.
-        self._doubled: set[Node] = set()
+        self.doubled: set[Node] = set()
         #: For each node, the arguments that no later node needs.
         self._last_uses: dict[Node, list[Node]] = {}
         #: The sums u ± c that divide, as in 1/(1 + u), each with the place of its constant.
-        self._divisors: dict[Node, int] = {}
+        self.divisors: dict[Node, int] = {}
         needed = {root}
         dividing: set[Node] = set()
         for item in reversed(self.order):
-            if item.rational and (item.op in (np.add, np.subtract) or item in self._doubled):
-                self._doubled |= {item, *item.args}
+            if item.rational and (item.op in (np.add, np.subtract) or item in self.doubled):
+                self.doubled |= {item, *item.args}
             if item in self._stairs and item.args[0].rational:
-                self._doubled.add(item.args[0])
+                self.doubled.add(item.args[0])
             if item.op is np.divide:
                 dividing.add(item.args[1])
             elif item in dividing and item.op in (np.add, np.subtract):
                 if ex.CONSTANT in (ops := [arg.op for arg in item.args]):
-                    self._divisors[item] = ops.index(ex.CONSTANT)
+                    self.divisors[item] = ops.index(ex.CONSTANT)
             elif item in dividing and item.op in (np.multiply, np.sqrt, np.power):
                 dividing.update(item.args)
             self._last_uses[item] = list(set(item.args) - needed)
             needed.update(item.args)
         #: Whether anything in it could make a narrow feature.
-        self.is_watched = bool(self.watches or self._divisors)
+        self.is_watched = bool(self.watches or self.divisors)
 
     def marks(self, members: Members) -> Array:
         """Return a row for each c in an x − c that may make a feature, with a column a member."""
         named = {ex.ZERO: None} if ex.X in self.watches else {}
-        inner = {*self.watches, *self._divisors}
+        inner = {*self.watches, *self.divisors}
         for item in reversed(self.order):
             if item in inner:
                 inner.update(item.args)
@@ -215,12 +215,12 @@ class Program:
                 value = nodes.y if isinstance(sign, float) and sign > 0 else nodes.y * sign
             elif op in (ex.ABSCISSA, ex.AFTER, ex.BEFORE):
                 c, way = args[0] if args else 0.0, -1.0 if op == ex.BEFORE else 1.0
-                value, lows[item] = nodes.difference(c, way, item in self._doubled)
+                value, lows[item] = nodes.difference(c, way, item in self.doubled)
             elif isinstance(op, str):
                 value = nodes.leaf(op, item.detail)
                 if jitter and op == ex.TABULATED and not item.detail:
                     value += nodes.leaf(op, ERROR_OF_VALUES) * _signs(len(value), place)
-            elif item in self._doubled:
+            elif item in self.doubled:
                 value, lows[item] = np.empty(nodes.step.shape), np.empty(nodes.step.shape)
                 a, b = (_words(nodes, values[arg], lows.get(arg)) for arg in item.args)
                 if jitter:
@@ -241,8 +241,8 @@ class Program:
             if watch is not None:
                 for rule in self.watches.get(item, ()):
                     watch(rule, value)
-            if watch is not None and item in self._divisors:
-                watch.divisor(value, args[self._divisors[item]])
+            if watch is not None and item in self.divisors:
+                watch.divisor(value, args[self.divisors[item]])
             values[item] = value
             for arg in self._last_uses[item]:
                 del values[arg]
@@ -297,11 +297,11 @@ class Watch:
             u = np.sin(np.pi * u) if rule.levels is None else u
             self._look(u, 0.0, self._at_anchor if rule.quantity is ex.Y else self._nowhere)
         else:
-            self._look(u, _FEATURE * rule.step, self._nowhere)
+            self._look(u, FEATURE * rule.step, self._nowhere)
 
     def divisor(self, values: Array, constant: Any) -> None:
         """Look at a sum u ± c that divides, and so makes a peak where |u| falls to |c|."""
-        self._look(values / constant, _FEATURE, self._nowhere)
+        self._look(values / constant, FEATURE, self._nowhere)
 
     def _look(self, values: Any, floor: float, exempt: Array) -> None:
         if np.ndim(values) == 2:

@@ -14,8 +14,9 @@ from curvefun.curves import notation
 from curvefun.curves.cofactor import Cofactor
 from curvefun.curves.curve import MAX_DEGREE, CubicCurve, HyperellipticCurve
 from curvefun.curves.points import PointArray, Points, signs
-from curvefun.families import chunks, table
+from curvefun.families import chunks, few, labels, table
 from curvefun.kernels import polynomial_roots
+from curvefun.kernels.root_rounding import FROM_ROOTS
 from curvefun.polynomials import exact_roots, reading
 
 # Derived tolerances
@@ -31,6 +32,7 @@ _PLACE = 8 * EPS
 #: The most members whose kinds and coefficients a notebook's table surveys.
 _MAX_SURVEYED = 2**20
 
+_NO_ENDS = np.empty((0, 0))
 _NO_CURVE = {
     table.ABSENT: 'has the kind "none": there is no such component',
     table.AMBIGUOUS: 'has the kind "none": φ has several components, so choose one with near=',
@@ -72,15 +74,15 @@ class CurveFamily(Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_coefficients", "_cofactor", "_domain", "_known", "_rows")
+    __slots__ = ("_coefficients", "_cofactor", "_known", "_labels", "_rows")
 
     _rows: Array
     _coefficients: tuple[Array, ...] | None
     #: What multiplies the polynomial, if φ was a callable.
     _cofactor: Cofactor | None
-    _domain: tuple[Any, Any]
-    #: The arrays of kinds and of roots, kept so that a loop over their entries is not quadratic.
-    _known: dict[str, Array]
+    _labels: labels.Labels
+    #: The arrays of kinds, ends and roots, kept so that a loop over their entries is not quadratic.
+    _known: dict[str, Any]
 
     def __init__(
         self,
@@ -89,15 +91,13 @@ class CurveFamily(Immutable):
         near: ArrayLike | None = None,
         domain: Sequence[Any] | ArrayLike | None = None,
     ) -> None:
-        is_numpy = isinstance(coefficients, (np.poly1d, np.polynomial._polybase.ABCPolyBase))
-        if is_numpy or hasattr(coefficients, "as_poly"):  # or else SymPy's
+        if type(coefficients) is not list and _is_polynomial(coefficients):
             coefficients = [*map(float, reading.read_coefficients(coefficients, MAX_DEGREE)[0])]
         coefficients = _entries(coefficients, "coefficients", 1)
-        require_aligned(*coefficients, near, domain)
-        given = [real_array(entry, "each of the coefficients") for entry in coefficients]
+        named = labels.checked((), *coefficients, near, domain)
+        given = [_copy(entry, "each of the coefficients") for entry in coefficients]
         self._set(
-            _tabulate(_from_coefficients, given, True, near, domain),
-            tuple(entry.copy() for entry in given),
+            _tabulate(_from_coefficients, given, True, near, domain), tuple(given), None, named
         )
 
     @classmethod
@@ -122,27 +122,36 @@ class CurveFamily(Immutable):
             As for the class.
         """
         entries = _entries(roots, "roots", 0)
-        require_aligned(*entries, leading, near, domain)
+        named = labels.checked((), *entries, leading, near, domain)
         given = [real_array(leading, "leading")]
         given += [number_array(entry, "each of the roots") for entry in entries]
-        return cls._hold(_tabulate(_from_roots, given, False, near, domain), None)
+        return cls._hold(_tabulate(_from_roots, given, False, near, domain), None, None, named)
 
     @classmethod
     def _hold(
-        cls, rows: Array, coefficients: tuple[Array, ...] | None, cofactor: Cofactor | None = None
+        cls,
+        rows: Array,
+        coefficients: tuple[Array, ...] | None,
+        cofactor: Cofactor | None = None,
+        named: labels.Labels = (),
     ) -> Self:
         family = object.__new__(cls)
-        family._set(rows, coefficients, cofactor)
+        family._set(rows, coefficients, cofactor, named)
         return family
 
     def _set(
-        self, rows: Array, coefficients: tuple[Array, ...] | None, cofactor: Cofactor | None = None
+        self,
+        rows: Array,
+        coefficients: tuple[Array, ...] | None,
+        cofactor: Cofactor | None,
+        named: labels.Labels,
     ) -> None:
-        object.__setattr__(self, "_cofactor", cofactor)
-        object.__setattr__(self, "_rows", frozen(rows))
-        object.__setattr__(self, "_coefficients", coefficients)
-        object.__setattr__(self, "_known", {})
-        object.__setattr__(self, "_domain", (rows[..., table.LO][()], rows[..., table.HI][()]))
+        assign = object.__setattr__
+        assign(self, "_rows", frozen(rows))
+        assign(self, "_coefficients", coefficients)
+        assign(self, "_cofactor", cofactor)
+        assign(self, "_labels", named)
+        assign(self, "_known", {})
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -152,7 +161,10 @@ class CurveFamily(Immutable):
     @property
     def domain(self) -> tuple[Any, Any]:
         """The arrays ``(lo, hi)`` of the members' ends; NaN for the kind ``"none"``."""
-        return self._domain
+        if "domain" not in self._known:
+            self._known["domain"] = self._rows[..., table.LO][()], self._rows[..., table.HI][()]
+        ends: tuple[Any, Any] = self._known["domain"]
+        return ends
 
     @property
     def kind(self) -> Any:
@@ -175,7 +187,8 @@ class CurveFamily(Immutable):
             real, _, imag = np.moveaxis(table.roots_of(self._rows), (-1, -2), (0, 1))
             roots = np.sort(real + 1j * imag, axis=0) if (abs(imag) > 0).any() else real.copy()
             self._known["roots"] = frozen(roots)
-        return self._known["roots"]
+        found: Array = self._known["roots"]
+        return found
 
     @property
     def degree(self) -> Any:
@@ -184,7 +197,7 @@ class CurveFamily(Immutable):
 
     def phi(self, x: ArrayLike) -> Any:
         """Return φ(x) at any real x that broadcasts against the family, accurate beside roots."""
-        points = real_array(x, "x")
+        points, _ = real_array(x, "x"), labels.checked(self._labels, x)
         shape = chunks.common_shape("the family and x", self.shape, points.shape)
         value = np.full(shape, self._rows[..., table.LEADING])
         with np.errstate(over="ignore", invalid="ignore"):
@@ -196,7 +209,7 @@ class CurveFamily(Immutable):
 
     def restrict(self, lo: ArrayLike, hi: ArrayLike) -> Self:
         """Return the parts over ``[lo, hi]``; a member whose domain lacks that becomes none."""
-        sources = table.sources(self._coefficients)
+        sources, named = table.sources(self._coefficients), labels.checked(self._labels, lo, hi)
         ends = real_array(lo, "lo"), real_array(hi, "hi")
         shape = chunks.common_shape("the family, lo and hi", self.shape, *(e.shape for e in ends))
         (rows,) = chunks.allocate((math.prod(shape), self._rows.shape[-1]), float)
@@ -215,7 +228,7 @@ class CurveFamily(Immutable):
         cofactor = (h := self._cofactor) and h.of(
             np.broadcast_to(h.runs, shape + h.runs.shape[-1:])
         )
-        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients, cofactor)
+        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients, cofactor, named)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -351,9 +364,22 @@ def _curve(row: Array, given: tuple[Array, ...] | None, index: Any) -> Hyperelli
     return cls(np.array(given[-1 - len(roots) :]), domain)
 
 
+def _is_polynomial(value: Any) -> bool:
+    """Say whether this is a polynomial of NumPy's or SymPy's."""
+    return isinstance(value, np.poly1d) or hasattr(value, "convert") or hasattr(value, "as_poly")
+
+
+def _copy(value: Any, name: str) -> Array:
+    return (
+        np.array(value, float)
+        if type(value) in (float, np.float64)
+        else real_array(value, name).copy()
+    )
+
+
 def _entries(value: Any, name: str, extra: int) -> list[Any]:
     """Return the entries of the argument ``name``, which has ``extra`` more than the degree."""
-    if isinstance(value, (str, dict, set)) or not np.iterable(value):
+    if type(value) is not list and (isinstance(value, (str, dict, set)) or not np.iterable(value)):
         raise TypeError(
             f"{name} must be a sequence of numbers or arrays, not {type(value).__name__}"
         )
@@ -373,32 +399,8 @@ def _entries(value: Any, name: str, extra: int) -> list[Any]:
     return list(entries)
 
 
-def require_aligned(*given: Any) -> None:
-    """Raise unless the labelled arrays of pandas or xarray mean the same by position as by name."""
-    items = [v for item in given for v in (item if isinstance(item, (tuple, list)) else [item])]
-    axes: dict[int, tuple[Any, Any]] = {}
-    for item in items:
-        if hasattr(item, "dims") and hasattr(item, "indexes"):
-            labels = [(name, item.indexes.get(name)) for name in item.dims]
-        else:
-            labels = [(None, index) for index in getattr(item, "axes", ())]
-        for axis, (name, index) in enumerate(labels[::-1]):
-            known, known_index = axes.get(axis, (None, None))
-            if None not in (name, known) and name != known:
-                raise ValueError(
-                    f"a family broadcasts by position, which pairs the dimension {name!r} with "
-                    f"{known!r}; pass the arrays through xarray.broadcast first"
-                )
-            if not (index is None or known_index is None or index.equals(known_index)):
-                raise ValueError(
-                    "a family pairs arrays by position, but their indexes differ; "
-                    "align them first, or pass their .to_numpy()"
-                )
-            axes[axis] = known if name is None else name, known_index if index is None else index
-
-
 def _tabulate(
-    find: Callable[[list[Array]], tuple[Array, Array]],
+    find: Callable[[Array], tuple[Array, Array]],
     given: list[Array],
     computed: bool,
     near: Any,
@@ -414,41 +416,54 @@ def _tabulate(
         if any(end is None for end in domain):
             raise DomainError("an end of the domain is None; for infinity use np.inf")
         choice = [real_array(end, "an end of the domain") for end in domain]
-    shape = chunks.common_shape("the arrays of a family", *(a.shape for a in given + choice))
-    (rows,) = chunks.allocate((math.prod(shape), table.ROOTS + 3 * (len(given) - 1)), float)
-    sources = table.sources(given if computed else None)
+    shape = chunks.common_shape("the arrays of a family", *[a.shape for a in given + choice])
+    size, width = math.prod(shape), table.ROOTS + 3 * (len(given) - 1)
+    is_few = 0 < size <= few.MAX_MEMBERS
+    rows = np.empty((size, width)) if is_few else chunks.allocate((size, width), float)[0]
+
+    def columns(arrays: list[Array], chunk: slice) -> Array:
+        if not shape and arrays:
+            return np.array(arrays)[:, None]
+        return np.array([chunks.gather(entry, shape, chunk) for entry in arrays])
 
     def work(chunk: slice) -> None:
-        leading, roots = find([chunks.gather(entry, shape, chunk) for entry in given])
-        places = np.array([chunks.gather(entry, shape, chunk) for entry in choice])
-        x0 = places[0] if near is not None else np.empty(0)
-        ends = places if domain is not None else np.empty((0, 0))
-        table.fill(leading, roots, chunks.gather(sources, shape, chunk), x0, ends, rows[chunk])
+        entries, places = columns(given, chunk), columns(choice, chunk) if choice else _NO_ENDS
+        leading, roots = find(entries)
+        x0 = places[0] if near is not None else _NO_ENDS.ravel()
+        ends, sources = (
+            places if domain is not None else _NO_ENDS,
+            np.full(leading.size, FROM_ROOTS),
+        )
+        if computed:
+            table.sources_of_columns(entries, sources)
+        table.fill(leading, roots, sources, x0, ends, rows[chunk])
 
+    if is_few:
+        work(slice(0, size))
+        return rows.reshape(*shape, width)
     chunks.run(work, shape, "building a family")
     return rows.reshape(*shape, rows.shape[1])
 
 
-def _from_roots(given: list[Array]) -> tuple[Array, Array]:
-    leading, roots = given[0].copy(), np.zeros((given[0].size, len(given) - 1, 3))
-    for k, root in enumerate(given[1:]):
-        roots[:, k, 0] = root.real
-        if root.dtype.kind == "c":
-            roots[:, k, 2] = root.imag
-        leading[~np.isfinite(root)] = np.nan
+def _from_roots(given: Array) -> tuple[Array, Array]:
+    leading, roots = given[0].real.copy(), np.zeros((given.shape[1], len(given) - 1, 3))
+    roots[..., 0] = given[1:].real.T
+    if given.dtype.kind == "c":
+        roots[..., 2] = given[1:].imag.T
+    leading[~np.isfinite(given).all(axis=0)] = np.nan
     return leading, roots
 
 
-def _from_coefficients(given: list[Array]) -> tuple[Array, Array]:
-    coefficients, count = np.array(given), given[0].size
-    leading, roots = np.empty(count), np.empty((count, len(given) - 1, 3))
+def _from_coefficients(coefficients: Array) -> tuple[Array, Array]:
+    degree, count = len(coefficients) - 1, coefficients.shape[1]
+    leading, roots = np.empty(count), np.empty((count, degree, 3))
     found = np.empty(count, bool)
     polynomial_roots.find_roots(coefficients, _ROOT_ERROR, leading, roots, found)
     exact: dict[bytes, Array | None] = {}
-    for m in np.flatnonzero(~found):
+    for m in (~found).nonzero()[0].tolist():
         column = np.trim_zeros(coefficients[:, m], "f")
         if (key := column.tobytes()) not in exact:
-            exact[key] = _exact_roots(column, len(given) - 1)
+            exact[key] = _exact_roots(column, degree)
         if exact[key] is None:
             leading[m] = np.nan
         else:

@@ -103,7 +103,10 @@ class FinitePart:
         """
         programs = []
         for is_oval, end in itertools.product((True, False), range(2)):
-            d, other = node(ex.FROM_END, (), end), node(ex.FROM_END, (), 1 - end) if is_oval else ONE
+            d, other = (
+                node(ex.FROM_END, (), end),
+                node(ex.FROM_END, (), 1 - end) if is_oval else ONE,
+            )
             outside, inside = ZERO, self._rest
             for k, g in self._poles.items():
                 m, factor = (-k - 1) // 2, 1.0
@@ -138,7 +141,10 @@ class FinitePart:
         chosen = np.flatnonzero(doubted | (~smooth & self._may_break))
         for first in range(0, chosen.size, MAX_CUT):
             some = chosen[first : first + MAX_CUT]
-            left, right = (self._half(members.take(some), end, _cuts(members.rows[some], end)) for end in range(2))
+            left, right = (
+                self._half(members.take(some), end, _cuts(members.rows[some], end))
+                for end in range(2)
+            )
             cut, cut_size = 2 * (left.values + right.values), 2 * (left.size + right.size)
             worst, miss = np.maximum(left.trouble, right.trouble), abs(cut - values[some])
             kink = miss > REPORTED * (cut_size + size[some])

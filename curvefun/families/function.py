@@ -16,7 +16,7 @@ from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.curves import notation, points
-from curvefun.families import chunks, integrals, table
+from curvefun.families import chunks, few, integrals, labels, table
 from curvefun.families.antiderivative import FamilyAntiderivative
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Program
@@ -26,11 +26,13 @@ from curvefun.families.quadrature import Result
 from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node, X, Y
 from curvefun.functions.function import FUNCTION_CLASSES, CurveFunction
+from curvefun.representations.elementwise import CONNECTIVES
 
 # Limits
 #: The highest order of a derivative, and of a pole in 1/y for a finite part.
 MAX_ORDER = 15
 
+_assign = object.__setattr__
 _ALLOWED = (
     "A function on a family is built with arithmetic and ufuncs: np.sin, not math.sin; "
     "np.where, not if. Call it to get values"
@@ -74,15 +76,16 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_equality", "_family", "_root", "_shape")
+    __slots__ = ("_equality", "_family", "_labels", "_root", "_shape")
     #: So that ``series * f`` comes here, and is no Series of functions.
     __pandas_priority__ = 5000
 
     _family: CurveFamily
     _root: Node
     _shape: tuple[int, ...]
-    #: The truth of the ``==`` or ``!=`` that made it, or None.
-    _equality: bool | None
+    _labels: labels.Labels
+    #: The truth of the ``==`` or ``!=`` that made it; unset for any other.
+    _equality: bool
 
     def __init__(self, f: Callable[..., Any] | ArrayLike, family: CurveFamily) -> None:
         x, y = self.coordinates(family)
@@ -92,17 +95,22 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         result = x._applied(np.positive, (value,))
         if result is NotImplemented:
             raise TypeError(f"f must give numbers or a FamilyFunction, not {type(value).__name__}")
-        self._set(family, result._root, result._shape)
+        self._set(family, result._root, result._shape, result._labels)
 
-    def _set(self, family: CurveFamily, root: Node, shape: tuple[int, ...]) -> "FamilyFunction":
-        for name, value in (("_family", family), ("_root", root), ("_shape", shape)):
-            object.__setattr__(self, name, value)
-        object.__setattr__(self, "_equality", None)
+    def _set(
+        self, family: CurveFamily, root: Node, shape: tuple[int, ...], named: labels.Labels
+    ) -> "FamilyFunction":
+        _assign(self, "_family", family)
+        _assign(self, "_root", root)
+        _assign(self, "_shape", shape)
+        _assign(self, "_labels", named or family._labels)
         return self
 
     @classmethod
-    def _of(cls, family: CurveFamily, root: Node, shape: tuple[int, ...]) -> "FamilyFunction":
-        return object.__new__(cls)._set(family, root, shape)
+    def _of(
+        cls, family: CurveFamily, root: Node, shape: tuple[int, ...], named: labels.Labels = ()
+    ) -> "FamilyFunction":
+        return object.__new__(cls)._set(family, root, shape, named)
 
     @classmethod
     def _in_place_of_series(cls, f: Any, family: CurveFamily, options: dict[str, Any]) -> Any:
@@ -112,7 +120,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         return cls(f, family)
 
     def _like(self, root: Node) -> "FamilyFunction":
-        return self._of(self._family, root, self._shape)
+        return self._of(self._family, root, self._shape, self._labels)
 
     @classmethod
     def coordinates(cls, family: CurveFamily) -> "tuple[FamilyFunction, FamilyFunction]":
@@ -168,7 +176,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     __float__ = __complex__ = _untraceable("one value")
 
     def __bool__(self) -> bool:
-        return _untraceable("truth value")(self) if self._equality is None else self._equality
+        return self._equality if hasattr(self, "_equality") else _untraceable("truth value")(self)
 
     def _equate(self, ufunc: np.ufunc, other: object) -> Any:
         if isinstance(other, FamilyFunction) and other._family != self._family:
@@ -185,9 +193,25 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
     def __neg__(self) -> "FamilyFunction":
         return self._like(-self._root)
 
+    def _binary(self, ufunc: np.ufunc, other: Any, reflected: bool = False) -> Any:
+        kind = type(other)
+        if kind is FamilyFunction and other._family is self._family and other._shape == self._shape:
+            operand, named = other._root, labels.joined(self._labels, other._labels)
+        elif kind in (float, int, np.float64):
+            operand, named = ex.constant(float(other)), self._labels
+        else:
+            return super()._binary(ufunc, other, reflected)
+        pair = (operand, self._root) if reflected else (self._root, operand)
+        return object.__new__(FamilyFunction)._set(
+            self._family, ex.apply(ufunc, *pair), self._shape, named
+        )
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.signature:
             return NotImplemented
+        if ufunc in ex.ARITHMETIC and type(inputs[0]) is np.float64:
+            return self._binary(ufunc, inputs[0], reflected=True)
+        ufunc = CONNECTIVES.get(ufunc, ufunc)
         if not ex.rule_of(ufunc).is_step and all(loop[-1] in "?O" for loop in ufunc.types):
             _untraceable(f"truth value, which {ufunc.__name__} would give")(self)
         return self._applied(ufunc, inputs)
@@ -211,7 +235,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         return NotImplemented
 
     def _applied(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
-        nodes, shapes = [], [self._shape]
+        nodes, shapes, named = [], [self._shape], self._labels
         for place, item in enumerate(inputs):
             if isinstance(item, np.ndarray) and item.dtype == object and not item.ndim:
                 item = item.item()  # as np.polynomial wraps its argument
@@ -219,12 +243,14 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
                 if item._family != self._family:
                     raise DomainError("cannot mix different families; build both on one family")
                 nodes.append(item._root)
+                named = labels.joined(named, item._labels)
             elif isinstance(item, CurveFunction):
                 raise TypeError(
                     "a function on one curve does not combine with one on a family; "
                     "build both from coordinates(family)"
                 )
             else:
+                named = labels.checked(named, item)
                 try:
                     item = _operand(item, ufunc, place)
                 except TypeError:
@@ -233,7 +259,9 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
             shapes.append(item.shape)
         shape = chunks.common_shape("a family and the arrays in its functions", *shapes)
         outputs = [None] if getattr(ufunc, "nout", 1) == 1 else range(ufunc.nout)
-        found = [self._of(self._family, ex.apply(ufunc, *nodes, output=k), shape) for k in outputs]
+        found = [
+            self._of(self._family, ex.apply(ufunc, *nodes, output=k), shape, named) for k in outputs
+        ]
         return found[0] if len(found) == 1 else tuple(found)
 
     def compose(self, g: Callable[[Any], Any]) -> "FamilyFunction":
@@ -272,6 +300,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         sheet : ±1 or array_like of ±1, optional
             The sheet, if y is not given; by default the upper.
         """
+        labels.checked(self._labels, x, y, sheet)
         found = points_of(self._family, x, y, sheet)
         if isinstance(found, points.PointArray):
             fields = found.x, found.sign * 1.0, found.offset
@@ -293,6 +322,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         The limits broadcast against the family. One outside a member's domain gives NaN. With
         `Points` the integral is along the curve, through their loops, and a bare x is on ``sheet``.
         """
+        labels.checked(self._labels, a, b)
         if isinstance(a, points.Points) or isinstance(b, points.Points):
             return FamilyAntiderivative._between(self, a, b, sheet)
         sign = float(points.one_sign(1 if sheet is None else sheet))
@@ -344,15 +374,21 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         A bare x, or a list or an array of them, is on the upper sheet. A tuple (x, y), or
         `Points`, may be on either.
         """
+        labels.checked(self._labels, start)
         return FamilyAntiderivative._from(self, start)
 
     def _widened(self, shape: tuple[int, ...]) -> "FamilyFunction":
-        return self._of(self._family, self._root, shape)
+        return self._of(self._family, self._root, shape, self._labels)
 
     def _round_ovals(self) -> Any:
         return self._over(Program(self._root), integrals.round_ovals, [], "integrating")
 
     def _loop(self, root: Node) -> Array:
+        is_few = root.parity < 0 and 0 < math.prod(self._shape) <= few.MAX_MEMBERS
+        if is_few and not (root.is_complex or self._family._cofactor):
+            values = few.loops(root, self._family._rows, self._shape)
+            if values is not None:
+                return values[()]
         factor = ex.factor_of_period(root)
         if factor is None:
             return self._over(Program(root), integrals.loop, [], "integrating")
@@ -474,6 +510,8 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
 
         def __getattr__(self, name: str) -> NoReturn:
             hint = ""
+            if name == "dims":  # xarray asks this of the right operand, and would then wrap it
+                raise TypeError(labels.XARRAY_FIRST)
             if not name.startswith("_") and hasattr(CurveFunction, name):
                 hint = f"; that needs a series, so take it member by member, as f[i].{name}"
             raise AttributeError(f"a FamilyFunction has no attribute {name!r}{hint}")

@@ -12,6 +12,9 @@ from curvefun._common import EPS, Array
 from curvefun.families.table import HI, HI_LOW, KIND, LEADING, LO, LO_LOW, OVAL, POINT, ROOTS
 from curvefun.kernels.compiler import fma, strict_kernel, two_sum
 
+#: The codes of a tape, after the four of `double_double`.
+SQUARE_ROOT, CONSTANT, ORDINATE, AFTER, BEFORE = range(4, 9)
+
 # Limits
 #: Steps of the arithmetic-geometric mean; 14 suffice across the range of floats.
 _MAX_MEANS = 20
@@ -19,6 +22,8 @@ _MAX_MEANS = 20
 _MAX_LEVELS = 255
 
 # Derived tolerances
+#: What keeps 0/0 from an integrand that is zero.
+_TINY = 5e-324
 #: A y between this and its reciprocal comes from a product that stayed in the range of floats.
 _LEAST_Y = 1e-100
 #: Means this near leave the square of their difference, over 16.
@@ -356,3 +361,122 @@ def place(
             share = width[i] * (1 - t[j]) / (start[i] + width[i])
             step[i] = offset * share * (2 - share) if far[i] else step[i]
             jacobian[i] = 2 * abs(offset) * inverse * width[i] if far[i] else jacobian[i]
+
+
+@strict_kernel
+def next_rungs(
+    errors: Array,
+    tolerance: Array,
+    bounds: tuple[float, float],
+    sizes: Array,
+    rung: int,
+    out: Array,
+) -> None:
+    """Set −1 where a midpoint rule has converged, and else the place in ``sizes`` to try next.
+
+    ``errors`` has the rows error and size for f·y, and then for f. The next size is what geometric
+    convergence would need.
+    """
+    for i in range(out.size):
+        first = errors[0, i] / (tolerance[i] * errors[1, i] + _TINY)
+        second = errors[2, i] / (bounds[1] * errors[3, i] + _TINY)
+        out[i] = -1
+        if not (first <= 1 and second <= 1):
+            reached = bounds[0] * (first if not first < second else second)
+            growth = math.log(bounds[0]) / math.log(reached if reached < 0.5 else 0.5)
+            out[i] = rung
+            while out[i] < sizes.size and sizes[out[i]] < sizes[rung] * min(max(growth, 1.2), 4):
+                out[i] += 1
+
+
+@strict_kernel
+def _play(
+    tape: Array, constants: Array, origin: Array, step: Array, y: Array, floor: float, found: Array
+) -> Array:
+    """Return the values of a tape on two lanes of one member, and mark those that dip.
+
+    A row of the tape has the code, its two operands, whether it is worked in double-doubles, whether
+    its zeros are watched, and the constant of a sum that divides.
+    """
+    words = np.zeros((len(tape) + 1, 2, step.shape[0], 2))
+    c, no_low, exempt = np.empty(2), np.empty((0, 0)), np.zeros((2, 2), np.bool_)
+    exempt[1, 0] = exempt[1, 1] = True
+    flat, spare, margin = words.reshape(len(words), 2, step.size), words[-1, 0], 0 * len(tape)
+    for k in range(len(tape)):
+        code, a, b, is_doubled = tape[k, 0], tape[k, 1], tape[k, 2], tape[k, 3]
+        high, low, out = words[k, 0], words[k, 1], flat[k, 0]
+        if code >= AFTER:
+            c[0] = c[1] = constants[a] if a >= 0 else 0.0
+            differences(
+                origin, step, c, 1.0 if code == AFTER else -1.0, high, low if is_doubled else no_low
+            )
+        elif code < SQUARE_ROOT and is_doubled:
+            double_double(code, words[a, 0], words[a, 1], words[b, 0], words[b, 1], high, low)
+        else:
+            for j in range(out.size):
+                p, q = flat[a, 0, j], flat[b, 0, j]
+                if code >= CONSTANT:
+                    out[j] = constants[k] if code == CONSTANT else y[j >> 1, j & 1]
+                elif code < 2:
+                    out[j] = p - q if code else p + q
+                else:
+                    out[j] = p * q if code == 2 else p / q if code == 3 else math.sqrt(p)
+        if tape[k, 4]:
+            dips(high, 0.0, exempt[1], margin, found)
+        if tape[k, 5] >= 0:
+            for j in range(out.size):
+                spare[j >> 1, j & 1] = out[j] / constants[tape[k, 5]]
+            dips(spare, floor, exempt[0], margin, found)
+    result: Array = words[len(tape) - 1, 0]
+    return result
+
+
+@strict_kernel
+def taped_loops(
+    tape: Array,
+    constants: Array,
+    rows: Array,
+    sizes: Array,
+    least_axes: Array,
+    rules: Array,
+    settings: tuple[float, float, float],
+    out: Array,
+) -> bool:
+    """Set ∮f dx by the midpoint rule, member by member, and say whether it converged on all."""
+    axis, member, level = np.empty(len(rows)), np.empty(2, np.intp), np.empty(1, np.intp)
+    errors, tolerance = np.empty((4, 1)), np.empty(1)
+    tolerance[0] = settings[0]
+    ellipses(rows, axis)
+    for m in range(len(rows)):
+        member[0] = member[1] = m
+        level[0] = 0
+        for least in least_axes:
+            level[0] += axis[m] < least
+        if rows[m, KIND] < POINT or (rows[m, LO], rows[m, LO_LOW]) == (
+            rows[m, HI],
+            rows[m, HI_LOW],
+        ):
+            return False
+        while level[0] >= 0:
+            if level[0] == sizes.size:
+                return False
+            n, rule = sizes[level[0]] + 2, rules[level[0]]
+            origin, step, y = np.zeros((5, 2)), np.empty((n // 2, 2)), np.empty((n // 2, 2))
+            half_ovals(rows, member[:1], rule[: n // 2], origin, step)
+            ordinates(rows, member, origin, step, y)
+            found, totals = np.zeros(2, np.bool_), np.zeros((2, 4, 1))
+            f = _play(tape, constants[:, m], origin, step, y, settings[2], found)
+            for j in range(n):
+                y[j >> 1, j & 1] *= f[j >> 1, j & 1]
+            weights = rule[n // 2 : n // 2 + 6 * n].reshape(2, 3, n)
+            sums(weights[1], y.reshape(n, 1), totals[0])
+            sums(weights[0], f.reshape(n, 1), totals[1])
+            for k in range(2):
+                errors[2 * k, 0] = abs(totals[k, 1, 0]) + abs(totals[k, 2, 0])
+                errors[2 * k + 1, 0] = totals[k, 3, 0]
+            errors[0, 0] = math.inf if found[0] or found[1] else errors[0, 0]
+            out[m] = totals[1, 0, 0] * (
+                (origin[0, 1] - origin[0, 0]) + (origin[1, 1] - origin[1, 0])
+            )
+            next_rungs(errors, tolerance, settings[:2], sizes, level[0], level)
+    return True

@@ -43,15 +43,13 @@ _MAX_KEPT = 2**16
 # Derived tolerances
 #: An error below this comes from underflow.
 _UNDERFLOW = 1e-290
-#: What keeps 0/0 from an integrand that is zero.
-_TINY = 5e-324
 #: The error of interpolation that is accepted, relative to the mean of |f|: some hundred roundings,
 #: so that rounding seldom fails the test. The error of the rule is about its square.
-_INTERPOLATION = 256 * EPS
+INTERPOLATION = 256 * EPS
 #: For the factor 1/y, whose singularities are known: ρ⁻ⁿ for the Bernstein ellipse ρ through the
 #: nearest root, and the error of interpolation. The rule's error is their product.
 _ROOT_DECAY = EPS**0.5 / 4
-_WEIGHTED = EPS**0.5 * 4
+WEIGHTED = EPS**0.5 * 4
 #: A panel's error that is negligible, relative to the whole of ∫|f|.
 _NEGLIGIBLE = 16 * EPS
 #: A panel this short, relative to its place in σ, cannot be split.
@@ -69,7 +67,9 @@ REPORTED = 2.0**-35
 _BLOCK = 2**16
 #: The numbers of nodes that the midpoint rule takes; beyond the last, panels are quicker.
 #: They are not critical.
-_SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
+SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
+#: The least Bernstein ellipse through a root that each of them serves.
+LEAST_AXES = np.cosh(-np.log(_ROOT_DECAY) / SIZES)
 #: The nodes that it starts from for each panel of a cofactor. It is not critical.
 _NODES_PER_PANEL = 32
 #: Nodes in a panel. They hold [1, 4] in σ to machine precision, beside a singularity at 0.
@@ -114,7 +114,7 @@ def _sums(rule: Array, values: Array) -> tuple[Array, Array, Array]:
 
 
 @functools.cache
-def _midpoint_rule(n: int) -> tuple[Array, Array, Array]:
+def midpoint_rule(n: int) -> tuple[Array, Array, Array]:
     """Return sin²(θ/2) on half an oval, and rules on both halves with and without the factor sin θ.
 
     The rules alternate between the halves. One node of each half is a test point, with no weight.
@@ -136,17 +136,17 @@ def _midpoint_rule(n: int) -> tuple[Array, Array, Array]:
 
 
 def _first_sizes(rows: Array) -> Array:
-    """Return the place in `_SIZES` that the roots of φ call for; past its end if none will do."""
+    """Return the place in `SIZES` that the roots of φ call for; past its end if none will do."""
     axis = np.empty(len(rows))
     kernels.ellipses(rows, axis)
-    enough = np.cosh(-np.log(_ROOT_DECAY) / _SIZES)
-    places: Array = np.add.reduce(axis < enough[:, None], axis=0, dtype=np.int8)
+    places: Array = np.add.reduce(axis < LEAST_AXES[:, None], axis=0, dtype=np.int8)
     return places
 
 
-def _midpoint(program: Program, members: Members, chosen: Array, n: int) -> tuple[Array, ...]:
-    """Return ∮f dx and ∮|f| from n nodes a sheet, and the interpolation error over its bound."""
-    (shares, with_sine, plain), count = _midpoint_rule(n), chosen.size
+def _midpoint(program: Program, members: Members, chosen: Array, rung: int) -> tuple[Array, ...]:
+    """Return ∮f dx and ∮|f| by one of the `SIZES`, and the next to try, or −1 for none."""
+    n = int(SIZES[rung])
+    (shares, with_sine, plain), count = midpoint_rule(n), chosen.size
     origin, step = np.zeros((5, 2 * count)), np.empty((shares.size, 2 * count))
     kernels.half_ovals(members.rows, chosen, shares, origin, step)
     nodes = Nodes(members, np.concatenate([chosen, chosen]), origin, step)
@@ -163,17 +163,15 @@ def _midpoint(program: Program, members: Members, chosen: Array, n: int) -> tupl
     total, weighted_error, weighted_size = _sums(with_sine, odd)
     if program.root.parity >= 0:
         weighted_size += even_size
-    tolerance: Array | float = _INTERPOLATION
+    tolerance, level = np.full(count, INTERPOLATION), np.empty(count, np.intp)
     if members.cofactor:  # its panels meet only to within their errors
         runs = members.cofactor.runs[chosen]
-        tolerance = np.clip(runs[:, ERROR] * (runs[:, COUNT] > 1), _INTERPOLATION, REPORTED / 16)
-    shortfall = np.maximum(
-        error / (tolerance * size + _TINY),
-        weighted_error / (_WEIGHTED * weighted_size + _TINY),
-    )
-    shortfall[watch.found[:count] | watch.found[count:]] = np.inf
+        tolerance = np.clip(runs[:, ERROR] * (runs[:, COUNT] > 1), INTERPOLATION, REPORTED / 16)
+    error[watch.found[:count] | watch.found[count:]] = np.inf
+    errors = np.array([error, size, weighted_error, weighted_size])
+    kernels.next_rungs(errors, tolerance, (INTERPOLATION, WEIGHTED), SIZES, rung, level)
     width = (origin[0, count:] - origin[0, :count]) + (origin[1, count:] - origin[1, :count])
-    return total * width, weighted_size * width, shortfall
+    return total * width, weighted_size * width, level
 
 
 def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Array, Array, Array]:
@@ -181,22 +179,16 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
     rows = members.rows
     values = np.zeros(len(rows), complex if program.root.is_complex else float)
     size, done = np.zeros(len(rows)), np.zeros(len(rows), bool)
-    level = np.where(wanted, _first_sizes(rows), _SIZES.size).astype(np.int8)
+    level = np.where(wanted, _first_sizes(rows), SIZES.size).astype(np.int8)
     if h := members.cofactor:
-        level = np.maximum(level, np.searchsorted(_SIZES, _NODES_PER_PANEL * h.runs[:, COUNT]))
-        level[np.isfinite(h.marks(1)).any(axis=0)] = _SIZES.size
-    if level.min() == _SIZES.size:
-        return values, size, done
-    for rung, n in enumerate(_SIZES.tolist()):
-        waiting = (level == rung).nonzero()[0]
-        for first in range(0, waiting.size, _BLOCK // n):
-            chosen = waiting[first : first + _BLOCK // n]
-            values[chosen], size[chosen], shortfall = _midpoint(program, members, chosen, n)
-            done[chosen] = passed = shortfall <= 1
-            if not passed.all():  # as many more nodes as geometric convergence would need
-                reached = np.log(np.fmin(shortfall[~passed] * _INTERPOLATION, 0.5))
-                growth = np.clip(np.log(_INTERPOLATION) / reached, 1.2, 4)
-                level[chosen[~passed]] = np.searchsorted(_SIZES, n * growth)
+        level = np.maximum(level, np.searchsorted(SIZES, _NODES_PER_PANEL * h.runs[:, COUNT]))
+        level[np.isfinite(h.marks(1)).any(axis=0)] = SIZES.size
+    while (rung := int(level.min(initial=SIZES.size))) < SIZES.size:
+        waiting, step = (level == rung).nonzero()[0], _BLOCK // SIZES[rung]
+        for first in range(0, waiting.size, step):
+            chosen = waiting[first : first + step]
+            values[chosen], size[chosen], after = _midpoint(program, members, chosen, rung)
+            done[chosen], level[chosen] = after < 0, np.where(after < 0, SIZES.size, after)
     return values, size, done
 
 
@@ -343,7 +335,7 @@ class _Adaptive:
         self.first_size = np.where(self.tried > 0, self.first_size, whole)
         self.tried += np.bincount(member, minlength=self.size.size)
         scale = np.fmin(whole, self.first_size)[member]
-        rough = error > np.maximum(self.negligible(scale), _INTERPOLATION * size)
+        rough = error > np.maximum(self.negligible(scale), INTERPOLATION * size)
         rough = (rough | suspect) & self.is_divisible(size)
         form = np.full(rough.size, paths.SMOOTH)
         if rough.any():
@@ -388,7 +380,7 @@ class _Adaptive:
         """Return the integrals."""
         total, trouble = self.total, np.zeros(self.total.size, np.uint8)
         trouble[self.rounding > REPORTED * self.size] = Trouble.INACCURATE
-        trouble[~(self.truncation <= _INTERPOLATION * self.size)] = Trouble.UNRESOLVED
+        trouble[~(self.truncation <= INTERPOLATION * self.size)] = Trouble.UNRESOLVED
         pole = self.stuck_size > POLE * self.size
         one_sign = abs(self.stuck.real) + abs(self.stuck.imag) >= (1 - POLE) * self.stuck_size
         total[pole] += np.where(one_sign, infinite(self.stuck), np.nan)[pole]

@@ -42,6 +42,15 @@ def sources(coefficients: Sequence[Array] | None) -> Array:
 
 
 @strict_kernel
+def sources_of_columns(coefficients: Array, out: Array) -> None:
+    """Set the `sources` of members whose coefficients are these columns."""
+    for m in range(out.size):
+        out[m] = FROM_EXACT
+        for c in coefficients[:, m]:
+            out[m] = out[m] if c == np.floor(c) else FROM_ROUNDED
+
+
+@strict_kernel
 def _pair(roots: Array, m: int) -> bool:
     """Make a member's conjugate pairs exact, and say whether each complex root has a partner."""
     taken, unpaired = 0, 0

@@ -94,6 +94,14 @@ class Node(Arithmetic[Any]):
         self.op, self.args, self.detail = op, args, detail
         #: The value of a node that is one number, and otherwise None.
         self.number: Any = None
+        if op in ARITHMETIC:  # the commonest, for speed alone
+            a, b = args
+            self.is_complex: bool = a.is_complex or b.is_complex
+            self.rational: bool = a.rational and b.rational
+            self.stepwise: bool = a.stepwise and b.stepwise
+            sign = a.parity * b.parity
+            self.parity: int = (a.parity if sign > 0 else 0) if op in SUMS else sign
+            return
         is_even, is_complex, is_rational = True, False, op in _RATIONAL
         is_stepwise = op == CONSTANT or not isinstance(op, str)
         for arg in args:
@@ -108,17 +116,13 @@ class Node(Arithmetic[Any]):
             is_complex = detail.is_complex
         elif isinstance(op, Outer):
             is_complex |= op.is_complex
-        elif not (isinstance(op, str) or op in ARITHMETIC) and (
-            is_complex or rule_of(op) is UNKNOWN
-        ):
+        elif not isinstance(op, str) and (is_complex or rule_of(op) is UNKNOWN):
             with np.errstate(all="ignore"):
                 is_complex = bool(np.iscomplexobj(self.call([*map(_example, args)])))
-        self.is_complex: bool = is_complex
-        self.rational: bool = is_rational and not is_complex
-        self.stepwise: bool = (
-            is_stepwise or (op is np.sign and not is_complex) or rule_of(op).is_step
-        )
-        self.parity: int = _LEAF_PARITIES.get(op, 1) if is_even else _parity(op, args)
+        self.is_complex = is_complex
+        self.rational = is_rational and not is_complex
+        self.stepwise = is_stepwise or (op is np.sign and not is_complex) or rule_of(op).is_step
+        self.parity = _LEAF_PARITIES.get(op, 1) if is_even else _parity(op, args)
         if op == POLYNOMIAL:
             self.parity = -1 if detail.k & 1 else 1
 
@@ -163,9 +167,7 @@ class Node(Arithmetic[Any]):
 
 def _parity(op: Any, args: tuple[Node, ...]) -> int:
     parities = [arg.parity for arg in args]
-    if op in (np.multiply, np.divide):
-        return parities[0] * parities[1]
-    if op in (np.add, np.subtract) or (own := rule_of(op).parity) < 0:
+    if (own := rule_of(op).parity) < 0:
         return -1 if all(parity == -1 for parity in parities) else 0
     return int(own > 0 and all(parities))
 
@@ -219,6 +221,8 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
     if a.op == CONSTANT == b.op and all(arg.op == CONSTANT for arg in args):
         with np.errstate(all="ignore"):
             return constant(Node(op, args, output).call([arg.detail for arg in args]) * 1.0)
+    if op in ARITHMETIC:
+        return _arithmetic(op, a, b)
     if op is np.where and a.number is not None:
         return args[1] if a.detail else b
     if op is np.positive or (op in (np.conjugate, np.real) and not a.is_complex):
@@ -235,18 +239,23 @@ def apply(op: Callable[..., Any], *inputs: Any, output: int | None = None) -> No
         return _power(a, b)
     if op in INEQUALITIES and a.rational and b.rational and ZERO not in args and _is_finite(a, b):
         return node(op, (a - b, ZERO))  # x − c keeps the offset of a point, which x rounds away
-    if op in (np.add, np.multiply) and a.op == CONSTANT:
-        a, b = args = b, a
-    if op in ARITHMETIC and b.number == (op in (np.multiply, np.divide)) and not b.is_complex:
+    return node(op, args, output)
+
+
+def _arithmetic(op: Any, a: Node, b: Node) -> Node:
+    if a.op == CONSTANT and op in (np.add, np.multiply):
+        a, b = b, a
+    is_sum = op in SUMS
+    if b.number == (not is_sum) and not b.is_complex:
         return a
-    if op in (np.add, np.subtract) and {a.op, b.op} == {ABSCISSA, CONSTANT}:
+    if is_sum and X in (a, b) and CONSTANT in (a.op, b.op):
         c = b if a is X else a
-        c = -c if op is np.add else c
-        real = node(AFTER if a is X else BEFORE, (apply(np.real, c),))
+        c = constant(-1.0 * c.detail) if op is np.add else c
+        real = node(AFTER if a is X else BEFORE, (apply(np.real, c) if c.is_complex else c,))
         if not c.is_complex:
             return real
         return apply(np.add, real, np.imag(c.detail) * (-1j if a is X else 1j))
-    return node(op, args, output)
+    return node(op, (a, b))
 
 
 def _is_finite(*items: Node) -> bool:

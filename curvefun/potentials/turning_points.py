@@ -86,7 +86,9 @@ def brackets(phi: Potential, member: Array, near: Array, at_near: Array, way: Ar
     for turn in (-1, 1):
         if (lane := np.flatnonzero((way * near < 0) & is_passed & np.isinf(found[2]))).size:
             start = np.zeros(lane.size)
-            other = _outwards(phi, member[lane], start, at_origin[lane], turn * way[lane], start > 0)
+            other = _outwards(
+                phi, member[lane], start, at_origin[lane], turn * way[lane], start > 0
+            )
             is_met = np.isfinite(other[2]) & (way[lane] * (other[2] - near[lane]) > 0)
             if turn < 0:  # the far side of the target was met
                 other[:2], other[3] = (near[lane], at_near[lane]), -np.inf
@@ -115,7 +117,7 @@ def _outwards(
             x1[dips], f1[dips] = x2[dips], f2[dips]
         change = abs(f - f1) / np.maximum(f, f1)
         is_starting = (f == at_near) | (abs(f - f1) > abs(f1 - f2))
-        is_starting &= (abs(f - at_near) < _CHANGE * at_near) 
+        is_starting &= abs(f - at_near) < _CHANGE * at_near
         scale = np.where(is_starting | (scale == 0), np.maximum(scale, step), scale)
         is_settled = (change < 16 * EPS) | (change > _CHANGE)  # to a constant, or to a power
         is_far = (step > FARTHEST) | ((step > _OPEN_DISTANCE * scale) & is_settled & (f > 0))
