@@ -27,7 +27,7 @@ from curvefun.potentials.tabulation import LEAST_PROBES, MAX_PANELS, Fault
 
 # Limits
 #: The members that are in hand at once, which bounds the memory.
-_BLOCK = 2**11
+_BLOCK = 2**12
 #: The most equally spaced probes of one member for a thin feature, and of a whole family.
 _MAX_PROBES, _SHARED_PROBES = 2**10, 2**17
 #: The floats that a member takes at least, with one panel.

@@ -1,13 +1,37 @@
 """Motion in potentials that are not polynomials."""
 
+import io
 import math
+import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from curvefun import AccuracyWarning, DomainError, UnresolvedWarning, oscillation
+from curvefun import (
+    AccuracyWarning,
+    CurveFunction,
+    CurveOperator,
+    DomainError,
+    Region,
+    UnresolvedWarning,
+    coordinates,
+    load,
+    oscillation,
+)
+
+
+def kepler(r, energy, square):
+    return 2 * energy + 2 / r - square / r**2
+
+
+def pendulum(x, amplitude=2.0):
+    return 2 * (np.cos(x) - np.cos(amplitude))
+
+
+def isochrone(r, energy, momentum):
+    return 2 * (energy + 1 / (1 + np.sqrt(1 + r * r))) - (momentum / r) ** 2
 
 
 def period(phi, near):
@@ -58,7 +82,7 @@ def test_a_thin_barrier_is_a_turning_point():
 
 def test_cancellation_in_the_potential_warns():
     with pytest.warns(AccuracyWarning, match="rounding in φ"):
-        assert_allclose(period(lambda x: 2 * (np.cos(x) - np.cos(1e-6)), 0), 2 * np.pi, 1e-3)
+        assert_allclose(period(lambda x: 2 * (np.cos(x) - np.cos(3.14159)), 0), 59.6748, 1e-4)
 
 
 def test_a_thin_layer_is_not_taken_for_rounding():
@@ -71,22 +95,154 @@ def test_a_thin_layer_is_not_taken_for_rounding():
     assert_allclose(period(phi, 0), 2 * np.pi + extra, 1e-11)
 
 
-@pytest.mark.filterwarnings("ignore::curvefun.AccuracyWarning")
-def test_a_nearly_radial_orbit_is_sampled_to_the_limit():
-    with pytest.warns(UnresolvedWarning, match="samples"):
-        assert_allclose(period(lambda r: -1 + 2 / r - 2e-7 / r**2, 1), 2 * np.pi, 1e-10)
+def test_a_nearly_radial_orbit():
+    assert_allclose(period(lambda r: -1 + 2 / r - 2e-7 / r**2, 1), 2 * np.pi, 1e-13)
 
 
-def test_a_kink_in_the_potential_warns():
-    with pytest.warns(UnresolvedWarning, match="kink"):
-        assert not oscillation(lambda x: 1 - abs(x), near=0)[1].resolved
+@pytest.mark.parametrize("near", [0.2, [0.2]])
+def test_a_potential_may_have_kinks_and_jumps(near):
+    assert_allclose(period(lambda x: 2 - abs(x - 0.1), near), 8 * 2**0.5, 1e-13)
+    exact = 2 * (np.pi + np.arcsin(0.1) - np.arcsin(0.1 / 2**0.5))
+    assert_allclose(period(lambda x: 1 - x * x + (x > 0.1), near), exact, 1e-13)
+
+
+def test_endless_waves_warn():
+    with pytest.warns(UnresolvedWarning, match="endless waves"):
+        oscillation(lambda x: (1 - x * x) * (2 + np.sin(1e6 * x)), near=[0])
+
+
+def test_y_is_the_velocity():
+    x, y = oscillation(pendulum, near=0)
+    m, v, time = np.sin(1) ** 2, np.sqrt(pendulum(0.5)), (1 / y).antiderivative()
+    velocity = 2 * np.sqrt(m) * special.ellipj(1 - special.ellipk(m), m)[1]
+    assert_allclose(time.inverse(1.0).y, velocity, 1e-13)
+    kinetic = 2 * (special.ellipe(m) / special.ellipk(m) - 1 + m)
+    assert_allclose(time.harmonics(lambda x, y: y * y / 2, 0), kinetic, 1e-13)
+    found = [
+        coordinates(x.curve.restrict(0, 1))[1](0.5),
+        CurveFunction(lambda x, y: y, x.curve)(0.5),
+        -y(0.5, -v),
+        np.sqrt(x.curve.phi(0.5)),
+        CurveOperator(lambda x, y, u: y * u.diff(), x.curve)(x)(0.5),
+        2 * v * (x * y).odd(0.5),
+    ]
+    assert_allclose(found, v, 1e-13)
+    assert_allclose(-x.line_integral("dy"), y.line_integral(), 1e-13)
+    across, up = x.curve.plot().lines[0].get_data()
+    assert_allclose(up**2, pendulum(across), 0, 1e-13)
+    with pytest.raises(DomainError, match="off the curve"):
+        x(0.5, np.sqrt(4 - 0.25))
+    with pytest.raises(DomainError, match="different curves"):
+        y + oscillation(lambda x: 2 * pendulum(x), near=0)[1]
+    with pytest.raises(DomainError, match="polynomial"):
+        Region(x.curve)
+
+
+@pytest.mark.parametrize("energy", [-0.3, 0.3])
+def test_files_and_pickles_keep_the_velocity(energy):
+    x, y = oscillation(kepler, near=1, args=(energy, 1.0))
+    y.save(file := io.BytesIO())
+    family = oscillation(kepler, near=[1, 1], args=(energy, [0.5, 1.0]))[1]
+    for copy in (load(io.BytesIO(file.getvalue())), *pickle.loads(pickle.dumps((y, family[1:])))):
+        found = copy(2.0), coordinates(copy.curve)[1](2.0)
+        assert_allclose(np.square(found), kepler(2, energy, 1), 1e-13)
+    assert load(io.BytesIO(file.getvalue())).curve == x.curve
+
+
+def test_small_and_circular_orbits_keep_their_periods():
+    e = np.array([0, 1e-7, 1e-5, 1e-3, 0.05, 0.3, 0.9, 1 - 1e-9])
+    for near in (1, 1 - e, 1 + e, 0.7):
+        r, y = oscillation(kepler, near=near, args=(-0.5, (1 - e) * (1 + e)))
+        assert_allclose((1 / y).line_integral(), 2 * np.pi, 1e-12)
+    assert r.curve.kind.tolist() == ["point"] + ["oval"] * 7
+    found = (1 / y).antiderivative().inverse(2 - e * np.sin(2)).x
+    assert (abs(found - 1 + e * np.cos(2)) < 1e-14 / np.maximum(e, 1e-7)).all()
+    assert_allclose((-1 / y**3).line_integral(finite_part=True), 6 * np.pi, 1e-9)
+    assert_allclose(period(lambda x: pendulum(x, 1e-6), 0), 2 * np.pi, 1e-12)
+
+
+def test_typed_turning_points_are_the_turning_points():
+    e = np.array([1e-4, 0.01, 0.1, 0.9])
+    _, y = oscillation(kepler, near=1, args=(-0.5, (1 - e) * (1 + e)))
+    for rate, size in [(1 / y, e), *zip(1 / y, e, strict=True)]:
+        found = (
+            rate.integrate(1 - size, 1 + size),
+            rate.antiderivative(start=(1 - size, 0))(1 + size),
+        )
+        assert_allclose(found, np.pi, 2e-12)
+
+
+def test_a_wide_view_hides_no_feature():
+    """The window about an oval may hold the thin barrier of a nearly radial orbit."""
+    r, momentum = np.meshgrid(np.linspace(0.05, 0.2, 30), np.geomspace(1e-7, 1e-3, 30))
+    energy = (momentum / r) ** 2 / 2 - 1 / (1 + np.sqrt(1 + r * r))
+    _, y = oscillation(isochrone, near=r, args=(energy, momentum))
+    assert_allclose((1 / y).line_integral(), 2 * np.pi / (-2 * energy) ** 1.5, 1e-10)
+    assert oscillation(lambda x: -abs(x) - x * x, near=[0])[0].curve.kind == "none"
+
+
+def test_a_star_is_placed_by_its_velocity():
+    random = np.random.default_rng(0)
+    r, speed = random.uniform(0.5, 5, 5000), 0.2 * random.uniform(-1, 1, 5000) ** 9
+    momentum = r * random.uniform(0.05, 0.3, 5000)
+    energy = (speed**2 + (momentum / r) ** 2) / 2 - 1 / (1 + np.sqrt(1 + r * r))
+    _, y = oscillation(isochrone, near=r, args=(energy, momentum))
+    action = 1 / np.sqrt(-2 * energy) - (momentum + np.sqrt(momentum**2 + 4)) / 2
+    assert_allclose(y.line_integral() / (2 * np.pi), action, 0, 1e-14)
+    assert_allclose(
+        tuple((1 / y).antiderivative(start=(r, speed)).inverse(0)), (r, speed), 0, 1e-11
+    )
+
+
+def test_scattering_orbits():
+    energy = np.array([0, 1e-12, 0.01, 100])
+    r, y = oscillation(kepler, near=10, args=(energy, 1.0))
+    assert (r.curve.kind == "half-line").all()
+    angle, sweep = 2 * np.arctan2(np.sqrt(2 * energy), -1), 1 / r**2 / y
+    assert_allclose([sweep.line_integral(), [f.line_integral() for f in sweep]], [angle] * 2, 1e-13)
+    assert_allclose(y(np.inf), np.sqrt(2 * energy), 1e-13)
+    slope = -2 / np.sqrt(2 * energy[2:]) / (1 + 2 * energy[2:])
+    assert_allclose((-sweep / y**2)[2:].line_integral(finite_part=True), slope, 1e-10)
+    x, y = oscillation(lambda x: 1 - 2 * np.exp(x), near=-50)
+    t = np.array([-5, 0.3, 100])
+    found = (1 / y).antiderivative(start=x.domain[1]).inverse(t).x
+    assert_allclose(found, -np.log(2 * np.cosh(t / 2) ** 2), 1e-13)
+    assert_allclose((1 / oscillation(lambda x: np.exp(x) - 1, near=5)[1]).integrate(), np.pi, 1e-13)
+
+
+@pytest.mark.parametrize("centre", [-2, 0, 2])
+def test_a_distant_target_turns_the_orbit(centre):
+    x, _ = oscillation(lambda x: 1 - np.exp(1 - (x - centre) ** 2), near=-500)
+    assert_allclose(x.domain, (-np.inf, centre - 1), 1e-15)
+
+
+def test_members_with_no_orbit_disturb_no_other():
+    r, y = oscillation(kepler, near=1, args=([-0.6, -0.5, np.nan, -0.5], [1, 0, 1, 0.5]))
+    assert r.curve.kind.tolist() == ["none"] * 3 + ["oval"]
+    with pytest.warns(AccuracyWarning, match="3 of 4.*no such component.*not simple"):
+        assert_allclose((1 / y).line_integral(), [np.nan] * 3 + [2 * np.pi])
+
+
+def test_arguments_as_people_hold_them():
+    def morse(x, energy, well):
+        return 2 / well["m"] * (energy - well["D"] * math.expm1(2e10 * (7e-11 - x)) ** 2)
+
+    well, share = {"m": 8e-28, "D": 7e-19}, np.array([[1e-3], [0.9]])
+    _, y = oscillation(morse, near=[7e-11, 7.01e-11], args=(7e-19 * share, well))
+    exact = np.pi / 1e10 / np.sqrt(2 * 7e-19 * (1 - share) / 8e-28)
+    assert_allclose((1 / y).line_integral(), exact * np.ones(2), 1e-12)
+    with pytest.raises(ValueError, match="in args="):
+        oscillation(lambda x: share - x * x, near=[0, 0])
+    with pytest.raises(TypeError, match="tuple"):
+        oscillation(pendulum, near=0, args=share)
 
 
 @pytest.mark.parametrize(
     ("phi", "near", "words"),
     [
         (lambda x: 1 - x * x, 2, "between the turning points"),
-        (lambda x: 1 + x, 0, "no zero to the right"),
+        (lambda x: 2 + np.cos(x), 0, "no zero on either side"),
+        (lambda x: -x * x, 0, "only a family"),
         (lambda r: 2 / r - 1, 1, "singular"),
         (lambda x: np.where(abs(x) < 1, 1.0, -1.0), 0, "jumps"),
         (lambda x: np.cos(x) + 1, 0, "not simple"),

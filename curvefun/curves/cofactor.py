@@ -21,6 +21,7 @@ from curvefun.kernels.cofactor import (
     MARK,
     NOISE,
     RATE,
+    REACH,
     RIGHT,
     SERIES,
     TERMS,
@@ -31,6 +32,10 @@ ORDER = 32
 #: In place of the order of a derivative, this asks for the error of h.
 ERROR_OF_VALUES = -1
 
+# Limits
+#: The share of an oval that may count as its end, even where rounding leaves the end in more doubt.
+_MOST_INSIDE = 2.0**-9
+
 
 class Cofactor:
     """The cofactors of an array of curves: all their ``panels``, and each one's run of them.
@@ -38,14 +43,13 @@ class Cofactor:
     The columns of both are named in `kernels.cofactor`. A single curve's ``runs`` is one row.
     """
 
-    def __init__(self, panels: Array, runs: Array, tables: dict[int, Array] | None = None) -> None:
+    def __init__(self, panels: Array, runs: Array) -> None:
         self.panels, self.runs = frozen(panels), runs
-        #: The panels of each derivative that has been needed, and for `None` who is on a half-line.
-        self._tables: dict[Any, Array] = {0: self.panels} if tables is None else tables
-        if tables is None:
-            self._tables[None] = np.zeros(len(panels), bool)
-            owner, index = self._owned()
-            self._tables[None][index] = runs[..., LENGTH].ravel()[owner] != 0
+        #: The panels of each derivative that has been needed.
+        self._tables = {0: self.panels}
+        self._is_on_half_line = np.zeros(len(panels), bool)
+        owner, index = self._owned()
+        self._is_on_half_line[index] = runs[..., LENGTH].ravel()[owner] != 0
 
     def _owned(self) -> tuple[Array, Array]:
         """Return the flat index of a curve and that of a panel, for each panel of each curve."""
@@ -55,7 +59,9 @@ class Cofactor:
 
     def of(self, runs: Array) -> "Cofactor":
         """Return the cofactors with these runs, which share the panels."""
-        return Cofactor(self.panels, runs, self._tables)
+        other = object.__new__(Cofactor)
+        vars(other).update(vars(self), runs=runs)
+        return other
 
     def compact(self) -> "Cofactor":
         """Return a copy that has only its own panels."""
@@ -71,7 +77,7 @@ class Cofactor:
                 c[:, 0], table[:, TERMS] = table[:, NOISE], 1
             else:  # on a half-line, d/dx of G(v)·e^(−kv) is (G′ − kG)·e^(−(k + 1)v)/L
                 slope = np.polynomial.chebyshev.chebder(c, axis=1)
-                c *= -order * self._tables[None][:, None]
+                c *= -order * self._is_on_half_line[:, None]
                 c[:, :-1] += slope * (2 / (table[:, RIGHT] - table[:, LEFT]))[:, None]
             self._tables[order] = frozen(table)
         return self._tables[order]
@@ -79,8 +85,8 @@ class Cofactor:
     def in_lanes(self, anchor: Array, step: Array, order: int = 0) -> Array:
         """Return a derivative of h at anchor + step, where each curve has a column of ``step``."""
         out, runs = np.empty(step.shape), np.array(self.runs, order="C", ndmin=2)
-        places = (np.require(a, float, "CW") for a in (anchor, step))
-        kernel.values(self._table(order), runs, max(order, 0), *places, out)
+        anchor, step = (np.require(a, float, ["C", "W"]) for a in (anchor, step))
+        kernel.values(self._table(order), runs, max(order, 0), anchor, step, out)
         return out
 
     def __call__(self, x: Array, order: int = 0) -> Array:
@@ -112,6 +118,11 @@ class Cofactor:
             limit = np.sqrt(self.times(abs(ordinate), x))
             y = np.where(np.isinf(ordinate), np.copysign(limit, ordinate), y)
         return y
+
+    def reach(self, width: Array | float) -> tuple[Array, Array]:
+        """Return how far inside and outside an x means a zero, with a last axis for the ends."""
+        outside = self.runs[..., REACH:]
+        return np.minimum(outside, np.expand_dims(width, -1) * _MOST_INSIDE), outside
 
     def marks(self, most: int) -> Array:
         """Return up to so many rows of x where h has a narrow feature, filled out with inf."""

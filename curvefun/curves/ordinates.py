@@ -25,7 +25,7 @@ _LEAST_EXPONENT = -1020.0
 #: The rounding, in ulps of the caller's type, of an x or a y that came from a short formula.
 _FORMULA_ULPS = 8
 #: The rounding of φ(x) summed from its terms, relative to the sum of their moduli.
-_SUMMATION_ROUNDING = 64 * EPS
+SUMMATION_ROUNDING = 64 * EPS
 
 # Tuned values
 #: The relative error allowed in a caller's y². See test_y_needs_thirteen_digits_but_no_more.
@@ -126,7 +126,7 @@ def _within_rounding(chart: Chart, x: Array, y: Array, heights: Array) -> Array:
         terms *= size ** (root.multiplicity * (2 if root.imag else 1))
     given, true = (y / chart.height) ** 2, (heights / chart.height) ** 2
     within: Array = abs(given - true) < _ON_CURVE_WITHIN * true + np.minimum(
-        _SUMMATION_ROUNDING * terms, _LARGEST_ALLOWANCE
+        SUMMATION_ROUNDING * terms, _LARGEST_ALLOWANCE
     )
     return within
 

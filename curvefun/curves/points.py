@@ -130,7 +130,9 @@ def parse_points(chart: Chart, x: Any, y: Any, sheet: Any) -> PointArray:
         if x._key == chart.key:
             return x._array
         if x.loop.any():  # as for those of a family, on one of its members
-            return parse_points(chart, *x, None)._replace(sign=x._array.sign, loop=x._array.loop)
+            return parse_points(chart, x.x, x.y, None)._replace(
+                sign=x._array.sign, loop=x._array.loop
+            )
         x, y = x
     if y is not None and sheet is not None:
         raise TypeError("give y or sheet, not both: the sign of y is the sheet")
@@ -141,6 +143,8 @@ def parse_points(chart: Chart, x: Any, y: Any, sheet: Any) -> PointArray:
         if chart.is_single_sheet and (flat < 0).any():
             raise no_lower_sheet()
         clipped = np.where(np.isnan(flat), np.nan, np.clip(abscissas.ravel(), chart.lo, chart.hi))
+        if not flat.all():
+            clipped = np.where(flat == 0, onto_roots(chart, clipped), clipped)
         flat = ordinates.without_cofactor(chart, clipped, flat)
         offset = ordinates.offsets_to(chart, clipped, flat, max(precision(x), precision(y)))
         return PointArray(clipped, offset, np.where(flat < 0, -1, 1), given.shape)
@@ -190,6 +194,9 @@ def _root_intervals(chart: Chart) -> list[tuple[float, float]]:
         inside = outside = 0.0
         if root.multiplicity:
             inside, outside = components.reach(root, chart.roots, chart.given, chart.hi - chart.lo)
+            if h := chart.cofactor:
+                within, beyond = h.reach(chart.hi - chart.lo)
+                inside, outside = max(inside, within[end]), max(outside, beyond[end])
         below, above = (inside, outside) if end else (outside, inside)
         intervals.append((root.real - below, root.real + above))
     return intervals
@@ -203,6 +210,14 @@ def onto_root(chart: Chart, x: float) -> float:
     nearer = int(chart.hi - x < x - chart.lo)
     lo, hi = _root_intervals(chart)[nearer]
     return chart.roots[nearer].real if lo <= x <= hi else x
+
+
+def onto_roots(chart: Chart, x: Array) -> Array:
+    """Return `onto_root` of each x in the domain."""
+    (_, first), (last, _) = _root_intervals(chart)
+    if not (first < last and ((x <= first) | (x >= last)).any()):
+        return x
+    return np.where(x <= first, chart.lo, np.where(x >= last, chart.hi, x))
 
 
 def parse_condition_point(chart: Chart, x: Any, y: Any, sheet: Any) -> PointArray:

@@ -66,7 +66,7 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
     @classmethod
     def _of(cls, terms: Sequence[_Term], constant: Any) -> "FamilyAntiderivative":
         self, total = object.__new__(cls), functools.reduce(operator.add, (f for f, _ in terms))
-        shapes = [np.shape(constant), total.shape, *(np.shape(start) for _, start in terms)]
+        shapes = [np.shape(constant), total.shape, *(a.shape for _, a in terms if a is not None)]
         shape = chunks.common_shape("the function, start and the constants", *shapes)
         object.__setattr__(self, "_terms", tuple(_Term(f._widened(shape), a) for f, a in terms))
         object.__setattr__(self, "_constant", np.array(constant))
@@ -78,9 +78,9 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
         """Return ∫f dx from a start of any form."""
         if not (isinstance(start, Points) or (isinstance(start, tuple) and len(start) == 2)):
             return cls._of([_Term(f, start if start is None else _copied(start))], 0.0)
-        point = [start] if isinstance(start, Points) else start
+        x, y = (start, None) if isinstance(start, Points) else start
         F = cls._of([_Term(f, _copied(next(iter(start))))], 0.0)
-        return cls._of(F._terms, -F(*point))
+        return cls._of(F._terms, -F._at(x, y, None, is_start=True))
 
     @classmethod
     def _between(cls, f: "FamilyFunction", a: Any, b: Any, sheet: int | None) -> Any:
@@ -153,6 +153,9 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
         self, x: ArrayLike | Points, y: ArrayLike | None = None, *, sheet: ArrayLike | None = None
     ) -> Any:
         """Return F at points that broadcast against the family; `Points` count their loops."""
+        return self._at(x, y, sheet, is_start=False)
+
+    def _at(self, x: Any, y: Any, sheet: Any, is_start: bool) -> Any:
         labels.checked(self._integrand._labels, x, y, sheet)
         given = points_of(self.curve, x, y, sheet)
         arrays: list[Any]
@@ -164,10 +167,10 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
         else:
             arrays = [given[0], given[2], np.where(given[2] < 0, -1.0, 1.0), np.zeros(())]
         is_placed = isinstance(given, PointArray)
-        values = (self._term_at(term, arrays, is_placed) for term in self._terms)
+        values = (self._term_at(term, arrays, is_placed, is_start) for term in self._terms)
         return functools.reduce(operator.add, values) + self._constant[()]
 
-    def _term_at(self, term: _Term, arrays: list[Any], is_placed: bool) -> Any:
+    def _term_at(self, term: _Term, arrays: list[Any], is_placed: bool, is_start: bool) -> Any:
         """Return a term at (anchor, offset, sheet, loop), or with y or None for the offset."""
         program = Program(term.f._root)
 
@@ -176,15 +179,19 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
             if is_placed:
                 return motion.values(program, members, start, *entries)
             each = members.take(np.arange(len(x)).repeat(x.shape[1]))
+            sources = source.repeat(x.shape[1])
             if second is None:
-                anchor = integrals.snapped(each.rows, source.repeat(x.shape[1]), x.ravel())
-                offset = np.zeros(x.size)
+                anchor, offset = integrals.snapped(each, sources, x.ravel()), np.zeros(x.size)
             else:
-                anchor, offset = integrals.placed(each, x.ravel(), second.ravel())
+                inside = integrals.admitted(each, sources, x.ravel())
+                anchor, offset = integrals.placed(each, inside, second.ravel())
             anchor, offset = anchor.reshape(x.shape), offset.reshape(x.shape)
             values, trouble = motion.values(program, members, start, anchor, offset, sheet, loop)
             trouble[np.isnan(anchor) & ~np.isnan(x) & (trouble == 0)] = Trouble.OUTSIDE
-            if (is_point := integrals.is_point(members.rows)).any():
+            if (is_point := integrals.is_point(members.rows)).any() and is_start:
+                is_on = is_point[:, None] & ~np.isnan(anchor)  # any phase will do to start from
+                values[is_on], trouble[is_on] = 0.0, Trouble.NONE
+            elif is_point.any():
                 # A bare x does not say where on a point it is, unless F is zero all over it.
                 whole = integrals.between(program, members.take(is_point), None, None, 1.0).values
                 is_point[is_point] = whole != 0
@@ -262,7 +269,7 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
             source, begin = chunks.gather(sources, own, block.members), start
             if begin is not None:
                 begin = chunks.gather(begin, own, block.members)
-                begin = integrals.snapped(members.rows, source, begin)
+                begin = integrals.snapped(members, source, begin)
             entries = [a if a is None else a.take(block.places(a.shape)) for a in arrays]
             try:
                 return work(members, begin, source, *entries)

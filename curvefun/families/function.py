@@ -308,7 +308,14 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
             given = [anchor, sign, None, offset]
         else:
             given = [*found, None]
-        return self._over(Program(self._root), integrals.at_points, given, "evaluating")
+
+        def work(program: Program, members: Members, source: Array, x: Array, *rest: Any) -> Result:
+            return integrals.at_points(
+                program, members, integrals.admitted(members, source, x), *rest
+            )
+
+        sources = table.sources(self._family._coefficients)
+        return self._over(Program(self._root), work, [sources, *given], "evaluating")
 
     def integrate(
         self,
@@ -324,7 +331,8 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         """
         labels.checked(self._labels, a, b)
         if isinstance(a, points.Points) or isinstance(b, points.Points):
-            return FamilyAntiderivative._between(self, a, b, sheet)
+            along: Array = FamilyAntiderivative._between(self, a, b, sheet)
+            return along
         sign = float(points.one_sign(1 if sheet is None else sheet))
         lo, hi = self._family.domain
         a, b = None if a is lo else a, None if b is hi else b
@@ -333,7 +341,7 @@ class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immu
         limits = [None if v is None else real_array(v, name) for v, name in ((a, "a"), (b, "b"))]
 
         def work(program: Program, members: Members, source: Array, *ends: Array | None) -> Result:
-            a, b = (v if v is None else integrals.snapped(members.rows, source, v) for v in ends)
+            a, b = (v if v is None else integrals.snapped(members, source, v) for v in ends)
             return integrals.between(program, members, a, b, sign)
 
         sources = table.sources(self._family._coefficients)

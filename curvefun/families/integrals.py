@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.curves.ordinates import SUMMATION_ROUNDING
 from curvefun.families import kernels, quadrature, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program
@@ -26,6 +27,10 @@ _TINY = (2.0**-110, 2.0**-120)
 #: Values at the two that agree to this share have reached their limit.
 _SETTLED = EPS**0.5
 
+# Tuned values
+#: Within this share of a domain from a root, y places a point better than x does. See
+#: test_a_star_is_placed_by_its_velocity.
+_BESIDE = 2.0**-10
 #: Where rounding is measured, as shares of a tiny distance. They are not critical.
 _PROBES = np.linspace(0.4, 0.6, 8)[:, None]
 
@@ -138,8 +143,22 @@ def placed(members: Members, x: Array, y: Array) -> tuple[Array, Array]:
         y = np.where(np.isinf(x), np.inf, y / np.sqrt(members.cofactor(x)))
     square, slope = nodes.y[0] ** 2, nodes.leaf(PHI, 1)[0]
     miss, rounding = y * y - square, _END_SLACK * abs(slope * x)
-    is_on = (abs(miss) <= _SETTLED * square + rounding) | (np.isinf(x) & np.isinf(y))
-    return np.where(is_on, x, np.nan), np.where(abs(miss) < rounding, miss / slope, 0.0)
+    rows, sizes = members.rows, np.hypot(*table.roots_of(members.rows)[..., ::2].T)
+    terms = abs(rows[:, table.LEADING]) * np.nanprod(abs(x) + sizes, axis=0)
+    width = rows[:, table.HI] - rows[:, table.LO]
+    allowed = rounding + SUMMATION_ROUNDING * terms
+    if members.cofactor:
+        reach = members.cofactor.reach(width)[1].max(axis=1)
+        allowed += reach * np.where(width < np.inf, width + reach, 1.0)
+    is_on = (abs(miss) <= _SETTLED * square + allowed) | (np.isinf(x) & np.isinf(y))
+    span = np.where(width < np.inf, width, abs(x))
+    is_beside = np.maximum(square, y * y) < _BESIDE * abs(slope) * span
+    is_moved = abs(miss) < np.where(is_beside, allowed, np.minimum(rounding, square + y * y))
+    offset = np.where(is_moved & (width > 0), miss / slope, 0.0)
+    for end, way in ((table.LO, 1), (table.HI, -1)):  # Newton's step may overshoot a root
+        is_past = way * offset < -way * ((x - rows[:, end]) + (low - rows[:, end + 1]))
+        x, offset = np.where(is_past, rows[:, end], x), np.where(is_past, y * y / slope, offset)
+    return np.where(is_on, x, np.nan), offset
 
 
 def as_ovals(members: Members, share: float = _TINY[1]) -> Members:
@@ -191,11 +210,25 @@ def directed(program: Program, members: Members, limits: Array, sign: float) -> 
     return Result(values, trouble)
 
 
-def snapped(rows: Array, source: Array, limits: Array) -> Array:
+def snapped(members: Members, source: Array, limits: Array) -> Array:
     """Return limits of integration, with those that mean a root at an end moved onto it."""
-    limits = limits.copy()
+    rows, limits = members.rows, limits.copy()
     table.snap(rows, table.roots_of(rows).copy(), source, limits)
+    if h := members.cofactor:
+        ends = rows[:, [table.LO, table.HI]]
+        (inside, outside), depth = (
+            h.reach(ends[:, 1] - ends[:, 0]),
+            (limits[:, None] - ends) * [1, -1],
+        )
+        is_near = (-outside <= depth) & (depth <= inside) & ends_at_roots(rows)
+        limits = np.select(list(is_near.T), list(ends.T), limits)
     return limits
+
+
+def admitted(members: Members, source: Array, x: Array) -> Array:
+    """Return abscissas, with those that are outside but mean a root moved onto it."""
+    is_outside = (x < members.rows[:, table.LO]) | (x > members.rows[:, table.HI])
+    return np.where(is_outside, snapped(members, source, x), x) if is_outside.any() else x
 
 
 def loop(program: Program, members: Members) -> Result:

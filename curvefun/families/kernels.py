@@ -395,8 +395,8 @@ def _play(
 ) -> Array:
     """Return the values of a tape on two lanes of one member, and mark those that dip.
 
-    A row of the tape has the code, its two operands, whether it is worked in double-doubles, whether
-    its zeros are watched, and the constant of a sum that divides.
+    A row of the tape has the code, its two operands, whether it is worked in double-doubles,
+    whether its zeros are watched, and the constant of a sum that divides.
     """
     words = np.zeros((len(tape) + 1, 2, step.shape[0], 2))
     c, no_low, exempt = np.empty(2), np.empty((0, 0)), np.zeros((2, 2), np.bool_)

@@ -71,7 +71,7 @@ SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
 #: The least Bernstein ellipse through a root that each of them serves.
 LEAST_AXES = np.cosh(-np.log(_ROOT_DECAY) / SIZES)
 #: The nodes that it starts from for each panel of a cofactor. It is not critical.
-_NODES_PER_PANEL = 32
+_NODES_PER_PANEL = 26
 #: Nodes in a panel. They hold [1, 4] in σ to machine precision, beside a singularity at 0.
 _ORDER = 32
 #: A point that still holds this share of ∫|f| when its panels cannot be split is a pole. A simple
@@ -316,7 +316,7 @@ class _Adaptive:
         error = abs(value - between / t[middle] ** check / (check + 1))
         diverges = power + 1 < _DIVERGES
         value, error = np.where(diverges, inner * np.inf, value), np.where(diverges, 0.0, error)
-        vanishes = (inner == 0) & (between == 0)
+        vanishes = inner == 0
         value, error = np.where(vanishes, 0.0, value), np.where(vanishes, abs(outer), error)
         return value.view(self.dtype), error.reshape(panels.piece.size, -1).sum(axis=1)
 
@@ -538,7 +538,7 @@ def first_panels(
     cut = np.empty((7, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 2 * len(marks) + 4)))
     cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, marks, cut)])
     member = cut[0].astype(np.intp)
-    is_inner = (limits[0, member] < cut[1]) & (cut[1] < limits[2, member])
+    is_inner = (limits[0, member] < cut[1]) & (cut[1] < limits[2, member]) & (cut[4] == 0)
     cut[6] = is_inner & (marks[:, member] == cut[1]).any(axis=0)
     levels = cut[5].astype(np.intp)
     piece = np.arange(levels.size).repeat(levels)

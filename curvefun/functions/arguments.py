@@ -116,7 +116,7 @@ def limits(chart: Chart, a: Any, b: Any, sheet: Any) -> tuple[PointArray, PointA
         if isinstance(a, Points) or isinstance(b, Points)
         else set()
     )
-    sign = points.one_sign(sheet) if sheet is not None else max(own) if len(own) == 1 else 1
+    sign = points.one_sign(1 if sheet is None else sheet)
     if pair[0].shape != pair[1].shape or own:
         shape = np.broadcast_shapes(pair[0].shape, pair[1].shape)
         for i, (x, _, signs, given, loop) in enumerate(pair):
@@ -126,6 +126,8 @@ def limits(chart: Chart, a: Any, b: Any, sheet: Any) -> tuple[PointArray, PointA
                 for v in columns
             )
             pair[i] = PointArray(x, offset, signs, shape, loop)
+    if isinstance(a, Points) and isinstance(b, Points) and len(own) == 1:
+        sign = max(own)
     is_one_sheet = own <= {sign} and not (own and any(np.any(limit.loop) for limit in pair))
     return pair[0], pair[1], sign if is_one_sheet else None
 

@@ -18,7 +18,7 @@ from curvefun.curves.cofactor import ORDER, Cofactor
 from curvefun.curves.components import choose_domain
 from curvefun.curves.curve import CubicCurve, HyperellipticCurve, Interval, chart_of
 from curvefun.curves.status import SINGLE_SHEET, Status
-from curvefun.kernels.cofactor import COUNT, ERROR, FIRST, LEFT, LENGTH, RIGHT, SERIES, TERMS
+from curvefun.kernels.cofactor import COUNT, FIRST, LEFT, LENGTH, RIGHT, RUN_COLUMNS, SERIES, TERMS
 from curvefun.polynomials.exact_roots import Root
 from curvefun.polynomials.family import Factor
 from curvefun.polynomials.reading import Exact, exact_number
@@ -169,7 +169,7 @@ def _read_curve(archive: Archive, version: int) -> HyperellipticCurve:
 
 def _read_cofactor(archive: Archive, domain: tuple[float, ...]) -> Cofactor:
     panels = archive.array("cofactor_panels", "f", None, SERIES + ORDER)
-    run = archive.array("cofactor_run", "f", ERROR + 1)
+    run = archive.array("cofactor_run", "f", RUN_COLUMNS)
     archive.require(
         np.isfinite(run).all()
         and run[FIRST] == 0 < run[COUNT] == len(panels)

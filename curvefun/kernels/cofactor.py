@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from curvefun._common import EPS, Array
 from curvefun.kernels.compiler import kernel
 
@@ -9,9 +11,10 @@ from curvefun.kernels.compiler import kernel
 #: feature, or inf; the number of its terms; and from `SERIES` on its coefficients.
 LEFT, RIGHT, NOISE, MARK, TERMS, SERIES = range(6)
 #: The columns of a run: its first panel and their number; the root of a half-line, and its signed
-#: length L, which is 0 on an oval; the rate of growth in v past the last panel; and the largest
-#: relative error.
-FIRST, COUNT, ROOT, LENGTH, RATE, ERROR = range(6)
+#: length L, which is 0 on an oval; the rate of growth in v past the last panel; the largest
+#: relative error; and how far rounding may have moved the left zero, and then the right.
+FIRST, COUNT, ROOT, LENGTH, RATE, ERROR, REACH = range(7)
+RUN_COLUMNS = REACH + 2
 
 # Derived tolerances
 #: How far past its ends a run has values, relative to them and to its width: some roundings of x.
@@ -24,6 +27,9 @@ def values(panels: Array, runs: Array, order: int, anchor: Array, step: Array, o
 
     Column i of ``step`` belongs to row i of ``runs``. Beyond its run a value is NaN.
     """
+    n = step.shape[0]
+    u, panel, b, b_next = np.empty(n), np.empty(n + 1, np.intp), np.empty(n), np.empty(n)
+    panel[n] = -1
     for i in range(step.shape[1]):
         first, length = int(runs[i, FIRST]), runs[i, LENGTH]
         last, p = first + int(runs[i, COUNT]) - 1, first
@@ -32,7 +38,7 @@ def values(panels: Array, runs: Array, order: int, anchor: Array, step: Array, o
             continue
         lo, hi = panels[first, LEFT], panels[last, RIGHT]
         slack = _SLACK * (1 + abs(runs[i, ROOT] / length) if length else abs(lo) + abs(hi))
-        for j in range(step.shape[0]):
+        for j in range(n):
             base, rest, factor = anchor[i], step[j, i], 1.0
             if length:
                 share = ((base - runs[i, ROOT]) + rest) / length
@@ -48,9 +54,17 @@ def values(panels: Array, runs: Array, order: int, anchor: Array, step: Array, o
             while p > first and v < panels[p, LEFT]:
                 p -= 1
             left, right = panels[p, LEFT], panels[p, RIGHT]
-            u = min(max(4 * ((base - left) + rest) / (right - left) - 2, -2.0), 2.0)
-            b = b_next = 0.0
-            for k in range(SERIES + int(panels[p, TERMS]) - 1, SERIES, -1):
-                b, b_next = u * b + (panels[p, k] - b_next), b
-            value = factor * (0.5 * u * b + (panels[p, SERIES] - b_next))
-            out[j, i] = value if lo - slack <= v <= hi + slack else math.nan
+            u[j], panel[j] = min(max(4 * ((base - left) + rest) / (right - left) - 2, -2.0), 2.0), p
+            out[j, i], b[j], b_next[j] = factor if lo - slack <= v <= hi + slack else math.nan, 0, 0
+        start = 0
+        for stop in range(1, n + 1):  # Clenshaw's recurrence, side by side within a panel
+            if panel[stop] != panel[start]:
+                c, points = panels[panel[start]], range(np.uintp(start), np.uintp(stop))
+                for k in range(SERIES + (int(c[TERMS]) | 1) - 1, SERIES, -2):
+                    high, low = c[k] if k < c.size else 0.0, c[k - 1]
+                    for j in points:
+                        b_next[j] = u[j] * b[j] + (high - b_next[j])
+                        b[j] = u[j] * b_next[j] + (low - b[j])
+                for j in points:
+                    out[j, i] *= 0.5 * u[j] * b[j] + (c[SERIES] - b_next[j])
+                start = stop

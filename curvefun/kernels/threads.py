@@ -29,7 +29,7 @@ def _allowed_threads() -> int:
 def in_chunks(
     work: Callable[[slice], None], points: int, terms: int, size: int | None = None
 ) -> None:
-    """Call ``work`` on slices that cover ``points``, each point costing ``terms``, or of a ``size``.
+    """Call ``work`` on slices of ``points``, each point costing ``terms``, or of a ``size``.
 
     The slices do not depend on the number of threads, so neither do the results. Threads
     live for one call alone, which makes a fork safe.

@@ -17,14 +17,17 @@ from curvefun.kernels.cofactor import (
     LEFT,
     LENGTH,
     MARK,
+    NOISE,
     RATE,
+    REACH,
     RIGHT,
     ROOT,
+    RUN_COLUMNS,
     SERIES,
     TERMS,
 )
 from curvefun.potentials import small_ovals, tabulation, turning_points
-from curvefun.potentials.potential import Potential
+from curvefun.potentials.potential import ROUNDING, Potential
 from curvefun.potentials.tabulation import Fault, Spans, Table
 
 # Limits
@@ -35,15 +38,16 @@ _MAX_RESTARTS = 32
 #: The distances from a zero at which φ is tried for a line, relative to the zero. They start where
 #: the rounding of x is negligible.
 _RUNGS = 2.0 ** np.arange(-24, 96, 2)
+#: A turning point that is typed differs from the zero of φ by the roundings of both.
+_ZERO_ERRORS = 8
 #: A rate of growth this near to a whole number is that number, but for the rounding of a slope.
 _WHOLE_RATE = 2.0**20 * EPS
 
 # Tuned values
 #: How far φ may depart from a line between two rungs. See test_scattering_orbits.
 _BEND = 0.25
-#: A window must have this many times fewer errors than the oval alone, and must account for the
-#: oval's own error within the second factor. See test_a_thin_layer_is_not_taken_for_rounding.
-_GAIN, _ACCOUNTED = 4.0, 32.0
+#: A window must have this many times fewer errors than the oval alone. It is not critical.
+_GAIN = 4.0
 
 
 class Orbits(NamedTuple):
@@ -85,8 +89,10 @@ def _from_windows(
     ``own`` has the error of φ on each oval alone, and that over its size.
     """
     found = small_ovals.windows(phi, member, *ends[:, member])
-    good = (_GAIN * found.relative < np.minimum(own[1], 1)) & (own[0] <= _ACCOUNTED * found.error)
-    left, right, lo, hi, h, error, _ = (field[good] for field in found)
+    good = (_GAIN * found.relative < np.minimum(own[1], 1)) & (
+        own[0] <= small_ovals.ACCOUNTED * found.rounding
+    )
+    left, right, lo, hi, h, error, *_ = (field[good] for field in found)
     ends[:, member[good]] = lo, hi
     rows = tabulation.rows_of(left, right, h, 16 * error / (right - left) ** 2)
     return Table(member[good], rows, found.relative[good] * rows[:, TERMS] ** 2 / 4), good
@@ -96,7 +102,7 @@ def orbits(phi: Potential, near: Array, probes: int) -> Orbits:
     """Return the orbits at these points. φ is tested at so many equally spaced ``probes``."""
     inside, value = turning_points.summit(phi, near)
     ends, fault = np.array([inside, inside]), np.full(near.size, Fault.NOT_POSITIVE)
-    runs, tables = np.zeros((near.size, ERROR + 1)), []
+    runs, tables = np.zeros((near.size, RUN_COLUMNS)), []
     if (low := np.flatnonzero((value <= 0) & (value > -np.inf))).size:
         tables.append(_from_windows(phi, low, ends, (np.zeros(low.size), np.ones(low.size)))[0])
         fault[tables[0].owner] = Fault.NONE
@@ -112,11 +118,9 @@ def orbits(phi: Potential, near: Array, probes: int) -> Orbits:
         spans = _spans(phi, member, ends[:, member], reach[:, member], inside[member])
         first = tabulation.sampled(phi, spans, np.arange(member.size), spans.lo, spans.hi, probes)
         relative = first.error / first.size
-        is_noisy = (first.is_level & (relative > tabulation.ROUNDING)) | (
-            np.ptp(first.values, 1) == 0
-        )
+        is_noisy = (first.is_level & (relative > ROUNDING)) | (first.terms <= 1)
         if (noisy := np.flatnonzero(is_noisy & (spans.length == 0))).size:
-            own = first.error[noisy], np.where(relative > tabulation.ROUNDING, relative, 1)[noisy]
+            own = first.error[noisy], np.where(relative > ROUNDING, relative, 1)[noisy]
             table, good = _from_windows(phi, member[noisy], ends, own)
             tables.append(table)
             fault[table.owner], rest = Fault.NONE, np.delete(np.arange(member.size), noisy[good])
@@ -132,22 +136,41 @@ def orbits(phi: Potential, near: Array, probes: int) -> Orbits:
         is_clear = np.isnan(barrier)
         for table in found:
             kept = is_clear[table.owner] & (fault[member] < Fault.NOT_SIMPLE)[table.owner]
-            tables.append(Table(member[table.owner[kept]], table.panels[kept], table.error[kept]))
+            owner, panels, error = table if kept.all() else (field[kept] for field in table)
+            tables.append(Table(member[owner], panels, error))
         member, barrier = member[~is_clear], barrier[~is_clear]
         beyond = np.where((there := phi(member, barrier)) < 0, there, -np.inf)
         bracket = np.array([inside[member], value[member], barrier, beyond])
         ends[1 * (barrier > inside[member]), member] = turning_points.zeros(phi, member, bracket)
         fault[member], runs[member] = Fault.RESTLESS, 0.0
-    return Orbits(ends, fault, _joined(tables, runs), runs)
+    panels = _joined(tables, runs)
+    _set_reach(panels, runs, ends[1] - ends[0])
+    return Orbits(ends, fault, panels, runs)
+
+
+def _set_reach(panels: Array, runs: Array, widths: Array) -> None:
+    """Set the distances within which an x is a zero: some errors of φ, over its slope there."""
+    chosen = np.flatnonzero(runs[:, COUNT] > 0)
+    first, count = runs[chosen, FIRST].astype(np.intp), runs[chosen, COUNT].astype(np.intp)
+    width, length = widths[chosen], abs(runs[chosen, LENGTH])
+    for end, index in enumerate((first, np.where(length, first, first + count - 1))):
+        left, right, noise, mean = (panels[index, k] for k in (LEFT, RIGHT, NOISE, SERIES))
+        half = (right - left) / 2
+        lever = np.where(length, length, np.maximum(width - half, half) / width)
+        reach = _ZERO_ERRORS * noise / mean * half * lever
+        at_peak = np.where(length, np.inf, _ZERO_ERRORS * half * np.sqrt(abs(noise / mean)))
+        runs[chosen, REACH + end] = np.fmin(reach, at_peak)
 
 
 def _joined(tables: list[Table], runs: Array) -> Array:
     """Return the panels by member and from left to right, and complete the ``runs`` of them."""
-    empty = Table(np.empty(0, np.intp), np.empty((0, SERIES + ORDER)), np.empty(0))
-    owner, panels, error = map(np.concatenate, zip(empty, *tables, strict=True))
-    np.fmax.at(runs[:, ERROR], owner, error)
-    order = np.lexsort((panels[:, LEFT], owner))
-    owner, panels = owner[order], panels[order]
+    owner = np.concatenate([np.empty(0, np.intp), *(table.owner for table in tables)])
+    order = np.lexsort((np.concatenate([[], *(table.panels[:, LEFT] for table in tables)]), owner))
+    places, panels = np.empty_like(order), np.empty((owner.size, SERIES + ORDER))
+    places[order], owner = np.arange(order.size), owner[order]
+    for table in tables:
+        panels[places[: table.owner.size]], places = table.panels, places[table.owner.size :]
+        np.maximum.at(runs[:, ERROR], table.owner, np.nan_to_num(table.error))
     runs[:, COUNT] = count = np.bincount(owner, minlength=len(runs))
     runs[:, FIRST] = count.cumsum() - count
     width = panels[:, RIGHT] - panels[:, LEFT]

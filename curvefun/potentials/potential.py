@@ -1,6 +1,7 @@
 """A caller's φ(x, *args), sampled for many members at once, and its fit on a panel."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,11 +11,18 @@ from curvefun._callables import vectorized
 from curvefun._common import EPS, Array
 from curvefun.curves.cofactor import ORDER
 from curvefun.polynomials import chebyshev
+from curvefun.potentials import kernels
+
+# Derived tolerances
+#: An error that is taken for rounding untested, over the size of φ.
+ROUNDING = 2.0**9 * EPS
 
 # Tuned values
-#: The last terms of a fit show its error, and are level if the same number before them are at most
-#: so many times as large. See test_oscillation_periods.
-_TAIL, _LEVEL = 6, 8.0
+#: Where two short pieces of a panel start, and their width; and how much larger than their errors
+#: the panel's may be, if it is rounding. See test_a_thin_layer_is_not_taken_for_rounding.
+_PIECES, PIECE, EVEN = (0.27, 0.71), 2.0**-6, 16.0
+#: The points in one call of φ, so that its arrays stay in the cache. It affects speed alone.
+_POINTS = 2**13
 
 
 class Potential:
@@ -36,16 +44,23 @@ class Potential:
 
     def __call__(self, member: Array, x: Array) -> Array:
         """Return φ at a point, or a row of points, of each member; NaN where it is not real."""
-        if not x.size:
-            return x.copy()
-        entries = (a[member].repeat(x.size // member.size) for a in self._arrays.values())
-        values = self._call(x.ravel(), *entries).reshape(x.shape)
-        return np.where(values.imag, np.nan, values.real) if values.dtype.kind == "c" else values
+        out, each = np.empty(x.shape), math.prod(x.shape[1:])
+        rows = max(_POINTS // each, 1)
+        for first in range(0, member.size, rows):
+            part = slice(first, first + rows)
+            entries = (a[member[part]].repeat(each) for a in self._arrays.values())
+            values = self._call(x[part].ravel(), *entries)
+            is_complex = values.dtype.kind == "c"
+            out[part].reshape(-1)[:] = (
+                np.where(values.imag, np.nan, values.real) if is_complex else values
+            )
+        return out
 
 
 class Fit(NamedTuple):
     """Chebyshev interpolants, with a row for each panel."""
 
+    #: The coefficients, with zeros for the last ones that are only noise.
     c: Array
     #: The samples: at the nodes, and then at equally spaced probes from end to end.
     values: Array
@@ -54,20 +69,13 @@ class Fit(NamedTuple):
     error: Array
     #: Whether the coefficients have ceased to fall, as for noise, a kink or a thin layer.
     is_level: Array
+    #: The number of terms that are kept, and the least sample but for the ends; NaN for any NaN.
+    terms: Array
+    least: Array
 
     def take(self, index: Array) -> "Fit":
         """Return these rows."""
         return Fit._make(field[index] for field in self)
-
-    def chopped(self) -> Array:
-        """Return the coefficients, with zeros for the last ones that are only noise."""
-        tail = abs(self.c[:, -_TAIL:]).max(axis=1) * self.is_level
-        return self.c * kept(self.c, np.maximum(2 * tail, EPS / 2 * self.size))
-
-
-def kept(c: Array, floor: Array) -> Array:
-    """Say which terms of each row come no later than the last that is above its ``floor``."""
-    return np.logical_or.accumulate(abs(c[:, ::-1]) > floor[:, None], axis=1)[:, ::-1]
 
 
 @functools.cache
@@ -80,17 +88,34 @@ def rule(probes: int) -> tuple[Array, Array, Array]:
 
 def points(left: Array, right: Array, probes: int) -> Array:
     """Return the nodes and the probes of each panel."""
-    found: Array = left[:, None] + (right - left)[:, None] * rule(probes)[0]
+    u = rule(probes)[0]
+    found: Array = np.stack([left, right - left], axis=1) @ np.array([np.ones(u.size), u])
     found[:, -1] = right
     return found
+
+
+def is_rounding(
+    sample: Callable[[Array, Array], Array], rows: Array, left: Array, right: Array, found: Fit
+) -> Array:
+    """Say whether the errors of these rows are rounding, and not from a kink or a thin layer.
+
+    Rounding is as large on two short pieces of a panel. ``sample`` gives φ at points of some rows.
+    """
+    is_even = np.ones(rows.size, bool)
+    tested = np.flatnonzero(found.error[rows] > ROUNDING * found.size[rows])
+    for share in _PIECES if tested.size else ():
+        some = rows[tested]
+        start, width = left[some], (right - left)[some]
+        piece = fit(sample(some, points(start + share * width, start + (share + PIECE) * width, 1)))
+        is_even[tested] = found.error[some] <= EVEN * piece.error
+        tested = tested[is_even[tested]]
+    return is_even
 
 
 def fit(values: Array) -> Fit:
     """Return the interpolants of samples at `points`."""
     _, to_terms, to_values = rule(values.shape[1] - ORDER - 1)
     c = values[:, :ORDER] @ to_terms
-    tail, before = (abs(c[:, -k * _TAIL :]).max(axis=1) for k in (1, 2))
-    misfit = abs(c @ to_values[:, ORDER:] - values[:, ORDER:]).max(axis=1)
-    size, is_level = abs(values).max(axis=1), before <= _LEVEL * tail
-    error = np.maximum(np.maximum(misfit / 2, 2 * tail * is_level), EPS * size)
-    return Fit(c, values, size, error, is_level)
+    facts = np.empty((5, len(c)))
+    kernels.judge(values, c, c @ to_values[:, ORDER:], facts)
+    return Fit(c, values, facts[0], facts[1], facts[2] != 0, facts[3], facts[4])

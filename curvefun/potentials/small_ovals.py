@@ -11,15 +11,14 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun.curves.cofactor import ORDER
-from curvefun.potentials import potential
+from curvefun.potentials import kernels, potential
+from curvefun.potentials.kernels import FARTHEST
 from curvefun.potentials.potential import Fit, Potential
-from curvefun.potentials.turning_points import FARTHEST, FIRST_STEP
+from curvefun.potentials.turning_points import FIRST_STEP
 
 # Limits
 #: The most windows that are tried, which reach across `FARTHEST`.
 _MAX_WINDOWS = 100
-#: Steps of Bairstow's method, which converges quadratically from the oval that was found.
-_STEPS = 6
 
 # Derived tolerances
 #: A peak of φ within this many of its errors above zero, or below, is zero. An energy that was
@@ -31,6 +30,9 @@ _ABOVE, _BELOW = 2.0, 32.0
 #: test_small_and_circular_orbits_keep_their_periods.
 _WIDENING, _NEARLY_THERE = 32.0, 2.0**-36
 _PROBES = 16
+#: The relative error at which φ stands clear, and the factor within which that error must account
+#: for others. See test_a_wide_view_hides_no_feature.
+_CLEAR, ACCOUNTED = 2.0**-12, 32.0
 
 
 class Windows(NamedTuple):
@@ -40,65 +42,64 @@ class Windows(NamedTuple):
     right: Array
     lo: Array
     hi: Array
-    #: The coefficients of h, and the error of φ, alone and over its size. That is inf for no oval.
+    #: The coefficients of h, and the error of φ on the window and on the oval.
     h: Array
     error: Array
+    rounding: Array
+    #: The first error over the size of φ, or inf if there is no oval.
     relative: Array
 
 
-def _best(phi: Potential, member: Array, centre: Array, half: Array) -> tuple[Array, Fit, Array]:
-    """Return the half-width at which φ has the most digits, its fit, and its relative error."""
+def _best(
+    phi: Potential, member: Array, centre: Array, half: Array
+) -> tuple[Array, Fit, Array, Array]:
+    """Return the best half-width, its fit and relative error, and the rounding of φ on the oval.
+
+    Windows count from the first in which φ stands clear of its error, and for as long as that error
+    is only rounding. Or a wide window would swamp a feature of φ.
+    """
     half = np.maximum(half, np.maximum(FIRST_STEP * abs(centre), 1 / FARTHEST))
-    best, least = half.copy(), np.full(half.size, np.inf)
+    best, (least, rounding) = half.copy(), np.full((2, half.size), np.inf)
     values, active = np.zeros((half.size, ORDER + _PROBES + 1)), np.arange(half.size)
+
+    def sample(rows: Array, x: Array) -> Array:
+        return phi(member[active[rows]], x)
+
     for _ in range(_MAX_WINDOWS):
-        ends = centre[active] - half, centre[active] + half
-        found = potential.fit(phi(member[active], potential.points(*ends, _PROBES)))
-        depth = -found.values[:, [ORDER, -1]].max(axis=1)
-        relative = np.where(depth > found.values.max(axis=1).clip(0), found.error / depth, np.inf)
-        is_level = np.ptp(found.values, axis=1) <= -found.values.max(axis=1).clip(None, 0)
-        relative[is_level] = np.inf
-        is_better = relative < least[active]
+        left, right = centre[active] - half, centre[active] + half
+        found = potential.fit(phi(member[active], potential.points(left, right, _PROBES)))
+        depth, peak = -found.values[:, [ORDER, -1]].max(axis=1), found.values.max(axis=1)
+        relative = np.where(depth > np.maximum(peak, -2 * peak), found.error / depth, np.inf)
+        is_better = relative < np.minimum(least[active], _CLEAR)
+        is_new = is_better & (rounding[active] == np.inf)
+        tested = np.flatnonzero(is_new | (is_better & (found.error > ACCOUNTED * rounding[active])))
+        is_better[tested] = potential.is_rounding(sample, tested, left, right, found)
+        rounding[active[is_new]] = found.error[is_new]
         chosen = active[is_better]
         best[chosen], least[chosen] = half[is_better], relative[is_better]
         values[chosen] = found.values[is_better]
-        going = np.where(is_better, relative > 4 * EPS, least[active] > 1 / _WIDENING)
+        going = np.where(is_better, relative > 4 * EPS, rounding[active] == np.inf)
         going &= np.isfinite(found.size)
-        half = half * np.clip(np.sqrt(relative / _NEARLY_THERE), 2, _WIDENING)
+        half = (half * np.clip(np.sqrt(relative / _NEARLY_THERE), 2, _WIDENING))[going]
         if not (active := active[going]).size:
             break
-        half = half[going]
-    return best, potential.fit(values), least
-
-
-def _divided(p: Array, c: Array, d: Array) -> tuple[Array, Array, Array]:
-    """Return Q, r₀ and r₁ in P = ((t − c)² − d)·Q + r₀ + r₁·(t − c), with a column a series."""
-    rest, q = p.copy(), np.zeros(p.shape)
-    for j in range(len(p) - 3, -1, -1):
-        q[j] = term = rest[j + 2] * (4 if j else 2)
-        rest[j] -= term * (c * c - d + 0.5)
-        rest[j + 1] += term * c
-        rest[abs(j - 1)] += term * c
-        rest[abs(j - 2)] -= term / 4
-    return q, rest[0] + rest[1] * c, rest[1]
+    return best, potential.fit(values), least, rounding
 
 
 def windows(phi: Potential, member: Array, lo: Array, hi: Array) -> Windows:
     """Return the ovals that are roughly from ``lo`` to ``hi``, from a wider view of φ."""
     centre = (lo + hi) / 2
-    half, found, relative = _best(phi, member, centre, hi - lo)
+    half, found, relative, rounding = _best(phi, member, centre, hi - lo)
     left, right = centre - half, centre + half
-    half, p = (right - left) / 2, (found.chopped() / found.size[:, None]).T.copy()
-    c, d = np.zeros(half.size), ((hi - lo) / 2 / half) ** 2
-    for _ in range(_STEPS):
-        q, r0, r1 = _divided(p, c, d)
-        _, q0, q1 = _divided(q, c, d)
-        constant, slope = np.array([r0 * q0 - r1 * q1 * d, r1 * q0 - r0 * q1]) / (q0**2 - q1**2 * d)
-        c, d = c - slope / 2, d - constant + slope**2 / 4
+    half, q, facts = (right - left) / 2, np.empty(found.c.shape), np.empty((4, half.size))
+    kernels.bairstow(found.c / found.size[:, None], ((hi - lo) / 2 / half) ** 2, q, facts)
+    c, d, q0, last_step = facts
     peak = -q0 * d * found.size / found.error
     radius = np.sqrt(np.where(peak > _ABOVE, d, 0.0))
     is_oval = (q0 < 0) & (peak > -_BELOW) & (abs(c) + radius < 1)
-    is_oval &= abs(slope) + abs(constant) < FIRST_STEP
-    h = -_divided(p, c, d)[0].T * (found.size / half / half)[:, None]
+    is_oval &= last_step < FIRST_STEP
+    h = -q * (found.size / half / half)[:, None]
     lo, hi = (left + half * (1 + c) + way * half * radius for way in (-1, 1))
-    return Windows(left, right, lo, hi, h, found.error, np.where(is_oval, relative, np.inf))
+    return Windows(
+        left, right, lo, hi, h, found.error, rounding, np.where(is_oval, relative, np.inf)
+    )

@@ -7,6 +7,7 @@ import evaluation
 import families
 import formulas
 import growth
+import motion
 import panels
 import peers
 import regions
@@ -20,6 +21,7 @@ PARTS = {
     "panels": panels,
     "formulas": formulas,
     "families": families,
+    "motion": motion,
     "regions": regions,
     "startup": startup,
 }

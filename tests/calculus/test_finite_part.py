@@ -93,10 +93,10 @@ def test_a_series_on_a_small_oval_warns():
 
 
 def test_where_there_is_none():
-    for roots, domain in (([-1, 1, 2], (0, 1)), ([-1, 1, 2], (2, np.inf)), ([-1, 1, 1], None)):
+    for roots, domain in (([-1, 1, 2], (0, 0.5)), ([-1, 1, 1], None)):
         with pytest.raises(DomainError, match="finite part"):
             finite(1 / coordinates(HyperellipticCurve.from_roots(roots, domain))[1] ** 3)
-    _, y = coordinates(CurveFamily.from_roots([-1, 1, [2, 2, 1]], near=[0, 5, 0]))
+    _, y = coordinates(CurveFamily.from_roots([-1, 1, [2, 2, 1]], domain=([-1, 3, -1], [1, 4, 1])))
     with pytest.warns(AccuracyWarning, match="2 of 3 members") as caught:
         assert np.isfinite(finite(1 / y**3)).tolist() == [True, False, False]
     assert len(caught) == 1

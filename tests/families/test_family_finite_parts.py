@@ -79,3 +79,23 @@ def test_a_numerator_that_nearly_vanishes_beside_a_near_root_warns():
         with pytest.warns(AccuracyWarning, match="2 of 3 members, the first at index 1"):
             found = (g * slope / y**3).line_integral(finite_part=True)
         assert_allclose(found[0], exact, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("k", [1, 3, 5])
+def test_a_finite_part_on_a_half_line_is_a_gamma_function(k):
+    length = np.array([1e-6, 1, 1e6])
+    exact = 2 * special.gamma(1 - k / 2) * length ** (1 - k / 2)
+    for way in (1, -1):
+        x, y = coordinates(CurveFamily([way, 0]))
+        f = np.exp(-way * x / length) / y**k
+        assert_allclose(f.line_integral(finite_part=True), exact, 1e-14)
+        assert_allclose([g.line_integral(finite_part=True) for g in f], exact, 1e-11)
+
+
+def test_a_finite_part_on_an_arc_is_the_slope_of_a_deflection():
+    energy = np.array([0.01, 1, 100])
+    family = CurveFamily([-1, 2, 2 * energy])  # Kepler's hyperbolas, in u = 1/r
+    f = -1 / coordinates(family.restrict(0, family.domain[1]))[1] ** 3
+    slope = -2 / np.sqrt(2 * energy) / (1 + 2 * energy)
+    assert_allclose(f.line_integral(finite_part=True), slope, 1e-13)
+    assert_allclose([g.line_integral(finite_part=True) for g in f], slope, 1e-11)

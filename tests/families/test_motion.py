@@ -84,7 +84,7 @@ def test_a_soliton_and_a_parabola_go_on_for_ever():
 
 
 def test_an_integral_that_grows_fast_is_inverted_everywhere():
-    x, y = coordinates(CurveFamily([4, [0.0]]))
+    _x, y = coordinates(CurveFamily([4, [0.0]]))
     t = np.c_[[1e-8, 1, 1e10, 1e200]]
     assert_allclose((2 * np.exp(y) / y).antiderivative().inverse(t).y, np.log1p(t), 1e-13)
 
@@ -146,7 +146,7 @@ def test_motion_has_the_same_bits_in_any_slice_and_bounded_memory(monkeypatch):
 
 def test_threads_leave_the_warning_filters_alone():
     def job(n):
-        x, y = coordinates(CurveFamily.from_roots([-1, 1, np.linspace(2, 3, n)]))
+        _x, y = coordinates(CurveFamily.from_roots([-1, 1, np.linspace(2, 3, n)]))
         (np.exp(y) / y**3).line_integral(finite_part=True)
         return (1 / y).antiderivative().inverse(0.5)
 
@@ -156,7 +156,7 @@ def test_threads_leave_the_warning_filters_alone():
     assert warnings.filters == filters
 
 
-@pytest.mark.parametrize("centre", [1e3, 1e6, 1e12])
+@pytest.mark.parametrize("centre", [1e3, 1e6, 1e12, 1e20])
 def test_a_far_feature_is_found(centre):
     x, _ = coordinates(CurveFamily([1, 0]))
     assert_allclose(np.exp(-((x - centre) ** 2)).integrate(), np.sqrt(pi), 1e-13)
@@ -166,13 +166,15 @@ def test_a_far_feature_is_found(centre):
 def test_conditions_are_functions():
     x, _ = coordinates(CurveFamily([-1, 0, 1]))
     c = np.array([-0.5, 0.3])
-    assert_allclose(((x > c) & (x <= c + 1e-6)).integrate(), 1e-6, 1e-9)
+    assert_allclose(((x > c) & (x <= c + 1e-6)).integrate(), (c + 1e-6) - c, 1e-14)
+    assert_allclose(np.where(x == c, 1, 2)([-0.5, 0]), [1, 2])
+    assert_allclose((abs(x - c) ** -0.5).integrate(), 2 * ((1 - c) ** 0.5 + (1 + c) ** 0.5), 1e-14)
     assert_allclose(np.where(x > c, np.sqrt(x - c), 1).integrate(), (1 - c) ** 1.5 / 1.5 + 1 + c)
 
 
 def test_a_family_that_cannot_fit_says_so(monkeypatch):
     monkeypatch.setattr("curvefun.families.chunks._physical_memory", lambda: 1e9)
-    with pytest.raises(MemoryError, match="12.0 GB.*slices"):
+    with pytest.raises(MemoryError, match=r"12.0 GB.*slices"):
         CurveFamily.from_roots([-1, np.ones((10_000, 1)), np.full(10_000, 2.0)])
 
 
@@ -187,5 +189,33 @@ def test_labelled_arrays_are_read_as_meant_or_refused():
     assert_allclose((c * x)(0.5), C / 2)
     xr = pytest.importorskip("xarray")
     a, b = xr.DataArray([2.0, 3], dims="a"), xr.DataArray([0.0, 0.5], dims="b")
-    with pytest.raises(ValueError, match="xarray.broadcast"):
+    with pytest.raises(ValueError, match=r"xarray.broadcast"):
         CurveFamily.from_roots([-1, b + 0.1 * a, a + b])
+    x, _ = coordinates(CurveFamily.from_roots([-1, 1, a]))
+    assert_allclose((x * a)(0.5), [1, 1.5])
+    for use in (lambda: x * b, lambda: x.integrate(b), lambda: x.antiderivative().inverse(b)):
+        with pytest.raises(ValueError, match=r"xarray.broadcast"):
+            use()
+    with pytest.raises(TypeError, match="put the function first"):
+        a * x
+
+
+def test_a_bare_limit_is_on_the_upper_sheet_whatever_the_other_is():
+    rate = clock().diff()
+    for f, start in ((rate, motion(0.3)[0]), (rate[1], motion(0.3)[0][1])):
+        points = f.antiderivative().inverse(-0.2)
+        assert_allclose(f.integrate(start, points), -0.5, 1e-13)
+
+
+def test_a_circular_orbit_may_start_from_a_point():
+    _, y = coordinates(CurveFamily([-1, 2, [-1.0, 0.0]]))
+    assert_allclose((1 / y).antiderivative(start=(1, [0, -1])).inverse(1).x, [1, 1 - np.sin(1)])
+
+
+def test_a_few_members_have_the_bits_of_many():
+    c = np.geomspace(1.001, 50, 200)
+    x, y = coordinates(CurveFamily([1, -c, -1, c]))
+    peak = 1 / (1 + ((x - 0.3) * c) ** 8)
+    for f in (c / y, (1 - x * x) / (x - 2 * c) / y, np.sqrt(c - x) * y**3, (1 + peak) / y):
+        few = [f[k : k + 2].line_integral() for k in range(0, 200, 2)]
+        assert_array_equal(np.ravel(few), f.line_integral())
