@@ -187,7 +187,7 @@ def tabulated(
         is_jump = (is_stuck & ~is_resolved)[done]
         is_end = (left == spans.lo[owner]) | (right == spans.hi[owner])
         is_lost = is_crowded | (is_stuck & (found.size * _ZERO > first.size[owner]))
-        faults = np.where(is_lost[done], Fault.UNRESOLVED, faults)
+        faults = np.where(is_lost[done] & (faults != Fault.SINGULAR), Fault.UNRESOLVED, faults)
         np.maximum.at(fault, owner[done], np.where(is_jump & is_end[done], Fault.SINGULAR, faults))
         table.error[is_jump], table.panels[is_jump, TERMS] = 0.0, 1
         table.panels[is_jump, SERIES + 1 :] = 0.0
