@@ -27,6 +27,9 @@ _MAX_MARKS = 32
 _JITTER = 2 * EPS
 
 # Tuned values
+#: The octaves between two lengths that halving is left to bridge. See
+#: test_a_formula_has_its_own_unit.
+_REMOTE = 40
 #: A step of its argument in which exp, tanh or the like can hide a whole feature. It is not
 #: critical; see test_a_narrow_feature_between_the_nodes_is_found.
 FEATURE = 4.0
@@ -184,18 +187,31 @@ class Program:
         self.is_watched = bool(self.watches or self.divisors)
 
     def marks(self, members: Members) -> Array:
-        """Return a row for each c in an x − c that may make a feature, with a column a member."""
-        named = {ex.ZERO: None} if ex.X in self.watches else {}
+        """Return rows of the x at which the expression may make a feature, with inf for none.
+
+        They are each c in an x − c, and the centre and the length of an argument such as x/w − k if
+        that length is so remote from the curve's that halving would not reach it.
+        """
         inner = {*self.watches, *self.divisors}
         for item in reversed(self.order):
             if item in inner:
                 inner.update(item.args)
-                if item.op in (ex.AFTER, ex.BEFORE):
-                    named[item.args[0]] = None
-        marks = np.empty((min(len(named), _MAX_MARKS), len(members.rows)))
-        for row, c in zip(marks, named, strict=False):
-            row[:] = members.constants.get(c, c.detail)
-        return np.vstack([marks, members.cofactor.marks(_MAX_MARKS)]) if members.cofactor else marks
+        lines = _lines([item for item in self.order if item in inner], members)
+        marks = [c for item, (c, _) in lines.items() if item.op in (ex.AFTER, ex.BEFORE)]
+        marks += [0.0] * (ex.X in self.watches)
+        if any(item.op in ex.ARITHMETIC for item in lines):
+            rows = members.rows
+            unit = np.fmax.reduce(abs(table.roots_of(rows)[..., ::2]), axis=(1, 2), initial=0)
+            width = rows[:, table.HI] - rows[:, table.LO]
+            unit = np.where(width < np.inf, width, np.where(unit, unit, 1.0))
+            ratios = (abs(np.log2(abs(slope) * unit)) for _, slope in lines.values())
+            if (is_remote := sum((_REMOTE < r) & (r < np.inf) for r in ratios) > 0).any():
+                places = (c + k / slope for c, slope in lines.values() for k in (-1, 0, 1))
+                marks += [np.where(is_remote, place, np.inf) for place in places]
+        found = np.empty((min(len(marks), _MAX_MARKS), len(members.rows)))
+        for row, mark in zip(found, marks, strict=False):
+            row[:] = mark
+        return np.vstack([found, members.cofactor.marks(_MAX_MARKS)]) if members.cofactor else found
 
     def __call__(
         self, nodes: Nodes, sign: Any = 1.0, watch: "Watch | None" = None, jitter: bool = False
@@ -252,6 +268,26 @@ class Program:
         if np.shape(result) != nodes.step.shape:
             return np.full(nodes.step.shape, result, dtype)
         return np.ascontiguousarray(result, dtype)
+
+
+def _lines(order: list[Node], members: Members) -> dict[Node, tuple[Any, Any]]:
+    """Return the zero and the slope of each of these nodes that is a real line in x."""
+    lines: dict[Node, tuple[Any, Any]] = {}
+    for item in order:
+        a, b = (*item.args, ex.ZERO, ex.ZERO)[:2]
+        is_reflected = a.op == ex.CONSTANT
+        line, other = (b, a) if is_reflected else (a, b)
+        if not item.rational or other.op != ex.CONSTANT or item.op == ex.CONSTANT:
+            continue
+        c = np.asarray(members.constants.get(other, other.detail))
+        if item.op in (ex.ABSCISSA, ex.AFTER, ex.BEFORE):
+            lines[item] = c, np.float64(-1 if item.op == ex.BEFORE else 1)
+        elif line in lines and item.op in ex.SUMS:
+            zero, slope = lines[line]
+            lines[item] = item.op(zero, -c / slope), -slope if is_reflected else slope
+        elif line in lines and not is_reflected:
+            lines[item] = lines[line][0], item.op(lines[line][1], c)
+    return lines
 
 
 def _level(item: Node, args: list[Any]) -> Any:

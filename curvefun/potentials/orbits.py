@@ -124,11 +124,8 @@ def orbits(phi: Potential, near: Array, probes: int) -> Orbits:
             table, good = _from_windows(phi, member[noisy], ends, own)
             tables.append(table)
             fault[table.owner], rest = Fault.NONE, np.delete(np.arange(member.size), noisy[good])
-            member, spans, first = (
-                member[rest],
-                Spans._make(a[rest] for a in spans),
-                first.take(rest),
-            )
+            member, spans = member[rest], Spans._make(a[rest] for a in spans)
+            first = first.take(rest)
         found, fault[member], barrier = tabulation.tabulated(
             phi, spans, inside[member], first, probes
         )

@@ -48,7 +48,8 @@ class Potential:
         rows = max(_POINTS // each, 1)
         for first in range(0, member.size, rows):
             part = slice(first, first + rows)
-            entries = (a[member[part]].repeat(each) for a in self._arrays.values())
+            entries = [a.take(member[part]) for a in self._arrays.values()]
+            entries = [a.repeat(each) for a in entries] if each > 1 else entries
             values = self._call(x[part].ravel(), *entries)
             is_complex = values.dtype.kind == "c"
             out[part].reshape(-1)[:] = (

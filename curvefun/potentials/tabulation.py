@@ -96,25 +96,30 @@ def _deflation(at_left: bool, at_right: bool) -> Array:
 
 
 def _quotients(
-    spans: Spans, owner: Array, left: Array, right: Array, found: Fit
+    spans: Spans, owner: Array, left: Array, right: Array, found: Fit, rows: Array
 ) -> tuple[Table, Array]:
-    """Return the panels of h from those of φ, and the `Fault` that each shows at a zero."""
+    """Return the panels of h from these rows of a fit, and the `Fault` that each shows at a zero."""
+    owner, left, right, size, own_error = (
+        a[rows] for a in (owner, left, right, found.size, found.error)
+    )
     before = np.where(spans.length[owner], np.nan, spans.hi[owner] - right)
     places = np.array([right - left, left - spans.lo[owner], before])
     at_ends, (u, to_terms, _) = (places[1:] == 0).T, potential.rule(1)
     h, facts, kinds = np.empty((owner.size, u.size)), np.empty(places.shape), at_ends @ [1, 2]
     for kind in range(4):
         if (chosen := np.flatnonzero(kinds == kind)).size:
-            h[chosen] = found.c[chosen] @ _deflation(bool(kind & 1), bool(kind & 2))
+            h[chosen] = found.c[rows[chosen]] @ _deflation(bool(kind & 1), bool(kind & 2))
     kernels.divide(h, u, places, facts)
-    noise, least, most = 4 * found.error / facts[0], facts[1], facts[2]
+    noise, least, most = 4 * own_error / facts[0], facts[1], facts[2]
     # A zero magnifies the error of n terms by about n^1.5 in the integrals that feel it most.
-    gain = np.where(kinds, np.maximum(found.terms**1.5 / 16, 1), 1)
+    gain = np.where(kinds, np.maximum(found.terms[rows] ** 1.5 / 16, 1), 1)
     error = noise * gain / least
-    is_flat = (at_ends & ~(h[:, ORDER:] > _LINEAR * most[:, None])).any(axis=1)
-    miss = abs(found.values[:, [ORDER, -1]])
-    is_wall = (at_ends & ~(miss <= (_ZERO * found.size + EVEN * found.error)[:, None])).any(axis=1)
-    fault = np.where(is_wall, Fault.SINGULAR, np.where(is_flat, Fault.NOT_SIMPLE, Fault.NONE))
+    fault = np.zeros(rows.size, np.intp)
+    for end, column in enumerate((ORDER, -1)):
+        is_flat = at_ends[:, end] & ~(h[:, ORDER + end] > _LINEAR * most)
+        is_zero = abs(found.values[rows, column]) <= _ZERO * size + EVEN * own_error
+        fault[is_flat & (fault == 0)] = Fault.NOT_SIMPLE
+        fault[at_ends[:, end] & ~is_zero] = Fault.SINGULAR
     return Table(owner, rows_of(left, right, h[:, :ORDER] @ to_terms, noise), error), fault
 
 
@@ -182,7 +187,7 @@ def tabulated(
         is_crowded = ~is_resolved & (count > MAX_PANELS)[owner]
         is_done = is_resolved | is_stuck | is_crowded
         done = np.flatnonzero(is_done)
-        table, faults = _quotients(spans, owner[done], left[done], right[done], found.take(done))
+        table, faults = _quotients(spans, owner, left, right, found, done)
         # A jump leaves one panel, too short to matter, unless it is at a zero or is a pole.
         is_jump = (is_stuck & ~is_resolved)[done]
         is_end = (left == spans.lo[owner]) | (right == spans.hi[owner])

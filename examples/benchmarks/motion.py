@@ -159,7 +159,14 @@ def main(quick):
             "ten times the members",
         ),
         (
-            (work, show(ours), peer, show(theirs), f"{ours / theirs:.2g}", *rest)
+            (
+                work,
+                show(ours),
+                peer,
+                show(theirs),
+                f"{ours / theirs:.1f}" if ours > theirs else f"1/{theirs / ours:.0f}",
+                *rest,
+            )
             for work, ours, peer, theirs, *rest in json.loads(
                 python(__file__, "--measure", count, **one_core)
             )

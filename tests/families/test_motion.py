@@ -163,6 +163,15 @@ def test_a_far_feature_is_found(centre):
     assert_allclose((1 / np.cosh(x - centre) ** 2).integrate(), 2, 1e-13)
 
 
+def test_a_formula_has_its_own_unit():
+    x, _ = coordinates(CurveFamily([1, 0]))
+    w = np.array([1e-60, 1e-20, 1, 1e20, 1e60])
+    assert_allclose(np.exp(-x / w).integrate(), w, 1e-14)
+    assert_allclose((1 / (1 + (x / w) ** 2)).integrate(), pi / 2 * w, 1e-14)
+    assert_allclose(np.exp(-((100 - x / w) ** 2)).integrate(), pi**0.5 * w, 1e-13)
+    assert_allclose((np.exp(-x / w) + np.exp(-x)).integrate(), 1 + w, 1e-14)
+
+
 def test_conditions_are_functions():
     x, _ = coordinates(CurveFamily([-1, 0, 1]))
     c = np.array([-0.5, 0.3])
