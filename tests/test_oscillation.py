@@ -167,7 +167,7 @@ def test_typed_turning_points_are_the_turning_points():
     for rate, size in [(1 / y, e), *zip(1 / y, e, strict=True)]:
         found = (
             rate.integrate(1 - size, 1 + size),
-            rate.antiderivative(start=(1 - size, 0))(1 + size),
+            rate.antiderivative(start=(1 - size, 0))(1 + size, 0),
         )
         assert_allclose(found, np.pi, 2e-12)
 

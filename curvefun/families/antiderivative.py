@@ -179,12 +179,12 @@ class FamilyAntiderivative(Arithmetic[Number | ArrayLike], Equatable, NumpyItem,
             if is_placed:
                 return motion.values(program, members, start, *entries)
             each = members.take(np.arange(len(x)).repeat(x.shape[1]))
-            sources = source.repeat(x.shape[1])
-            if second is None:
-                anchor, offset = integrals.snapped(each, sources, x.ravel()), np.zeros(x.size)
+            anchor = integrals.admitted(each, source.repeat(x.shape[1]), x.ravel())
+            offset = np.zeros(x.size)
+            if second is not None:
+                anchor, offset = integrals.placed(each, anchor, second.ravel())
             else:
-                inside = integrals.admitted(each, sources, x.ravel())
-                anchor, offset = integrals.placed(each, inside, second.ravel())
+                anchor = integrals.located(each.rows, anchor)[0]
             anchor, offset = anchor.reshape(x.shape), offset.reshape(x.shape)
             values, trouble = motion.values(program, members, start, anchor, offset, sheet, loop)
             trouble[np.isnan(anchor) & ~np.isnan(x) & (trouble == 0)] = Trouble.OUTSIDE

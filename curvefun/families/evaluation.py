@@ -205,7 +205,8 @@ class Program:
             width = rows[:, table.HI] - rows[:, table.LO]
             unit = np.where(width < np.inf, width, np.where(unit, unit, 1.0))
             ratios = (abs(np.log2(abs(slope) * unit)) for _, slope in lines.values())
-            if (is_remote := sum((_REMOTE < r) & (r < np.inf) for r in ratios) > 0).any():
+            is_remote = np.any([(r > _REMOTE) & (r < np.inf) for r in ratios], axis=0)
+            if is_remote.any():
                 places = (c + k / slope for c, slope in lines.values() for k in (-1, 0, 1))
                 marks += [np.where(is_remote, place, np.inf) for place in places]
         found = np.empty((min(len(marks), _MAX_MARKS), len(members.rows)))

@@ -241,8 +241,6 @@ class Antiderivative(Equatable, NumpyFunction, Immutable):
             outer: Any = self._with_no_loops()  # the values of g are bare x, in the first loop
             return outer(x, y, sheet=sheet)
         located = points.parse_points(self._integrand._chart, x, y, sheet)
-        if y is None and not isinstance(x, Points):  # a bare x is a limit of integration
-            located = located._replace(x=points.onto_roots(self._integrand._chart, located.x))
         return self._integral(located).reshape(located.shape)[()]
 
     def inverse(self, values: ArrayLike) -> Points:

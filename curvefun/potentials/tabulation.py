@@ -98,7 +98,7 @@ def _deflation(at_left: bool, at_right: bool) -> Array:
 def _quotients(
     spans: Spans, owner: Array, left: Array, right: Array, found: Fit, rows: Array
 ) -> tuple[Table, Array]:
-    """Return the panels of h from these rows of a fit, and the `Fault` that each shows at a zero."""
+    """Return the panels of h from these rows of a fit, and the `Fault` of each at a zero."""
     owner, left, right, size, own_error = (
         a[rows] for a in (owner, left, right, found.size, found.error)
     )

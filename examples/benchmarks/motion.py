@@ -127,7 +127,15 @@ def measure(count, budget):
     rows = []
     for name, make, ours, peer_name, peer, share, exact in (
         ("x(t) on an oval at 8 times", ovals, positions, "`ellipj`", by_ellipj, 1, None),
-        ("r and θ on a Kerr ray at 8 times", rays, traced, "`solve_ivp`", by_solve_ivp, 100, None),
+        (
+            "r and theta on a Kerr ray at 8 times",
+            rays,
+            traced,
+            "`solve_ivp`",
+            by_solve_ivp,
+            100,
+            None,
+        ),
         ("a radial action", stars, actions, "NumPy by hand", actions_by_hand, 1, exact_actions),
     ):
         inputs = make(count)

@@ -73,6 +73,8 @@ def script(curve, unit, ends, shares):
     f, rate = bump * (np.cos(np.arctan(u)) + np.tanh(y) / 3), (1 + bump) / y / unit
     ordinate = -np.sqrt(curve.phi(a))
 
+    last = (hi, 0) if np.max(abs(curve.phi(hi))) < 1e-9 else (b,)
+
     def time(**options):
         return rate.antiderivative(**{"start": a} | options)
 
@@ -118,7 +120,7 @@ def script(curve, unit, ends, shares):
             time()(b, sheet=-1),
             time(start=hi if hi < inf else b)(a),
         ),
-        "typed start": lambda: (f / y).antiderivative(start=lo if lo > -inf else a)(hi),
+        "typed start": lambda: (f / y).antiderivative(start=lo if lo > -inf else a)(*last),
         "start at a point": lambda: time(start=(a, ordinate))(b, sheet=-1),
         "sums": lambda: (
             (2 * time() - f.antiderivative(start=b) / unit)(b),
