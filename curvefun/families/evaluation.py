@@ -6,40 +6,33 @@ double-double arithmetic, so that 1 − x² keeps its relative accuracy beside x
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from curvefun._common import EPS, Array, frozen
+from curvefun.curves.cofactor import ERROR_OF_VALUES, Cofactor
 from curvefun.families import kernels, table
 from curvefun.formulas import expressions as ex
+from curvefun.formulas import ufuncs
 from curvefun.formulas.expressions import Node
+from curvefun.formulas.ufuncs import Kind
+
+# Limits
+#: The most places that an expression names for the ends of panels. Others are found by halving.
+_MAX_MARKS = 32
 
 # Derived tolerances
 #: The relative change that stands in for the rounding of an operand.
 _JITTER = 2 * EPS
 
 # Tuned values
+#: The octaves between two lengths that halving is left to bridge. See
+#: test_a_formula_has_its_own_unit.
+_REMOTE = 40
 #: A step of its argument in which exp, tanh or the like can hide a whole feature. It is not
 #: critical; see test_a_narrow_feature_between_the_nodes_is_found.
-_FEATURE = 4.0
-
-#: Functions that break where their argument, or the difference of their two, is zero.
-_SWITCHES = {"absolute", "fabs", "sign", "maximum", "minimum", "fmax", "fmin"}
-#: Those that jump wherever `_level` of their arguments is a whole number.
-_STAIRS = {"floor", "ceil", "trunc", "rint", "modf", "remainder", "fmod", "floor_divide", "divmod"}
-#: Those that branch at zero, which shows in their values if it is at an end.
-_BRANCHES = {"sqrt", "cbrt", "log", "log2", "log10"}
-#: For a complex argument z, the w(z) that puts each function's branch cut on the negative axis.
-_CUTS: dict[str, Callable[[Array], Array]] = {
-    **dict.fromkeys(("sqrt", "log", "log2", "log10", "power"), lambda z: z),
-    **dict.fromkeys(("arcsin", "arccos", "arctanh"), lambda z: 1 - z * z),
-    **dict.fromkeys(("arcsinh", "arctan"), lambda z: 1 + z * z),
-    "log1p": lambda z: 1 + z,
-    "arccosh": lambda z: z - 1,
-}
-_PLAIN = {"add", "subtract", "multiply", "divide", "real", "imag", "conjugate"}
+FEATURE = 4.0
 
 _NO_LOW = np.empty((0, 0))
 
@@ -47,12 +40,19 @@ _NO_LOW = np.empty((0, 0))
 class Members:
     """Some members: their rows of the table, and their entries of each array in an expression."""
 
-    def __init__(self, rows: Array, constants: dict[Node, Array]) -> None:
-        self.rows, self.constants = frozen(rows), constants
+    def __init__(
+        self, rows: Array, constants: dict[Node, Array], cofactor: Cofactor | None = None
+    ) -> None:
+        self.rows, self.constants, self.cofactor = frozen(rows), constants, cofactor
 
     def take(self, index: Array) -> "Members":
         """Return the members at these places."""
-        return Members(self.rows[index], {key: c[index] for key, c in self.constants.items()})
+        constants = {key: c[index] for key, c in self.constants.items()}
+        return Members(self.rows[index], constants, (h := self.cofactor) and h.of(h.runs[index]))
+
+    def with_rows(self, rows: Array) -> "Members":
+        """Return the same members on other domains."""
+        return Members(rows, self.constants, self.cofactor)
 
 
 class Nodes:
@@ -107,6 +107,10 @@ class Nodes:
 
     def leaf(self, op: str, k: int) -> Array:
         """Return a leaf that is built from the factors of φ."""
+        if op == ex.TABULATED:
+            h, (anchor, low, base) = self.members.cofactor, self.origin[:3]
+            assert h is not None
+            return h.of(h.runs[self.member]).in_lanes(anchor, (low + base) + self.step, k)
         rows = self.members.rows[self.member]
         value: Any
         if op == ex.PHI:
@@ -139,30 +143,76 @@ class Program:
 
     def __init__(self, root: Node) -> None:
         self.root, self.order = root, ex.in_order(root)
+        #: For each quantity that tells where a function changes, what the table of ufuncs says.
+        self.watches: dict[Node, list[ufuncs.Watch]] = {}
+        #: The nodes that jump wherever `_level` of their arguments is a whole number.
+        self._stairs: set[Node] = set()
+        for item in self.order:
+            # The zeros of a divisor show in the values, or are removable; its peaks are seen below.
+            for watch in () if item.op in ex.ARITHMETIC else item.watches():
+                if watch.quantity.op != ex.CONSTANT:
+                    self.watches.setdefault(watch.quantity, []).append(watch)
+                if watch.levels is None:
+                    self._stairs.add(item)
+        own = set(self.order)
+        extra = {n: None for u in self.watches if u not in own for n in ex.in_order(u)}
+        #: The nodes that only the watches need.
+        self._extra = extra.keys() - own
+        self.order += [item for item in extra if item not in own]
         #: The constants that differ from member to member.
         self.arrays = [n for n in self.order if n.op == ex.CONSTANT and np.ndim(n.detail)]
         #: The nodes that are worked in double-double arithmetic.
-        self._doubled: set[Node] = set()
+        self.doubled: set[Node] = set()
         #: For each node, the arguments that no later node needs.
         self._last_uses: dict[Node, list[Node]] = {}
         #: The sums u ± c that divide, as in 1/(1 + u), each with the place of its constant.
-        self._divisors: dict[Node, int] = {}
-        needed: set[Node] = set()
+        self.divisors: dict[Node, int] = {}
+        needed = {root}
         dividing: set[Node] = set()
         for item in reversed(self.order):
-            if item.rational and (item.op in (np.add, np.subtract) or item in self._doubled):
-                self._doubled |= {item, *item.args}
-            if _is_stair(item) and item.args[0].rational:
-                self._doubled.add(item.args[0])
+            if item.rational and (item.op in (np.add, np.subtract) or item in self.doubled):
+                self.doubled |= {item, *item.args}
+            if item in self._stairs and item.args[0].rational:
+                self.doubled.add(item.args[0])
             if item.op is np.divide:
                 dividing.add(item.args[1])
             elif item in dividing and item.op in (np.add, np.subtract):
                 if ex.CONSTANT in (ops := [arg.op for arg in item.args]):
-                    self._divisors[item] = ops.index(ex.CONSTANT)
+                    self.divisors[item] = ops.index(ex.CONSTANT)
             elif item in dividing and item.op in (np.multiply, np.sqrt, np.power):
                 dividing.update(item.args)
             self._last_uses[item] = list(set(item.args) - needed)
             needed.update(item.args)
+        #: Whether anything in it could make a narrow feature.
+        self.is_watched = bool(self.watches or self.divisors)
+
+    def marks(self, members: Members) -> Array:
+        """Return rows of the x at which the expression may make a feature, with inf for none.
+
+        They are each c in an x − c, and the centre and the length of an argument such as x/w − k if
+        that length is so remote from the curve's that halving would not reach it.
+        """
+        inner = {*self.watches, *self.divisors}
+        for item in reversed(self.order):
+            if item in inner:
+                inner.update(item.args)
+        lines = _lines([item for item in self.order if item in inner], members)
+        marks = [c for item, (c, _) in lines.items() if item.op in (ex.AFTER, ex.BEFORE)]
+        marks += [0.0] * (ex.X in self.watches)
+        if any(item.op in ex.ARITHMETIC for item in lines):
+            rows = members.rows
+            unit = np.fmax.reduce(abs(table.roots_of(rows)[..., ::2]), axis=(1, 2), initial=0)
+            width = rows[:, table.HI] - rows[:, table.LO]
+            unit = np.where(width < np.inf, width, np.where(unit, unit, 1.0))
+            ratios = (abs(np.log2(abs(slope) * unit)) for _, slope in lines.values())
+            is_remote = np.any([(r > _REMOTE) & (r < np.inf) for r in ratios], axis=0)
+            if is_remote.any():
+                places = (c + k / slope for c, slope in lines.values() for k in (-1, 0, 1))
+                marks += [np.where(is_remote, place, np.inf) for place in places]
+        found = np.empty((min(len(marks), _MAX_MARKS), len(members.rows)))
+        for row, mark in zip(found, marks, strict=False):
+            row[:] = mark
+        return np.vstack([found, members.cofactor.marks(_MAX_MARKS)]) if members.cofactor else found
 
     def __call__(
         self, nodes: Nodes, sign: Any = 1.0, watch: "Watch | None" = None, jitter: bool = False
@@ -171,6 +221,8 @@ class Program:
         values: dict[Node, Any] = {}
         lows: dict[Node, Array] = {}
         for place, item in enumerate(self.order):
+            if watch is None and item in self._extra:
+                break
             op, args = item.op, [values[arg] for arg in item.args]
             if op == ex.CONSTANT:
                 value = item.detail
@@ -180,10 +232,12 @@ class Program:
                 value = nodes.y if isinstance(sign, float) and sign > 0 else nodes.y * sign
             elif op in (ex.ABSCISSA, ex.AFTER, ex.BEFORE):
                 c, way = args[0] if args else 0.0, -1.0 if op == ex.BEFORE else 1.0
-                value, lows[item] = nodes.difference(c, way, item in self._doubled)
+                value, lows[item] = nodes.difference(c, way, item in self.doubled)
             elif isinstance(op, str):
                 value = nodes.leaf(op, item.detail)
-            elif item in self._doubled:
+                if jitter and op == ex.TABULATED and not item.detail:
+                    value += nodes.leaf(op, ERROR_OF_VALUES) * _signs(len(value), place)
+            elif item in self.doubled:
                 value, lows[item] = np.empty(nodes.step.shape), np.empty(nodes.step.shape)
                 a, b = (_words(nodes, values[arg], lows.get(arg)) for arg in item.args)
                 if jitter:
@@ -193,16 +247,19 @@ class Program:
             else:
                 if jitter:
                     args = [_jittered(a, 3 * place + i) for i, a in enumerate(args)]
-                if _is_stair(item) and item.args[0] in lows:
+                if item in self._stairs and item.args[0] in lows:
                     # Beside a root that is at a step, much of an integral rounds onto the step.
                     low = lows[item.args[0]] * (_level(item, args) % 1 == 0)
                     beside = np.nextafter(args[0], np.copysign(np.inf, low))
                     args[0] = np.where(low, beside, args[0])
-                if watch is not None:
-                    watch(item, args)
                 value = item.call(args)
-            if watch is not None and item in self._divisors:
-                watch.divisor(value, args[self._divisors[item]])
+                if value.dtype == bool:
+                    value = value.astype(float)
+            if watch is not None:
+                for rule in self.watches.get(item, ()):
+                    watch(rule, value)
+            if watch is not None and item in self.divisors:
+                watch.divisor(value, args[self.divisors[item]])
             values[item] = value
             for arg in self._last_uses[item]:
                 del values[arg]
@@ -214,8 +271,24 @@ class Program:
         return np.ascontiguousarray(result, dtype)
 
 
-def _is_stair(item: Node) -> bool:
-    return not isinstance(item.op, str) and ex.name_of(item.op) in _STAIRS
+def _lines(order: list[Node], members: Members) -> dict[Node, tuple[Any, Any]]:
+    """Return the zero and the slope of each of these nodes that is a real line in x."""
+    lines: dict[Node, tuple[Any, Any]] = {}
+    for item in order:
+        a, b = (*item.args, ex.ZERO, ex.ZERO)[:2]
+        is_reflected = a.op == ex.CONSTANT
+        line, other = (b, a) if is_reflected else (a, b)
+        if not item.rational or other.op != ex.CONSTANT or item.op == ex.CONSTANT:
+            continue
+        c = np.asarray(members.constants.get(other, other.detail))
+        if item.op in (ex.ABSCISSA, ex.AFTER, ex.BEFORE):
+            lines[item] = c, np.float64(-1 if item.op == ex.BEFORE else 1)
+        elif line in lines and item.op in ex.SUMS:
+            zero, slope = lines[line]
+            lines[item] = item.op(zero, -c / slope), -slope if is_reflected else slope
+        elif line in lines and not is_reflected:
+            lines[item] = lines[line][0], item.op(lines[line][1], c)
+    return lines
 
 
 def _level(item: Node, args: list[Any]) -> Any:
@@ -233,8 +306,13 @@ def _words(nodes: Nodes, high: Any, low: Array | None) -> tuple[Array, Array]:
 def _jittered(values: Any, seed: int) -> Any:
     if np.ndim(values) < 2 or len(values) == 1:  # a constant
         return values
-    signs = np.sign(np.sin((np.arange(len(values)) + 1.0) ** 2 * (seed + 1.0)))
-    return values * (1 + _JITTER * signs)[:, None]
+    return values * (1 + _JITTER * _signs(len(values), seed))
+
+
+def _signs(count: int, seed: int) -> Array:
+    """Return a column of signs that look random."""
+    signs: Array = np.sign(np.sin((np.arange(count) + 1.0) ** 2 * (seed + 1.0)))[:, None]
+    return signs
 
 
 class Watch:
@@ -244,40 +322,25 @@ class Watch:
     shows in what makes it: a divisor, or a ufunc's argument, which dips towards zero there.
     """
 
-    def __init__(self, at_anchor: Array) -> None:
+    def __init__(self, at_anchor: Array, is_inner: bool = False) -> None:
         self._at_anchor, self._nowhere = at_anchor, np.zeros(at_anchor.size, bool)
-        self.found = self._nowhere.copy()
+        self._margin, self.found = int(is_inner), self._nowhere.copy()
 
-    def __call__(self, item: Node, args: list[Any]) -> None:
-        name, first = ex.name_of(item.op), args[0]
-        if name in _PLAIN:
-            return
-        if name in _CUTS and np.iscomplexobj(first):
-            w = _CUTS[name](first)
-            self._look(np.where(w.real < 0, w.imag, abs(w)), 0.0, self._at_anchor)
-        if name == "power" and (np.ndim(args[1]) or abs(args[1]) > _FEATURE**2):
-            self._look(args[1] * np.log(abs(first)), _FEATURE, self._nowhere)
-        if name in _BRANCHES or name == "power":
-            self._look(first, 0.0, self._at_anchor)
-            self._look(args[-1] if name == "power" else 0.0, _FEATURE, self._nowhere)
-        elif name in ("hypot", "arctan2"):
-            self._look(np.hypot(*args), 0.0, self._at_anchor)
-            self._look(first if name == "arctan2" else 0.0, 0.0, self._at_anchor)
-        elif name in _SWITCHES or name in ("heaviside", "copysign"):
-            switch = args[1] if name == "copysign" else first
-            switch = first - args[1] if name in _SWITCHES and len(args) > 1 else switch
-            self._look(switch, 0.0, self._at_anchor if item.args[0] is ex.Y else self._nowhere)
-        elif _is_stair(item):
-            self._look(np.sin(np.pi * _level(item, args)), 0.0, self._nowhere)
+    def __call__(self, rule: ufuncs.Watch, u: Array) -> None:
+        if rule.kind is Kind.SINGULAR:  # a branch cut may lie along the negative axis
+            u = np.where(u.real < 0, u.imag, abs(u)) if np.iscomplexobj(u) else u
+            self._look(u, 0.0, self._at_anchor)
+        elif rule.kind is Kind.BREAK:
+            u = np.sin(np.pi * u) if rule.levels is None else u
+            self._look(u, 0.0, self._at_anchor if rule.quantity is ex.Y else self._nowhere)
         else:
-            for argument in args:
-                self._look(argument, _FEATURE, self._nowhere)
+            self._look(u, FEATURE * rule.step, self._nowhere)
 
     def divisor(self, values: Array, constant: Any) -> None:
         """Look at a sum u ± c that divides, and so makes a peak where |u| falls to |c|."""
-        self._look(values / constant, _FEATURE, self._at_anchor)
+        self._look(values / constant, FEATURE, self._nowhere)
 
     def _look(self, values: Any, floor: float, exempt: Array) -> None:
         if np.ndim(values) == 2:
             real = abs(values) if np.iscomplexobj(values) else values
-            kernels.dips(np.ascontiguousarray(real, float), floor, exempt, self.found)
+            kernels.dips(np.ascontiguousarray(real, float), floor, exempt, self._margin, self.found)

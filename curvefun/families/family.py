@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import number_array, real_array
-from curvefun._common import Array, Immutable, frozen
+from curvefun._common import EPS, Array, Immutable, frozen
 from curvefun._errors import DomainError
 from curvefun.curves import notation
+from curvefun.curves.cofactor import Cofactor
 from curvefun.curves.curve import MAX_DEGREE, CubicCurve, HyperellipticCurve
 from curvefun.curves.points import PointArray, Points, signs
-from curvefun.families import chunks, table
+from curvefun.families import chunks, few, labels, table
 from curvefun.kernels import polynomial_roots
+from curvefun.kernels.root_rounding import FROM_ROOTS
 from curvefun.polynomials import exact_roots, reading
 
 # Derived tolerances
@@ -23,14 +25,18 @@ from curvefun.polynomials import exact_roots, reading
 #: the logarithm of that gap. A double root that rounding has split is then seldom left to exact
 #: arithmetic, which is a thousand times slower.
 _ROOT_ERROR = 2.0**-40
+#: The relative error that is allowed in the x of a point.
+_PLACE = 8 * EPS
 
 # Limits
 #: The most members whose kinds and coefficients a notebook's table surveys.
 _MAX_SURVEYED = 2**20
 
+_NO_ENDS = np.empty((0, 0))
 _NO_CURVE = {
     table.ABSENT: 'has the kind "none": there is no such component',
     table.AMBIGUOUS: 'has the kind "none": φ has several components, so choose one with near=',
+    table.UNTURNED: 'has the kind "none": its φ has no simple zero to turn at',
     table.INVALID: 'has the kind "none": its φ is not a finite real polynomial',
     table.POINT: "is a point, which only a CurveFamily holds; index with [i, ...] to keep one",
 }
@@ -68,13 +74,15 @@ class CurveFamily(Immutable):
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_coefficients", "_domain", "_known", "_rows")
+    __slots__ = ("_coefficients", "_cofactor", "_known", "_labels", "_rows")
 
     _rows: Array
     _coefficients: tuple[Array, ...] | None
-    _domain: tuple[Any, Any]
-    #: The arrays of kinds and of roots, kept so that a loop over their entries is not quadratic.
-    _known: dict[str, Array]
+    #: What multiplies the polynomial, if φ was a callable.
+    _cofactor: Cofactor | None
+    _labels: labels.Labels
+    #: The arrays of kinds, ends and roots, kept so that a loop over their entries is not quadratic.
+    _known: dict[str, Any]
 
     def __init__(
         self,
@@ -83,13 +91,13 @@ class CurveFamily(Immutable):
         near: ArrayLike | None = None,
         domain: Sequence[Any] | ArrayLike | None = None,
     ) -> None:
-        is_numpy = isinstance(coefficients, (np.poly1d, np.polynomial._polybase.ABCPolyBase))
-        if is_numpy or hasattr(coefficients, "as_poly"):  # or else SymPy's
+        if type(coefficients) is not list and _is_polynomial(coefficients):
             coefficients = [*map(float, reading.read_coefficients(coefficients, MAX_DEGREE)[0])]
-        given = _entries(coefficients, "coefficients", real_array, 1)
+        coefficients = _entries(coefficients, "coefficients", 1)
+        named = labels.checked((), *coefficients, near, domain)
+        given = [_copy(entry, "each of the coefficients") for entry in coefficients]
         self._set(
-            _tabulate(_from_coefficients, given, True, near, domain),
-            tuple(entry.copy() for entry in given),
+            _tabulate(_from_coefficients, given, True, near, domain), tuple(given), None, named
         )
 
     @classmethod
@@ -113,20 +121,37 @@ class CurveFamily(Immutable):
         near, domain
             As for the class.
         """
-        given = [real_array(leading, "leading"), *_entries(roots, "roots", number_array, 0)]
-        return cls._hold(_tabulate(_from_roots, given, False, near, domain), None)
+        entries = _entries(roots, "roots", 0)
+        named = labels.checked((), *entries, leading, near, domain)
+        given = [real_array(leading, "leading")]
+        given += [number_array(entry, "each of the roots") for entry in entries]
+        return cls._hold(_tabulate(_from_roots, given, False, near, domain), None, None, named)
 
     @classmethod
-    def _hold(cls, rows: Array, coefficients: tuple[Array, ...] | None) -> Self:
+    def _hold(
+        cls,
+        rows: Array,
+        coefficients: tuple[Array, ...] | None,
+        cofactor: Cofactor | None = None,
+        named: labels.Labels = (),
+    ) -> Self:
         family = object.__new__(cls)
-        family._set(rows, coefficients)
+        family._set(rows, coefficients, cofactor, named)
         return family
 
-    def _set(self, rows: Array, coefficients: tuple[Array, ...] | None) -> None:
-        object.__setattr__(self, "_rows", frozen(rows))
-        object.__setattr__(self, "_coefficients", coefficients)
-        object.__setattr__(self, "_known", {})
-        object.__setattr__(self, "_domain", (rows[..., table.LO][()], rows[..., table.HI][()]))
+    def _set(
+        self,
+        rows: Array,
+        coefficients: tuple[Array, ...] | None,
+        cofactor: Cofactor | None,
+        named: labels.Labels,
+    ) -> None:
+        assign = object.__setattr__
+        assign(self, "_rows", frozen(rows))
+        assign(self, "_coefficients", coefficients)
+        assign(self, "_cofactor", cofactor)
+        assign(self, "_labels", named)
+        assign(self, "_known", {})
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,7 +161,10 @@ class CurveFamily(Immutable):
     @property
     def domain(self) -> tuple[Any, Any]:
         """The arrays ``(lo, hi)`` of the members' ends; NaN for the kind ``"none"``."""
-        return self._domain
+        if "domain" not in self._known:
+            self._known["domain"] = self._rows[..., table.LO][()], self._rows[..., table.HI][()]
+        ends: tuple[Any, Any] = self._known["domain"]
+        return ends
 
     @property
     def kind(self) -> Any:
@@ -159,7 +187,8 @@ class CurveFamily(Immutable):
             real, _, imag = np.moveaxis(table.roots_of(self._rows), (-1, -2), (0, 1))
             roots = np.sort(real + 1j * imag, axis=0) if (abs(imag) > 0).any() else real.copy()
             self._known["roots"] = frozen(roots)
-        return self._known["roots"]
+        found: Array = self._known["roots"]
+        return found
 
     @property
     def degree(self) -> Any:
@@ -168,7 +197,7 @@ class CurveFamily(Immutable):
 
     def phi(self, x: ArrayLike) -> Any:
         """Return φ(x) at any real x that broadcasts against the family, accurate beside roots."""
-        points = real_array(x, "x")
+        points, _ = real_array(x, "x"), labels.checked(self._labels, x)
         shape = chunks.common_shape("the family and x", self.shape, points.shape)
         value = np.full(shape, self._rows[..., table.LEADING])
         with np.errstate(over="ignore", invalid="ignore"):
@@ -176,14 +205,14 @@ class CurveFamily(Immutable):
                 gap = np.where(points == real, 0.0, (points - real) - low)
                 factor = np.where(imag > 0, gap * gap + imag * imag, gap)
                 value *= np.where(np.isnan(real) | (imag < 0), 1.0, factor)
-        return (value + 0.0)[()]
+        return ((self._cofactor.times(value, points) if self._cofactor else value) + 0.0)[()]
 
     def restrict(self, lo: ArrayLike, hi: ArrayLike) -> Self:
         """Return the parts over ``[lo, hi]``; a member whose domain lacks that becomes none."""
-        sources = table.sources(self._coefficients)
+        sources, named = table.sources(self._coefficients), labels.checked(self._labels, lo, hi)
         ends = real_array(lo, "lo"), real_array(hi, "hi")
         shape = chunks.common_shape("the family, lo and hi", self.shape, *(e.shape for e in ends))
-        rows = np.empty((math.prod(shape), self._rows.shape[-1]))
+        (rows,) = chunks.allocate((math.prod(shape), self._rows.shape[-1]), float)
 
         def work(chunk: slice) -> None:
             old, new = chunks.gather(self._rows, shape, chunk, rows=True), rows[chunk]
@@ -196,7 +225,10 @@ class CurveFamily(Immutable):
             new[~within, table.LO] = new[~within, table.HI] = np.nan
 
         chunks.run(work, shape, "restricting a family")
-        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients)
+        cofactor = (h := self._cofactor) and h.of(
+            np.broadcast_to(h.runs, shape + h.runs.shape[-1:])
+        )
+        return self._hold(rows.reshape(*shape, rows.shape[1]), self._coefficients, cofactor, named)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -216,15 +248,27 @@ class CurveFamily(Immutable):
     def _select(self, shape: tuple[int, ...], index: Any) -> Any:
         """Index the family as if it were broadcast to ``shape``."""
         is_one = not isinstance(np.broadcast_to(False, shape)[index], np.ndarray)
-        whole = np.broadcast_to(self._rows, shape + self._rows.shape[-1:])
-        rows = whole[(*(index if isinstance(index, tuple) else (index,)), slice(None))].copy()
+
+        def chosen(rows: Array) -> Array:
+            whole = np.broadcast_to(rows, shape + rows.shape[-1:])
+            return whole[(*(index if isinstance(index, tuple) else (index,)), slice(None))].copy()
+
+        rows, cofactor = (
+            chosen(self._rows),
+            (h := self._cofactor) and h.of(chosen(h.runs)).compact(),
+        )
         given = self._coefficients and tuple(select(c, shape, index) for c in self._coefficients)
-        return _curve(rows, given, index) if is_one else self._hold(rows, given)
+        if is_one:
+            return _curve(rows, given, index)._times(cofactor)
+        return self._hold(rows, given, cofactor)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, CurveFamily):
             return NotImplemented
-        return self is other or np.array_equal(self._rows, other._rows, equal_nan=True)
+        return self is other or (
+            np.array_equal(self._rows, other._rows, equal_nan=True)
+            and self._cofactor == other._cofactor
+        )
 
     def __hash__(self) -> int:
         return hash(self._rows.shape)
@@ -242,7 +286,9 @@ class CurveFamily(Immutable):
     def _summary(self) -> dict[str, str]:
         """Return the rows that a notebook shows. A coefficient that varies is a symbol."""
         is_small, ranges = math.prod(self.shape) <= _MAX_SURVEYED, {}
-        if self._coefficients is None:
+        if self._cofactor:
+            equation = "y² = φ(x)"
+        elif self._coefficients is None:
             degree = table.roots_of(self._rows).shape[-2]
             symbols = (notation.indexed("r", k + 1) for k in range(degree))
             equation = "y² = c" + "".join(f"(x − {root})" for root in symbols)
@@ -268,7 +314,7 @@ class CurveFamily(Immutable):
         return f"<CurveFamily of {self._describe()}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._hold, (self._rows, self._coefficients)
+        return self._hold, (self._rows, self._coefficients, self._cofactor)
 
 
 def select(array: Array, shape: tuple[int, ...], index: Any) -> Array:
@@ -285,11 +331,27 @@ def points_of(
             raise TypeError("Points know their own y and sheet; pass them alone")
         if x._key == (family,):
             return x._array
+        if isinstance(x._key[0], CurveFamily) or x.loop.any():
+            return _on_other(family, x)
         x, y = x
     if y is not None and sheet is not None:
         raise TypeError("give y or sheet, not both: the sign of y is the sheet")
     sign = np.asarray(1 if sheet is None else signs(sheet), float)
     return real_array(x, "x"), sign, None if y is None else real_array(y, "y")
+
+
+def _on_other(family: CurveFamily, points: Points) -> PointArray:
+    """Return points that were found elsewhere, such as on a slice, with their offsets and loops."""
+    chunks.common_shape("the family and the points", family.shape, points._array.shape)
+    x, y = np.asarray(points.x), np.asarray(points.y)
+    with np.errstate(invalid="ignore", over="ignore"):
+        nearby = [family.phi(x * (1 + k * _PLACE)) for k in (-1, 0, 1)]
+        slack = np.ptp(nearby, axis=0) + EPS**0.5 * y * y
+        lo, hi = family.domain
+        slack += _PLACE * abs(family.phi(np.where(np.isfinite(hi - lo), (lo + hi) / 2, x)))
+        if (abs(y * y - nearby[1]) > slack).any():
+            raise DomainError("the points are not on these curves; index them as the family was")
+    return points._array
 
 
 def _curve(row: Array, given: tuple[Array, ...] | None, index: Any) -> HyperellipticCurve:
@@ -302,11 +364,29 @@ def _curve(row: Array, given: tuple[Array, ...] | None, index: Any) -> Hyperelli
     return cls(np.array(given[-1 - len(roots) :]), domain)
 
 
-def _entries(value: Any, name: str, read: Callable[[Any, str], Array], extra: int) -> list[Array]:
+def _is_polynomial(value: Any) -> bool:
+    """Say whether this is a polynomial of NumPy's or SymPy's."""
+    return isinstance(value, np.poly1d) or hasattr(value, "convert") or hasattr(value, "as_poly")
+
+
+def _copy(value: Any, name: str) -> Array:
+    return (
+        np.array(value, float)
+        if type(value) in (float, np.float64)
+        else real_array(value, name).copy()
+    )
+
+
+def _entries(value: Any, name: str, extra: int) -> list[Any]:
     """Return the entries of the argument ``name``, which has ``extra`` more than the degree."""
-    if isinstance(value, (str, dict, set)) or not np.iterable(value):
+    if type(value) is not list and (isinstance(value, (str, dict, set)) or not np.iterable(value)):
         raise TypeError(
             f"{name} must be a sequence of numbers or arrays, not {type(value).__name__}"
+        )
+    if hasattr(value, "columns"):
+        raise TypeError(
+            f"a table does not say whether its rows or its columns are the {name}; "
+            "pass a list of its columns, as in [frame[name] for name in frame]"
         )
     entries: Any = value if hasattr(value, "__len__") else list(value)
     count = len(entries)
@@ -316,11 +396,11 @@ def _entries(value: Any, name: str, read: Callable[[Any, str], Array], extra: in
             f"the degrees 1 to {MAX_DEGREE}. Give one entry for each of the {name}: in an array, "
             "they run along the first axis"
         )
-    return [read(entry, f"each of the {name}") for entry in entries]
+    return list(entries)
 
 
 def _tabulate(
-    find: Callable[[list[Array]], tuple[Array, Array]],
+    find: Callable[[Array], tuple[Array, Array]],
     given: list[Array],
     computed: bool,
     near: Any,
@@ -336,41 +416,54 @@ def _tabulate(
         if any(end is None for end in domain):
             raise DomainError("an end of the domain is None; for infinity use np.inf")
         choice = [real_array(end, "an end of the domain") for end in domain]
-    shape = chunks.common_shape("the arrays of a family", *(a.shape for a in given + choice))
-    rows = np.empty((math.prod(shape), table.ROOTS + 3 * (len(given) - 1)))
-    sources = table.sources(given if computed else None)
+    shape = chunks.common_shape("the arrays of a family", *[a.shape for a in given + choice])
+    size, width = math.prod(shape), table.ROOTS + 3 * (len(given) - 1)
+    is_few = 0 < size <= few.MAX_MEMBERS
+    rows = np.empty((size, width)) if is_few else chunks.allocate((size, width), float)[0]
+
+    def columns(arrays: list[Array], chunk: slice) -> Array:
+        if not shape and arrays:
+            return np.array(arrays)[:, None]
+        return np.array([chunks.gather(entry, shape, chunk) for entry in arrays])
 
     def work(chunk: slice) -> None:
-        leading, roots = find([chunks.gather(entry, shape, chunk) for entry in given])
-        places = np.array([chunks.gather(entry, shape, chunk) for entry in choice])
-        x0 = places[0] if near is not None else np.empty(0)
-        ends = places if domain is not None else np.empty((0, 0))
-        table.fill(leading, roots, chunks.gather(sources, shape, chunk), x0, ends, rows[chunk])
+        entries, places = columns(given, chunk), columns(choice, chunk) if choice else _NO_ENDS
+        leading, roots = find(entries)
+        x0 = places[0] if near is not None else _NO_ENDS.ravel()
+        ends, sources = (
+            places if domain is not None else _NO_ENDS,
+            np.full(leading.size, FROM_ROOTS),
+        )
+        if computed:
+            table.sources_of_columns(entries, sources)
+        table.fill(leading, roots, sources, x0, ends, rows[chunk])
 
+    if is_few:
+        work(slice(0, size))
+        return rows.reshape(*shape, width)
     chunks.run(work, shape, "building a family")
     return rows.reshape(*shape, rows.shape[1])
 
 
-def _from_roots(given: list[Array]) -> tuple[Array, Array]:
-    leading, roots = given[0].copy(), np.zeros((given[0].size, len(given) - 1, 3))
-    for k, root in enumerate(given[1:]):
-        roots[:, k, 0] = root.real
-        if root.dtype.kind == "c":
-            roots[:, k, 2] = root.imag
-        leading[~np.isfinite(root)] = np.nan
+def _from_roots(given: Array) -> tuple[Array, Array]:
+    leading, roots = given[0].real.copy(), np.zeros((given.shape[1], len(given) - 1, 3))
+    roots[..., 0] = given[1:].real.T
+    if given.dtype.kind == "c":
+        roots[..., 2] = given[1:].imag.T
+    leading[~np.isfinite(given).all(axis=0)] = np.nan
     return leading, roots
 
 
-def _from_coefficients(given: list[Array]) -> tuple[Array, Array]:
-    coefficients, count = np.array(given), given[0].size
-    leading, roots = np.empty(count), np.empty((count, len(given) - 1, 3))
+def _from_coefficients(coefficients: Array) -> tuple[Array, Array]:
+    degree, count = len(coefficients) - 1, coefficients.shape[1]
+    leading, roots = np.empty(count), np.empty((count, degree, 3))
     found = np.empty(count, bool)
     polynomial_roots.find_roots(coefficients, _ROOT_ERROR, leading, roots, found)
     exact: dict[bytes, Array | None] = {}
-    for m in np.flatnonzero(~found):
+    for m in (~found).nonzero()[0].tolist():
         column = np.trim_zeros(coefficients[:, m], "f")
         if (key := column.tobytes()) not in exact:
-            exact[key] = _exact_roots(column, len(given) - 1)
+            exact[key] = _exact_roots(column, degree)
         if exact[key] is None:
             leading[m] = np.nan
         else:

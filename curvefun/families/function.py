@@ -10,30 +10,32 @@ from numpy.typing import ArrayLike
 
 from curvefun import _arguments
 from curvefun._arguments import count, number_array, real_array
-from curvefun._arithmetic import Arithmetic, Equatable, Number
+from curvefun._arithmetic import Equality, Equatable, Number, Ordered
 from curvefun._callables import takes_one_argument
 from curvefun._common import Array, Immutable
 from curvefun._errors import DomainError
 from curvefun._numpy_functions import NumpyFunction
 from curvefun.curves import notation, points
-from curvefun.families import chunks, integrals, table
+from curvefun.families import chunks, few, integrals, labels, table
 from curvefun.families.antiderivative import FamilyAntiderivative
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Program
 from curvefun.families.family import CurveFamily, points_of, select
-from curvefun.families.finite_part import FinitePart
+from curvefun.families.finite_part import MAX_CUT, FinitePart
 from curvefun.families.quadrature import Result
 from curvefun.formulas import expressions as ex
 from curvefun.formulas.expressions import Node, X, Y
 from curvefun.functions.function import FUNCTION_CLASSES, CurveFunction
+from curvefun.representations.elementwise import CONNECTIVES
 
 # Limits
 #: The highest order of a derivative, and of a pole in 1/y for a finite part.
 MAX_ORDER = 15
 
+_assign = object.__setattr__
 _ALLOWED = (
     "A function on a family is built with arithmetic and ufuncs: np.sin, not math.sin; "
-    "np.maximum or np.heaviside, not a comparison. Call it to get values"
+    "np.where, not if. Call it to get values"
 )
 
 
@@ -44,7 +46,7 @@ def _untraceable(use: str) -> Any:
     return refuse
 
 
-class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, Immutable):
+class FamilyFunction(Ordered[Number | ArrayLike], Equatable, NumpyFunction, Immutable):
     """A function on every member of a `CurveFamily`, held as an unevaluated expression.
 
     It is what arithmetic and ufuncs build from ``coordinates(family)``, with numbers and with
@@ -74,11 +76,16 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
     """
 
     __module__ = "curvefun"
-    __slots__ = ("_family", "_root", "_shape")
+    __slots__ = ("_equality", "_family", "_labels", "_root", "_shape")
+    #: So that ``series * f`` comes here, and is no Series of functions.
+    __pandas_priority__ = 5000
 
     _family: CurveFamily
     _root: Node
     _shape: tuple[int, ...]
+    _labels: labels.Labels
+    #: The truth of the ``==`` or ``!=`` that made it; unset for any other.
+    _equality: bool
 
     def __init__(self, f: Callable[..., Any] | ArrayLike, family: CurveFamily) -> None:
         x, y = self.coordinates(family)
@@ -88,16 +95,22 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         result = x._applied(np.positive, (value,))
         if result is NotImplemented:
             raise TypeError(f"f must give numbers or a FamilyFunction, not {type(value).__name__}")
-        self._set(family, result._root, result._shape)
+        self._set(family, result._root, result._shape, result._labels)
 
-    def _set(self, family: CurveFamily, root: Node, shape: tuple[int, ...]) -> "FamilyFunction":
-        for name, value in (("_family", family), ("_root", root), ("_shape", shape)):
-            object.__setattr__(self, name, value)
+    def _set(
+        self, family: CurveFamily, root: Node, shape: tuple[int, ...], named: labels.Labels
+    ) -> "FamilyFunction":
+        _assign(self, "_family", family)
+        _assign(self, "_root", root)
+        _assign(self, "_shape", shape)
+        _assign(self, "_labels", named or family._labels)
         return self
 
     @classmethod
-    def _of(cls, family: CurveFamily, root: Node, shape: tuple[int, ...]) -> "FamilyFunction":
-        return object.__new__(cls)._set(family, root, shape)
+    def _of(
+        cls, family: CurveFamily, root: Node, shape: tuple[int, ...], named: labels.Labels = ()
+    ) -> "FamilyFunction":
+        return object.__new__(cls)._set(family, root, shape, named)
 
     @classmethod
     def _in_place_of_series(cls, f: Any, family: CurveFamily, options: dict[str, Any]) -> Any:
@@ -107,14 +120,14 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         return cls(f, family)
 
     def _like(self, root: Node) -> "FamilyFunction":
-        return self._of(self._family, root, self._shape)
+        return self._of(self._family, root, self._shape, self._labels)
 
     @classmethod
     def coordinates(cls, family: CurveFamily) -> "tuple[FamilyFunction, FamilyFunction]":
         """Return the functions x and y on a family."""
         if not isinstance(family, CurveFamily):
             raise TypeError(f"family must be a CurveFamily, not {type(family).__name__}")
-        return cls._of(family, X, family.shape), cls._of(family, Y, family.shape)
+        return cls._of(family, X, family.shape), cls._of(family, _ordinate(family), family.shape)
 
     @property
     def family(self) -> CurveFamily:
@@ -156,20 +169,50 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
     @property
     def odd(self) -> "FamilyFunction":
         """The function b(x) in f = a + y·b."""
-        root = self._root
+        root, y = self._root, _ordinate(self._family)
         half = (root - ex.reflected(root)) / 2.0
-        return self._like({1: ex.ZERO, -1: root / Y, 0: half / Y}[root.parity])
+        return self._like({1: ex.ZERO, -1: root / y, 0: half / y}[root.parity])
 
     __float__ = __complex__ = _untraceable("one value")
-    __lt__ = __le__ = __gt__ = __ge__ = _untraceable("order")
+
+    def __bool__(self) -> bool:
+        return self._equality if hasattr(self, "_equality") else _untraceable("truth value")(self)
+
+    def _equate(self, ufunc: np.ufunc, other: object) -> Any:
+        if isinstance(other, FamilyFunction) and other._family != self._family:
+            return super()._equate(ufunc, other)
+        try:
+            condition = self._applied(ufunc, (self, other))
+        except (TypeError, ValueError, OverflowError):  # a list may hold anything beside a function
+            condition = NotImplemented
+        if condition is NotImplemented:
+            return super()._equate(ufunc, other)
+        object.__setattr__(condition, "_equality", bool(Equality(ufunc, self, other)))
+        return condition
 
     def __neg__(self) -> "FamilyFunction":
         return self._like(-self._root)
 
+    def _binary(self, ufunc: np.ufunc, other: Any, reflected: bool = False) -> Any:
+        kind = type(other)
+        if kind is FamilyFunction and other._family is self._family and other._shape == self._shape:
+            operand, named = other._root, labels.joined(self._labels, other._labels)
+        elif kind in (float, int, np.float64):
+            operand, named = ex.constant(float(other)), self._labels
+        else:
+            return super()._binary(ufunc, other, reflected)
+        pair = (operand, self._root) if reflected else (self._root, operand)
+        return object.__new__(FamilyFunction)._set(
+            self._family, ex.apply(ufunc, *pair), self._shape, named
+        )
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.signature:
             return NotImplemented
-        if all(loop[-1] in "?O" for loop in ufunc.types):
+        if ufunc in ex.ARITHMETIC and type(inputs[0]) is np.float64:
+            return self._binary(ufunc, inputs[0], reflected=True)
+        ufunc = CONNECTIVES.get(ufunc, ufunc)
+        if not ex.rule_of(ufunc).is_step and all(loop[-1] in "?O" for loop in ufunc.types):
             _untraceable(f"truth value, which {ufunc.__name__} would give")(self)
         return self._applied(ufunc, inputs)
 
@@ -181,6 +224,8 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
 
     def _numpy_function(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
         name = function.__name__
+        if name == "where" and len(args) == 3:
+            return self._applied(function, args)
         if name == "sinc":
             return np.sin(np.pi * args[0]) / (np.pi * args[0])
         if name == "polyval" and args[-1] is self:  # each coefficient may be an array
@@ -190,7 +235,7 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         return NotImplemented
 
     def _applied(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
-        nodes, shapes = [], [self._shape]
+        nodes, shapes, named = [], [self._shape], self._labels
         for place, item in enumerate(inputs):
             if isinstance(item, np.ndarray) and item.dtype == object and not item.ndim:
                 item = item.item()  # as np.polynomial wraps its argument
@@ -198,12 +243,14 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
                 if item._family != self._family:
                     raise DomainError("cannot mix different families; build both on one family")
                 nodes.append(item._root)
+                named = labels.joined(named, item._labels)
             elif isinstance(item, CurveFunction):
                 raise TypeError(
                     "a function on one curve does not combine with one on a family; "
                     "build both from coordinates(family)"
                 )
             else:
+                named = labels.checked(named, item)
                 try:
                     item = _operand(item, ufunc, place)
                 except TypeError:
@@ -211,9 +258,11 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
                 nodes.append(ex.constant(item))
             shapes.append(item.shape)
         shape = chunks.common_shape("a family and the arrays in its functions", *shapes)
-        outputs = [None] if ufunc.nout == 1 else range(ufunc.nout)
-        found = [self._of(self._family, ex.apply(ufunc, *nodes, output=k), shape) for k in outputs]
-        return found[0] if ufunc.nout == 1 else tuple(found)
+        outputs = [None] if getattr(ufunc, "nout", 1) == 1 else range(ufunc.nout)
+        found = [
+            self._of(self._family, ex.apply(ufunc, *nodes, output=k), shape, named) for k in outputs
+        ]
+        return found[0] if len(found) == 1 else tuple(found)
 
     def compose(self, g: Callable[[Any], Any]) -> "FamilyFunction":
         """Return g(f), for a callable g that is written with arithmetic and ufuncs."""
@@ -251,6 +300,7 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         sheet : ±1 or array_like of ±1, optional
             The sheet, if y is not given; by default the upper.
         """
+        labels.checked(self._labels, x, y, sheet)
         found = points_of(self._family, x, y, sheet)
         if isinstance(found, points.PointArray):
             fields = found.x, found.sign * 1.0, found.offset
@@ -258,16 +308,32 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
             given = [anchor, sign, None, offset]
         else:
             given = [*found, None]
-        return self._over(Program(self._root), integrals.at_points, given, "evaluating")
+
+        def work(program: Program, members: Members, source: Array, x: Array, *rest: Any) -> Result:
+            return integrals.at_points(
+                program, members, integrals.admitted(members, source, x), *rest
+            )
+
+        sources = table.sources(self._family._coefficients)
+        return self._over(Program(self._root), work, [sources, *given], "evaluating")
 
     def integrate(
-        self, a: ArrayLike | None = None, b: ArrayLike | None = None, *, sheet: int = 1
+        self,
+        a: ArrayLike | points.Points | None = None,
+        b: ArrayLike | points.Points | None = None,
+        *,
+        sheet: int | None = None,
     ) -> Array:
         """Return ∫f dx from a to b on one sheet, by default over the whole of each domain.
 
-        The limits broadcast against the family. One outside a member's domain gives NaN.
+        The limits broadcast against the family. One outside a member's domain gives NaN. With
+        `Points` the integral is along the curve, through their loops, and a bare x is on ``sheet``.
         """
-        sign = float(points.one_sign(sheet))
+        labels.checked(self._labels, a, b)
+        if isinstance(a, points.Points) or isinstance(b, points.Points):
+            along: Array = FamilyAntiderivative._between(self, a, b, sheet)
+            return along
+        sign = float(points.one_sign(1 if sheet is None else sheet))
         lo, hi = self._family.domain
         a, b = None if a is lo else a, None if b is hi else b
         if a is None and b is None and self._root.parity < 0:
@@ -275,7 +341,7 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         limits = [None if v is None else real_array(v, name) for v, name in ((a, "a"), (b, "b"))]
 
         def work(program: Program, members: Members, source: Array, *ends: Array | None) -> Result:
-            a, b = (v if v is None else integrals.snapped(members.rows, source, v) for v in ends)
+            a, b = (v if v is None else integrals.snapped(members, source, v) for v in ends)
             return integrals.between(program, members, a, b, sign)
 
         sources = table.sources(self._family._coefficients)
@@ -292,13 +358,14 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         measure : {"dx", "dy", "ds"}, optional
             What f is integrated against.
         finite_part : bool, optional
-            Take Hadamard's finite part at the poles of f at an oval's ends, as a contour about the
-            oval does. It is by dx or dy, and is NaN for a member that is no oval or point.
+            Take Hadamard's finite part at the ends that are roots of φ, as a contour about them
+            does. It is by dx or dy, and is NaN for a member with no such end.
         """
         measure = _arguments.choice(measure, "measure", ("dx", "dy", "ds"))
-        root, slope = self._root, 0.5 * ex.node(ex.PHI, (), 1)
+        root = self._root
         if measure != "dx":
-            root = root * (slope if measure == "dy" else ex.apply(np.hypot, Y, slope)) / Y
+            y, slope = _ordinate(self._family), 0.5 * ex.derivative(_square(self._family))
+            root = root * (slope if measure == "dy" else ex.apply(np.hypot, y, slope)) / y
         if not finite_part:
             return self._loop(root)
         if measure == "ds":
@@ -307,21 +374,29 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
             )
         return self._like(root)._finite_part()
 
-    def antiderivative(self, *, start: ArrayLike | None = None) -> FamilyAntiderivative:
-        """Return ∫f dx from ``start`` on the upper sheet, by default from each left end."""
-        if start is None:
-            return FamilyAntiderivative._of(self, None)
-        begin = real_array(start, "start").copy()
-        shape = chunks.common_shape("the function and start", self._shape, begin.shape)
-        return FamilyAntiderivative._of(self._widened(shape), begin)
+    def antiderivative(
+        self, *, start: ArrayLike | tuple[ArrayLike, ArrayLike] | points.Points | None = None
+    ) -> FamilyAntiderivative:
+        """Return ∫f dx from ``start``, by default from each left end.
+
+        A bare x, or a list or an array of them, is on the upper sheet. A tuple (x, y), or
+        `Points`, may be on either.
+        """
+        labels.checked(self._labels, start)
+        return FamilyAntiderivative._from(self, start)
 
     def _widened(self, shape: tuple[int, ...]) -> "FamilyFunction":
-        return self._of(self._family, self._root, shape)
+        return self._of(self._family, self._root, shape, self._labels)
 
     def _round_ovals(self) -> Any:
         return self._over(Program(self._root), integrals.round_ovals, [], "integrating")
 
     def _loop(self, root: Node) -> Array:
+        is_few = root.parity < 0 and 0 < math.prod(self._shape) <= few.MAX_MEMBERS
+        if is_few and not (root.is_complex or self._family._cofactor):
+            values = few.loops(root, self._family._rows, self._shape)
+            if values is not None:
+                return values[()]
         factor = ex.factor_of_period(root)
         if factor is None:
             return self._over(Program(root), integrals.loop, [], "integrating")
@@ -343,6 +418,13 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         def work(program: Program, members: Members) -> Result:
             values, trouble = integrals.round_ovals(program, members, rule)
             kind = members.rows[:, table.KIND]
+            is_open, is_root = trouble == Trouble.NO_LOOP, integrals.ends_at_roots(members.rows)
+            for end in range(2):
+                chosen = np.flatnonzero(is_open & is_root[:, end])
+                for first in range(0, chosen.size, MAX_CUT):
+                    part = members.take(some := chosen[first : first + MAX_CUT])
+                    found = rule.on_open(part, end) if rule else integrals.loop(program, part)
+                    values[some], trouble[some] = found
             hidden = (trouble != 0) & (kind == table.POINT) & (rule is None)
             values[hidden], trouble[hidden] = np.nan, Trouble.HIDDEN_POLE
             return Result(values, trouble)
@@ -382,18 +464,22 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         """Return ``work`` for every member, with its entries of the arrays that are ``given``."""
         shapes = [array.shape for array in given if array is not None]
         shape = chunks.common_shape("the family and the arguments", self._shape, *shapes)
-        out = np.empty(math.prod(shape), complex if program.root.is_complex else float)
+        (out,) = chunks.allocate((math.prod(shape),), complex if program.root.is_complex else float)
 
         def one(chunk: slice) -> Array:
-            rows = chunks.gather(self._family._rows, shape, chunk, rows=True)
-            constants = {c: chunks.gather(c.detail, shape, chunk) for c in program.arrays}
             entries = [a if a is None else chunks.gather(a, shape, chunk) for a in given]
-            out[chunk], trouble = work(program, Members(rows, constants), *entries)
+            out[chunk], trouble = work(program, self._members(shape, chunk, program), *entries)
             if troubles is not None:
                 troubles[chunk] = trouble
             return trouble
 
         return out.reshape(shape), chunks.run(one, shape, f"{task} on a family")
+
+    def _members(self, shape: tuple[int, ...], chunk: slice, *programs: Program) -> Members:
+        """Return a chunk of the members, with their entries of the arrays in these programs."""
+        constants = {c: chunks.gather(c.detail, shape, chunk) for p in programs for c in p.arrays}
+        rows, h = chunks.gather(self._family._rows, shape, chunk, rows=True), self._family._cofactor
+        return Members(rows, constants, h and h.of(chunks.gather(h.runs, shape, chunk, rows=True)))
 
     def __getitem__(self, index: Any) -> Any:
         """Return the `CurveFunction` on one member, or the function on a smaller family."""
@@ -408,13 +494,16 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
         if isinstance(part, CurveFamily):
             return self._of(part, root, part.shape)
         x, y = CurveFunction.coordinates(part)
-        values: dict[Node, Any] = {X: x, Y: y}
+        values: dict[Node, Any] = {X: x, Y: CurveFunction._of_polynomial(part)}
+        values[_ordinate(self._family)] = y
         for item in ex.in_order(root):
             args = [values[arg] for arg in item.args]
             if item.op in (ex.AFTER, ex.BEFORE):
                 values[item] = x - args[0] if item.op == ex.AFTER else args[0] - x
             elif item.op == ex.PHI:
-                values[item] = (y * y).diff(item.detail)
+                values[item] = (values[Y] * values[Y]).diff(item.detail)
+            elif item.op == ex.TABULATED:
+                values[item] = CurveFunction._of_cofactor(part, item.detail)
             elif item not in values:
                 values[item] = item.call(args) if args else item.detail
         f = values[root]
@@ -429,6 +518,8 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
 
         def __getattr__(self, name: str) -> NoReturn:
             hint = ""
+            if name == "dims":  # xarray asks this of the right operand, and would then wrap it
+                raise TypeError(labels.XARRAY_FIRST)
             if not name.startswith("_") and hasattr(CurveFunction, name):
                 hint = f"; that needs a series, so take it member by member, as f[i].{name}"
             raise AttributeError(f"a FamilyFunction has no attribute {name!r}{hint}")
@@ -449,6 +540,15 @@ class FamilyFunction(Arithmetic[Number | ArrayLike], Equatable, NumpyFunction, I
 FUNCTION_CLASSES[CurveFamily] = FamilyFunction
 
 
+def _ordinate(family: CurveFamily) -> Node:
+    return Y * np.sqrt(ex.node(ex.TABULATED, (), 0)) if family._cofactor else Y
+
+
+def _square(family: CurveFamily) -> Node:
+    polynomial = ex.node(ex.PHI, (), 0)
+    return polynomial * ex.node(ex.TABULATED, (), 0) if family._cofactor else polynomial
+
+
 def _restore(family: CurveFamily, entries: list[Any], shape: tuple[int, ...]) -> FamilyFunction:
     return FamilyFunction._of(family, ex.from_list(entries), shape)
 
@@ -457,6 +557,8 @@ def _operand(item: Any, ufunc: np.ufunc, place: int) -> Array:
     """Return a copy of a constant. An order, as of a Legendre polynomial, stays an integer."""
     array = number_array(item, "an operand")
     is_order = np.asarray(item).dtype.kind in "iu" and any(
-        loop[place] in "ilq" and "d" in loop for loop in ufunc.types if "m" not in loop
+        loop[place] in "ilq" and "d" in loop
+        for loop in getattr(ufunc, "types", ())
+        if "m" not in loop
     )
     return np.array(item, np.int64) if is_order else array.copy()

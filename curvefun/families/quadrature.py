@@ -13,16 +13,18 @@ which tells whether the integral diverges. A tail that decays to zero, and furth
 floats, is left off if the form of the integrand shows that it cannot rise again.
 """
 
+import decimal
 import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._common import EPS, Array
-from curvefun.families import kernels, table
+from curvefun.families import kernels, paths, table
 from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program, Watch
 from curvefun.formulas import expressions as ex
+from curvefun.kernels.cofactor import COUNT, ERROR
 
 # Limits
 #: The most panels that are tried for one member.
@@ -33,22 +35,26 @@ _MAX_LANES = 2**16
 #: keeps the tenth power of x within the range of floats.
 _FINITE_DEPTH = 2.0**-64
 _INFINITE_DEPTH = 2.0**-40
+#: How far an infinite end is followed while a feature lies beyond.
+_FEATURE_DEPTH = 2.0**-120
+#: The most panels whose values are kept at once, unless they are all of one member.
+_MAX_KEPT = 2**16
 
 # Derived tolerances
-#: What keeps 0/0 from an integrand that is zero.
-_TINY = 5e-324
+#: An error below this comes from underflow.
+_UNDERFLOW = 1e-290
 #: The error of interpolation that is accepted, relative to the mean of |f|: some hundred roundings,
 #: so that rounding seldom fails the test. The error of the rule is about its square.
-_INTERPOLATION = 256 * EPS
+INTERPOLATION = 256 * EPS
 #: For the factor 1/y, whose singularities are known: ρ⁻ⁿ for the Bernstein ellipse ρ through the
 #: nearest root, and the error of interpolation. The rule's error is their product.
 _ROOT_DECAY = EPS**0.5 / 4
-_WEIGHTED = EPS**0.5 * 4
+WEIGHTED = EPS**0.5 * 4
 #: A panel's error that is negligible, relative to the whole of ∫|f|.
 _NEGLIGIBLE = 16 * EPS
 #: A panel this short, relative to its place in σ, cannot be split.
 _SHORTEST = 8 * EPS
-#: One this short in σ hides no feature that matters.
+#: One this short, relative to its place, hides no feature that floats could name.
 _HIDDEN = 256 * EPS
 #: A power of σ within this of −1 diverges. The terms after the leading one move it by far less.
 _DIVERGES = 1e-6
@@ -61,15 +67,24 @@ REPORTED = 2.0**-35
 _BLOCK = 2**16
 #: The numbers of nodes that the midpoint rule takes; beyond the last, panels are quicker.
 #: They are not critical.
-_SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
+SIZES = np.array([16, 20, 26, 32, 42, 54, 70, 92, 120, 160, 212])
+#: The least Bernstein ellipse through a root that each of them serves.
+LEAST_AXES = np.cosh(-np.log(_ROOT_DECAY) / SIZES)
+#: The nodes that it starts from for each panel of a cofactor. It is not critical.
+_NODES_PER_PANEL = 26
 #: Nodes in a panel. They hold [1, 4] in σ to machine precision, beside a singularity at 0.
 _ORDER = 32
 #: A point that still holds this share of ∫|f| when its panels cannot be split is a pole. A simple
 #: pole holds about 1/20. See test_a_pole_inside_the_domain_diverges.
-_POLE = 1e-3
+POLE = 1e-3
 #: The distances at which a tail is sought: four to an octave, so that one falls between the
 #: underflow of e⁻ˣ and the overflow of x¹⁰⁰. See test_a_tail_that_overflows_after_it_has_decayed.
 _REACHES = 2.0 ** (np.arange(-512, 512) / 4)
+#: Where f vanishes at an anchor, the most that a panel's integral may exceed one that is sought in
+#: it, and so the roundings that this loses. See test_a_time_out_of_reach_spoils_only_its_own_entry.
+_GRADED = 64.0
+#: The shares of a panel at infinity at which features are sought. See test_a_far_feature_is_found.
+_LADDER = 2.0 ** np.arange(-48, 0.5, 0.5)
 
 
 class Result(NamedTuple):
@@ -99,7 +114,7 @@ def _sums(rule: Array, values: Array) -> tuple[Array, Array, Array]:
 
 
 @functools.cache
-def _midpoint_rule(n: int) -> tuple[Array, Array, Array]:
+def midpoint_rule(n: int) -> tuple[Array, Array, Array]:
     """Return sin²(θ/2) on half an oval, and rules on both halves with and without the factor sin θ.
 
     The rules alternate between the halves. One node of each half is a test point, with no weight.
@@ -121,17 +136,17 @@ def _midpoint_rule(n: int) -> tuple[Array, Array, Array]:
 
 
 def _first_sizes(rows: Array) -> Array:
-    """Return the place in `_SIZES` that the roots of φ call for; past its end if none will do."""
+    """Return the place in `SIZES` that the roots of φ call for; past its end if none will do."""
     axis = np.empty(len(rows))
     kernels.ellipses(rows, axis)
-    enough = np.cosh(-np.log(_ROOT_DECAY) / _SIZES)
-    places: Array = np.add.reduce(axis < enough[:, None], axis=0, dtype=np.int8)
+    places: Array = np.add.reduce(axis < LEAST_AXES[:, None], axis=0, dtype=np.int8)
     return places
 
 
-def _midpoint(program: Program, members: Members, chosen: Array, n: int) -> tuple[Array, ...]:
-    """Return ∮f dx and ∮|f| from n nodes a sheet, and the interpolation error over its bound."""
-    (shares, with_sine, plain), count = _midpoint_rule(n), chosen.size
+def _midpoint(program: Program, members: Members, chosen: Array, rung: int) -> tuple[Array, ...]:
+    """Return ∮f dx and ∮|f| by one of the `SIZES`, and the next to try, or −1 for none."""
+    n = int(SIZES[rung])
+    (shares, with_sine, plain), count = midpoint_rule(n), chosen.size
     origin, step = np.zeros((5, 2 * count)), np.empty((shares.size, 2 * count))
     kernels.half_ovals(members.rows, chosen, shares, origin, step)
     nodes = Nodes(members, np.concatenate([chosen, chosen]), origin, step)
@@ -148,13 +163,15 @@ def _midpoint(program: Program, members: Members, chosen: Array, n: int) -> tupl
     total, weighted_error, weighted_size = _sums(with_sine, odd)
     if program.root.parity >= 0:
         weighted_size += even_size
-    shortfall = np.maximum(
-        error / (_INTERPOLATION * size + _TINY),
-        weighted_error / (_WEIGHTED * weighted_size + _TINY),
-    )
-    shortfall[watch.found[:count] | watch.found[count:]] = np.inf
+    tolerance, level = np.full(count, INTERPOLATION), np.empty(count, np.intp)
+    if members.cofactor:  # its panels meet only to within their errors
+        runs = members.cofactor.runs[chosen]
+        tolerance = np.clip(runs[:, ERROR] * (runs[:, COUNT] > 1), INTERPOLATION, REPORTED / 16)
+    error[watch.found[:count] | watch.found[count:]] = np.inf
+    errors = np.array([error, size, weighted_error, weighted_size])
+    kernels.next_rungs(errors, tolerance, (INTERPOLATION, WEIGHTED), SIZES, rung, level)
     width = (origin[0, count:] - origin[0, :count]) + (origin[1, count:] - origin[1, :count])
-    return total * width, weighted_size * width, shortfall
+    return total * width, weighted_size * width, level
 
 
 def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Array, Array, Array]:
@@ -162,53 +179,58 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
     rows = members.rows
     values = np.zeros(len(rows), complex if program.root.is_complex else float)
     size, done = np.zeros(len(rows)), np.zeros(len(rows), bool)
-    level = np.where(wanted, _first_sizes(rows), _SIZES.size).astype(np.int8)
-    if level.min() == _SIZES.size:
-        return values, size, done
-    for rung, n in enumerate(_SIZES.tolist()):
-        waiting = (level == rung).nonzero()[0]
-        for first in range(0, waiting.size, _BLOCK // n):
-            chosen = waiting[first : first + _BLOCK // n]
-            values[chosen], size[chosen], shortfall = _midpoint(program, members, chosen, n)
-            done[chosen] = passed = shortfall <= 1
-            if not passed.all():  # as many more nodes as geometric convergence would need
-                reached = np.log(np.fmin(shortfall[~passed] * _INTERPOLATION, 0.5))
-                growth = np.clip(np.log(_INTERPOLATION) / reached, 1.2, 4)
-                level[chosen[~passed]] = np.searchsorted(_SIZES, n * growth)
+    level = np.where(wanted, _first_sizes(rows), SIZES.size).astype(np.int8)
+    if h := members.cofactor:
+        level = np.maximum(level, np.searchsorted(SIZES, _NODES_PER_PANEL * h.runs[:, COUNT]))
+        level[np.isfinite(h.marks(1)).any(axis=0)] = SIZES.size
+    while (rung := int(level.min(initial=SIZES.size))) < SIZES.size:
+        waiting, step = (level == rung).nonzero()[0], _BLOCK // SIZES[rung]
+        for first in range(0, waiting.size, step):
+            chosen = waiting[first : first + step]
+            values[chosen], size[chosen], after = _midpoint(program, members, chosen, rung)
+            done[chosen], level[chosen] = after < 0, np.where(after < 0, SIZES.size, after)
     return values, size, done
 
 
 @functools.cache
-def _gauss_rule() -> tuple[Array, Array]:
+def gauss_rule() -> tuple[Array, Array]:
     """Return the nodes on [0, 1], and the weights with those of the last two coefficients."""
-    legendre = np.polynomial.legendre
-    x = legendre.leggauss(_ORDER)[0].astype(np.longdouble)
-    for _ in range(2):  # Newton's method, since NumPy's weights are some roundings off
-        p = legendre.legvander(x, _ORDER).T
-        slope = _ORDER * (p[-2] - x * p[-1]) / ((1 - x) * (1 + x))
-        x = x - p[-1] / slope
-    weights = 1 / ((1 - x) * (1 + x) * slope**2)
-    norm = np.sqrt(2.0 * _ORDER)
-    rule = np.array([weights, weights * p[-2] * norm, weights * p[-3] * norm], float)
-    return ((1 + x) / 2).astype(float), rule
+    x = np.array([*map(decimal.Decimal, np.polynomial.legendre.leggauss(_ORDER)[0])])
+    with decimal.localcontext(decimal.Context(prec=34)):
+        for _ in range(2):  # Newton's method, since NumPy's weights are some roundings off
+            p = [x**0, x]
+            for k in range(1, _ORDER):
+                p.append(((2 * k + 1) * x * p[-1] - k * p[-2]) / (k + 1))
+            slope = _ORDER * (p[-2] - x * p[-1]) / (1 - x * x)
+            x = x - p[-1] / slope
+        weights, norm = 1 / ((1 - x * x) * slope**2), decimal.Decimal(2 * _ORDER).sqrt()
+        rule = np.array([weights, weights * p[-2] * norm, weights * p[-3] * norm], float)
+        return ((1 + x) / 2).astype(float), rule
 
 
-class _Panels(NamedTuple):
+class Panels(NamedTuple):
     """The panels [start, start + width] in σ, of the pieces that ``kernels.pieces`` cut."""
 
     piece: Array
     start: Array
     width: Array
 
-    def take(self, index: Array | slice) -> "_Panels":
-        return _Panels(self.piece[index], self.start[index], self.width[index])
+    def take(self, index: Array | slice) -> "Panels":
+        return Panels(self.piece[index], self.start[index], self.width[index])
 
-    def split(self) -> "_Panels":
+    def split(self) -> "Panels":
         """Return each panel in halves; one at its anchor keeps a quarter there."""
         first = self.width * np.where(self.start > 0, 0.5, 0.25)
         start = np.stack([self.start, self.start + first], axis=1).ravel()
         width = np.stack([first, self.width - first], axis=1).ravel()
-        return _Panels(self.piece.repeat(2), start, width)
+        return Panels(self.piece.repeat(2), start, width)
+
+    def divided(self, parts: Array) -> "Panels":
+        """Return each panel in so many equal parts."""
+        owner = np.arange(parts.size).repeat(parts)
+        place = np.arange(owner.size) - (np.cumsum(parts) - parts)[owner]
+        width = self.width[owner] / parts[owner]
+        return Panels(self.piece[owner], self.start[owner] + place * width, width)
 
 
 class _Adaptive:
@@ -228,40 +250,64 @@ class _Adaptive:
         self.stuck, self.stuck_size = np.zeros(count, self.dtype), np.zeros(count)
         self.first_size, self.tried = np.full(count, np.nan), np.zeros(count)
 
-    def values(self, panels: _Panels, watch: Watch | None = None, jitter: bool = False) -> Array:
-        """Return f·|dx/dt| at the nodes of a block of panels."""
+    def values(
+        self,
+        panels: Panels,
+        watch: Watch | None = None,
+        jitter: bool = False,
+        t: Array | None = None,
+    ) -> Array:
+        """Return f·|dx/dt| on a block of panels, by default at the nodes of the rule."""
+        t = gauss_rule()[0] if t is None else t
         lanes, member = panels.piece.size, self.member[panels.piece]
-        origin, out = np.empty((5, lanes)), np.empty((2, _ORDER, lanes))
-        kernels.place(self.cut, *panels, _gauss_rule()[0], origin, out)
+        origin, out = np.empty((5, lanes)), np.empty((2, t.size, lanes))
+        kernels.place(self.cut, *panels, t, origin, out)
         origin[4] = self.distinct[member]
         values = self.program(Nodes(self.members, member, origin, out[0]), self.sign, watch, jitter)
         values *= out[1]
         return values
 
-    def measure(self, panels: _Panels) -> tuple[Array, Array, Array, Array]:
+    def measure(self, panels: Panels) -> tuple[Array, Array, Array, Array]:
         """Return each panel's integral, error and ∫|f|, and whether it may hide a feature."""
-        parts = []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
-            watch = Watch(block.start == 0)
-            parts.append((*_sums(_gauss_rule()[1], self.values(block, watch)), watch.found))
+        parts = [self.measure_block(block)[1:] for block in _blocks(panels)]
         value, error, size, found = map(np.concatenate, zip(*parts, strict=True))
-        return value, error, size, found & (panels.width > _HIDDEN)
+        return value, error, size, found & (panels.width > _HIDDEN * panels.start)
 
-    def noise(self, panels: _Panels) -> Array:
+    def measure_block(self, block: Panels) -> tuple[Array, ...]:
+        """Return the values on a block of panels, and then what `measure` does."""
+        watch = Watch((block.start == 0) & (self.cut[6, block.piece] == 0))
+        values = self.values(block, watch)
+        if self.program.is_watched:  # a feature may lie far beyond the last node towards infinity
+            tails = np.flatnonzero((block.start == 0) & (self.cut[4, block.piece] != 0))
+            if tails.size:
+                beyond = Watch(np.ones(tails.size, bool), is_inner=True)
+                self.values(block.take(tails), beyond, t=_LADDER)
+                watch.found[tails] |= beyond.found
+        return values, *_sums(gauss_rule()[1], values), watch.found
+
+    def negligible(self, scale: Array) -> Array | float:
+        """Return the error that does not matter in a panel, if the whole of ∫|f| is ``scale``."""
+        return _NEGLIGIBLE * scale
+
+    def is_divisible(self, size: Array) -> Array:
+        """Say which of the panels that were last measured may gain from a split."""
+        return size < np.inf
+
+    def accept(self, panels: Panels, chosen: Array, *facts: Array) -> None:
+        """Take note of the panels that are done with: their ∫f, ∫|f|, errors and forms."""
+
+    def noise(self, panels: Panels) -> Array:
         """Return the integral of the change that rounding makes in f, for each panel."""
         parts = []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
+        for block in _blocks(panels):
             change = self.values(block, jitter=True) - self.values(block)
-            parts.append(_sums(_gauss_rule()[1], change)[2])
+            parts.append(_sums(gauss_rule()[1], change)[2])
         return np.concatenate(parts)
 
-    def power_laws(self, panels: _Panels) -> tuple[Array, Array]:
+    def power_laws(self, panels: Panels) -> tuple[Array, Array]:
         """Return the integrals of c·tᵖ fitted to panels at their anchors, and their errors."""
-        t, middle, parts = _gauss_rule()[0], _ORDER // 4, []
-        for first in range(0, panels.piece.size, _BLOCK // _ORDER):
-            block = panels.take(slice(first, first + _BLOCK // _ORDER))
+        t, middle, parts = gauss_rule()[0], _ORDER // 4, []
+        for block in _blocks(panels):
             parts.append(self.values(block)[[0, middle, -1]].copy().view(float))
         inner, between, outer = np.concatenate(parts, axis=1)
         power = np.log(between / inner) / np.log(t[middle] / t[0])
@@ -270,7 +316,7 @@ class _Adaptive:
         error = abs(value - between / t[middle] ** check / (check + 1))
         diverges = power + 1 < _DIVERGES
         value, error = np.where(diverges, inner * np.inf, value), np.where(diverges, 0.0, error)
-        vanishes = (inner == 0) & (between == 0)
+        vanishes = inner == 0
         value, error = np.where(vanishes, 0.0, value), np.where(vanishes, abs(outer), error)
         return value.view(self.dtype), error.reshape(panels.piece.size, -1).sum(axis=1)
 
@@ -280,7 +326,7 @@ class _Adaptive:
         if target.dtype.kind == "c":
             target.imag += np.bincount(member, amounts.imag, target.size)
 
-    def refine(self, panels: _Panels) -> _Panels:
+    def refine(self, panels: Panels) -> Panels:
         """Accept the panels that are resolved, or can go no further, and split the others."""
         member = self.member[panels.piece]
         value, error, size, suspect = self.measure(panels)
@@ -289,8 +335,9 @@ class _Adaptive:
         self.first_size = np.where(self.tried > 0, self.first_size, whole)
         self.tried += np.bincount(member, minlength=self.size.size)
         scale = np.fmin(whole, self.first_size)[member]
-        rough = error > np.maximum(_NEGLIGIBLE * scale, _INTERPOLATION * size)
-        rough = (rough | suspect) & (size < np.inf)
+        rough = error > np.maximum(self.negligible(scale), INTERPOLATION * size)
+        rough = (rough | suspect) & self.is_divisible(size)
+        form = np.full(rough.size, paths.SMOOTH)
         if rough.any():
             # Rounding is measured only where a first split has not mended a panel.
             tested = np.flatnonzero(rough & ~suspect & (whole != self.first_size)[member])
@@ -299,31 +346,128 @@ class _Adaptive:
                 self.add(self.rounding, member[noisy], error[noisy])
                 rough[noisy] = False
             deep = np.flatnonzero(rough & (panels.start == 0))
-            deep = deep[panels.width[deep] <= self.deepest[panels.piece[deep]]]
+            is_sought = suspect[deep] & (self.cut[4, panels.piece[deep]] != 0)
+            depth = np.where(is_sought, _FEATURE_DEPTH, self.deepest[panels.piece[deep]])
+            deep = deep[panels.width[deep] <= depth]
             if deep.size:
                 value[deep], error[deep] = self.power_laws(panels.take(deep))
             stuck = rough & (panels.width <= _SHORTEST * panels.start)
             self.add(self.stuck, member[stuck], value[stuck])
             self.add(self.stuck_size, member[stuck], size[stuck])
             ended = stuck | (rough & (self.tried > MAX_PANELS / 2)[member])
-            ended[deep] = True
+            ended[deep], form[stuck], form[deep] = True, paths.STUCK, paths.POWER
             self.add(self.truncation, member[ended], error[ended])
             rough &= ~ended
             value[rough], size[rough] = 0.0, 0.0
+        self.accept(panels, ~rough, value, size, error, form)
         self.add(self.total, member, value)
         self.add(self.size, member, size)
         return panels.take(rough).split()
+
+    def run(self, first: Panels) -> None:
+        """Refine these panels, which are in the order of their members, to the end."""
+        pending = [first]
+        while pending:
+            panels = pending.pop()
+            member = self.member[panels.piece]
+            if member.size > _MAX_LANES and member[0] < member[-1]:
+                middle = np.searchsorted(member, (member[0] + member[-1]) // 2, "right")
+                pending += [panels.take(slice(middle, None)), panels.take(slice(middle))]
+            elif member.size:
+                pending.append(self.refine(panels))
 
     def result(self) -> Sized:
         """Return the integrals."""
         total, trouble = self.total, np.zeros(self.total.size, np.uint8)
         trouble[self.rounding > REPORTED * self.size] = Trouble.INACCURATE
-        trouble[~(self.truncation <= _INTERPOLATION * self.size)] = Trouble.UNRESOLVED
-        pole = self.stuck_size > _POLE * self.size
-        one_sign = abs(self.stuck.real) + abs(self.stuck.imag) >= (1 - _POLE) * self.stuck_size
+        trouble[~(self.truncation <= INTERPOLATION * self.size)] = Trouble.UNRESOLVED
+        pole = self.stuck_size > POLE * self.size
+        one_sign = abs(self.stuck.real) + abs(self.stuck.imag) >= (1 - POLE) * self.stuck_size
         total[pole] += np.where(one_sign, infinite(self.stuck), np.nan)[pole]
         trouble[~np.isfinite(total)] = Trouble.DIVERGENT
         return Sized(total, trouble, self.size)
+
+
+class Crowded(Exception):
+    """The members of a block have more panels than may be kept at once."""
+
+
+class Tabulation(_Adaptive):
+    """Panels that each hold f to their own precision, so that any part of ∫f dx is accurate."""
+
+    def __init__(self, program: Program, members: Members, cut: Array, sign: float) -> None:
+        super().__init__(program, members, cut, sign)
+        #: For each piece, +1 if x rises with σ, and otherwise −1.
+        self.way = np.where(cut[4], -1.0, 1.0) * np.sign(cut[3])
+        self._last = np.empty((0, _ORDER), self.dtype)
+        self._kept = [(np.empty(0, np.intp), *np.empty((2, 0)), np.empty((0, 5)), self._last)]
+        self._count = 0
+        #: For each piece, the least integral from its anchor that must keep its own digits.
+        self.least = np.full(self.way.size, np.inf)
+
+    def measure(self, panels: Panels) -> tuple[Array, Array, Array, Array]:
+        """Measure the panels, and keep their values. One that overflows in part is suspect."""
+        # One member may have two runs of panels, one on each side of the start.
+        if self._count + panels.piece.size > _MAX_KEPT and len(self.members.rows) > 2:
+            raise Crowded
+        parts = [self.measure_block(block) for block in _blocks(panels)]
+        self._last = np.concatenate([part[0].T for part in parts])
+        value, error, size, found = (np.concatenate([p[k] for p in parts]) for k in range(1, 5))
+        is_far = self.cut[4, panels.piece] != 0
+        found |= ~(size < np.inf) & (panels.width > _HIDDEN) & ~(is_far & self.is_deep(panels))
+        vanishes = (panels.start == 0) & (_GRADED * abs(self._last[:, 0]) < size)
+        found |= vanishes & (size > _GRADED * self.least[panels.piece])
+        return value, error, size, found & (panels.width > _HIDDEN * panels.start)
+
+    def is_deep(self, panels: Panels) -> Array:
+        """Say which panels are so near their anchors that f is a power of σ."""
+        deep: Array = (panels.start == 0) & (panels.width <= self.deepest[panels.piece])
+        return deep
+
+    def negligible(self, scale: Array) -> float:
+        """Return the error that underflow explains."""
+        return _UNDERFLOW
+
+    def is_divisible(self, size: Array) -> Array:
+        """Say which panels have a finite value at either end."""
+        divisible: Array = np.isfinite(self._last[:, 0]) | np.isfinite(self._last[:, -1])
+        return divisible
+
+    def accept(self, panels: Panels, chosen: Array, *facts: Array) -> None:
+        """Keep these panels."""
+        value, size, error, form = facts
+        size = np.where(form == paths.POWER, abs(value), size)
+        rows = np.stack([value.real, size, error, self.way[panels.piece], form], axis=1)
+        index = slice(None) if chosen.all() else chosen
+        self._kept.append((*panels.take(index), rows[index], self._last[index]))
+        self._count += len(self._kept[-1][0])
+
+    def resolved(self, first: Panels) -> tuple[Panels, Array, Array]:
+        """Return refined panels in no order, their table as in `paths`, and f·|dx/dt| on each."""
+        self.run(first)
+        piece, start, width, rows, values = map(np.concatenate, zip(*self._kept, strict=True))
+        return Panels(piece, start, width), rows.T, values
+
+    def sampled(self, panels: Panels) -> tuple[Array, Array]:
+        """Return the rows VALUE and WAY of a table of these panels, and f·|dx/dt| on each."""
+        values = np.concatenate([self._last[:0], *(self.values(b).T for b in _blocks(panels))])
+        facts = np.zeros((5, panels.piece.size), self.dtype)
+        facts[paths.VALUE] = total = (values * gauss_rule()[1][0]).sum(axis=1)
+        facts[paths.WAY] = self.way[panels.piece]
+        if (deep := np.flatnonzero(self.is_deep(panels) & (total != 0))).size:
+            facts[paths.VALUE, deep] = exact = self.power_laws(panels.take(deep))[0]
+            values[deep] *= (exact / total[deep])[:, None]
+        return facts, values
+
+    def weighted(self, panels: Panels) -> Array:
+        """Return the terms of the rule on each panel."""
+        terms: Array = self.sampled(panels)[1] * gauss_rule()[1][0]
+        return terms
+
+
+def _blocks(panels: Panels) -> list[Panels]:
+    step = _BLOCK // _ORDER
+    return [panels.take(slice(k, k + step)) for k in range(0, panels.piece.size, step)]
 
 
 def infinite(values: Array) -> Array:
@@ -377,22 +521,28 @@ def _decayed(
 def _integrals(
     program: Program, members: Members, chosen: Array, limits: Array, sign: float
 ) -> Sized:
-    rows = members.rows
-    cut = np.empty((6, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 4)))
-    cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, cut)])
+    cut, first = first_panels([program], members, chosen, limits)
+    state = _Adaptive(program, members, cut, sign)
+    state.run(first)
+    return state.result()
+
+
+def first_panels(
+    programs: list[Program], members: Members, chosen: Array, limits: Array
+) -> tuple[Array, Panels]:
+    """Return the pieces between the limits of some members, and panels graded towards roots.
+
+    The pieces are those of ``kernels.pieces``, with a last row that says if the anchor is a mark.
+    """
+    rows, marks = members.rows, np.vstack([program.marks(members) for program in programs])
+    cut = np.empty((7, chosen.size * ((rows.shape[1] - table.ROOTS) // 3 + 2 * len(marks) + 4)))
+    cut = np.ascontiguousarray(cut[:, : kernels.pieces(rows, chosen, limits, marks, cut)])
+    member = cut[0].astype(np.intp)
+    is_inner = (limits[0, member] < cut[1]) & (cut[1] < limits[2, member]) & (cut[4] == 0)
+    cut[6] = is_inner & (marks[:, member] == cut[1]).any(axis=0)
     levels = cut[5].astype(np.intp)
     piece = np.arange(levels.size).repeat(levels)
     level = np.arange(piece.size) - (np.cumsum(levels) - levels)[piece]
     end = np.ldexp(1.0, -2 * level)
     start = np.where(level + 1 < levels[piece], end / 4, 0.0)
-    state = _Adaptive(program, members, cut, sign)
-    pending = [_Panels(piece, start, end - start)]
-    while pending:
-        panels = pending.pop()
-        member = state.member[panels.piece]
-        if member.size > _MAX_LANES and member[0] < member[-1]:
-            middle = np.searchsorted(member, (member[0] + member[-1]) // 2, "right")
-            pending += [panels.take(slice(middle, None)), panels.take(slice(middle))]
-        elif member.size:
-            pending.append(state.refine(panels))
-    return state.result()
+    return cut, Panels(piece, start, end - start)

@@ -21,10 +21,11 @@ from curvefun.kernels.root_rounding import FROM_EXACT, FROM_ROOTS, FROM_ROUNDED
 
 KIND, LEADING, LO, LO_LOW, HI, HI_LOW, ROOTS = range(7)
 
-#: The kinds. The first three have no domain: φ offers none, or several, or is not a polynomial.
+#: The kinds. The first four have no domain: φ offers none, or several, or is a callable with no
+#: simple zero, or is not a polynomial.
 #: From `OVAL`, each end that is no root counts one down, and each infinite end one up.
-ABSENT, AMBIGUOUS, INVALID, POINT, SEGMENT, ARC, OVAL, HALF_LINE, LINE = range(9)
-KIND_NAMES = ("none", "none", "none", "point", "segment", "arc", "oval", "half-line", "line")
+ABSENT, AMBIGUOUS, UNTURNED, INVALID, POINT, SEGMENT, ARC, OVAL, HALF_LINE, LINE = range(10)
+KIND_NAMES = ("none",) * POINT + ("point", "segment", "arc", "oval", "half-line", "line")
 
 
 def roots_of(rows: Array) -> Array:
@@ -38,6 +39,15 @@ def sources(coefficients: Sequence[Array] | None) -> Array:
         return np.array(FROM_ROOTS)
     is_rounded = functools.reduce(np.logical_or, (c != np.floor(c) for c in coefficients))
     return np.where(is_rounded, FROM_ROUNDED, FROM_EXACT)
+
+
+@strict_kernel
+def sources_of_columns(coefficients: Array, out: Array) -> None:
+    """Set the `sources` of members whose coefficients are these columns."""
+    for m in range(out.size):
+        out[m] = FROM_EXACT
+        for c in coefficients[:, m]:
+            out[m] = out[m] if c == np.floor(c) else FROM_ROUNDED
 
 
 @strict_kernel
