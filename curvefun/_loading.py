@@ -51,5 +51,5 @@ def load(path: File) -> Any:
         version, curve = storage.read_header(archive)
         if version >= 2 and region_storage.SERIES in archive:
             archive.require(chart_of(curve).is_bounded, "its region is unbounded")
-            return RegionFunction._from_fields(Region(curve), archive)
+            return RegionFunction._from_fields(Region(curve), archive, version)
         return CurveFunction._wrap(curve, *storage.from_fields(archive, chart_of(curve), version))

@@ -307,11 +307,13 @@ def reflected(root: Node) -> Node:
     return rebuilt(root, lambda leaf: -Y if leaf is Y else leaf)
 
 
-def derivative(root: Node) -> Node:
-    """Return d/dx along the curve, on which dy/dx = φ′/(2y)."""
+def derivative(root: Node, of_leaf: Callable[[Node], Node] | None = None) -> Node:
+    """Return d/dx along the curve, on which dy/dx = φ′/(2y); or given that of each leaf, any."""
     slopes: dict[Node, Node] = {}
     for item in in_order(root):
-        if item.op in (CONSTANT, ABSCISSA, AFTER, BEFORE):
+        if of_leaf and isinstance(item.op, str):
+            slope = of_leaf(item)
+        elif item.op in (CONSTANT, ABSCISSA, AFTER, BEFORE):
             slope = constant({CONSTANT: 0.0, BEFORE: -1.0}.get(item.op, 1.0))
         elif item.op == PHI:
             slope = node(PHI, (), item.detail + 1)

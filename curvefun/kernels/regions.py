@@ -214,6 +214,21 @@ def analyze(
 
 
 @kernel
+def transform_stack(
+    recurrence: Array, t: Array, rho: Array, seed: Array, c: Array, rows: Array, forward: bool
+) -> None:
+    """Do `synthesize`, or if not ``forward`` `analyze`, on a stack: c[k, j, m] and rows[k, j]."""
+    power, table = np.full(t.size, HEADROOM), np.empty((c.shape[2], rows.shape[2]))
+    for k in range(c.shape[0]):
+        _tabulate(recurrence[k], t, power, seed, table)
+        if forward:
+            np.dot(c[k], table, rows[k])
+        else:
+            np.dot(rows[k], table.T, c[k])
+        _raise_power(power, rho)
+
+
+@kernel
 def evaluate(
     recurrence: Array, c: Array, lengths: Array, t: Array, s: Array, psi: Array, out: Array
 ) -> None:

@@ -6,7 +6,7 @@ on a grid that was not used. See Aurentz and Trefethen, "Chopping a Chebyshev se
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,7 +18,7 @@ from curvefun._errors import AccuracyWarning, UnresolvedWarning, warn
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.polynomials import chebyshev
 from curvefun.regions import basis
-from curvefun.regions.basis import MAX_LENGTH, Shape, Underflow
+from curvefun.regions.basis import Shape, Underflow
 from curvefun.regions.geometry import Geometry, Grid
 from curvefun.regions.series import RegionSeries, trimmed
 
@@ -201,8 +201,8 @@ def _checked(fit: Fit, name: str, inherited: Status, advice: str) -> RegionSerie
         if inherited.resolved:
             warn(
                 f"{name} is not resolved by {m:,} terms in x and {k:,} in y: its error is about "
-                f"{fit.error:.0e} of its size. It may have a kink, a jump, a singularity on or "
-                f"near the region, or noise; {advice}",
+                f"{fit.error:.0e} of its size. It may have a kink, a jump, a narrow peak, a "
+                f"singularity on or near the region, or noise; {advice}",
                 UnresolvedWarning,
             )
         return replace(series, status=series.status._replace(resolved=False))
@@ -238,34 +238,32 @@ def from_callable(
     return _checked(fit, name, COMPLETE, f"pass tol= to accept less, or {more}")
 
 
-def compose(
-    function: Callable[..., Array], operands: Sequence[RegionSeries], name: str
-) -> RegionSeries:
-    """Return the series of an elementwise function of series."""
+def tested(fit: Fit, grid: Grid, values: Array, noise: Array) -> Fit:
+    """Return a fit, as not converged if it misses any of these values that are finite."""
+    f = fit.series
+    with np.errstate(all="ignore"):
+        misses = abs(f.on(grid) - values) - 4 * _NOISE_MARGIN * noise
+    is_finite = np.isfinite(misses)
+    size = max(float(abs(f.c).max()), float(abs(values).max(where=is_finite, initial=0.0))) or 1.0
+    error = float(misses.max(where=is_finite, initial=0.0)) / size
+    allowed = 10 * max(f.status.tol, _TEST_ERROR, fit.error, _NOISE_MARGIN * fit.rounding)
+    return fit if error <= allowed else fit._replace(converged=False, error=error)
 
-    def sampler(grid: Grid) -> tuple[Array, float]:
-        inputs = [f.on(grid) for f in operands]
-        values, noise = function(*inputs), 0.0
-        for i, given in enumerate(inputs):
-            step = 2 * EPS * abs(given).max()
-            change = abs(function(*inputs[:i], given + step, *inputs[i + 1 :]) - values)
-            noise += float(change.max(where=np.isfinite(change), initial=0.0))
-        # A jump or a pole is no rounding, however well the rounding of its operand explains it.
-        return values, min(noise, 1e-5 * float(abs(values).max()))
 
-    k, m = (max(f.shape[axis] for f in operands) for axis in range(2))
-    limit = min(max(DEFAULT_LENGTH, 2 * k, 2 * m), MAX_LENGTH)
-    options = Options((3 * k // 2 + 8, 3 * m // 2 + 8), max_length=limit)
-    if function is not np.multiply:  # any other may make a narrow feature of smooth operands
-        options = options._replace(samples=MIN_SAMPLES)
-    fit = approximate(operands[0].geometry, sampler, options, name)
-    inherited = COMPLETE.combine(*(f.status for f in operands))
+def of_operands(fit: Fit, name: str, inherited: Status, has_corners: bool) -> RegionSeries:
+    """Return the series of a formula whose operands have this status, after any warning."""
     is_magnified = min(fit.error, fit.rounding) > max(_REPORTED_ERROR, inherited.tol)
     if fit.converged and inherited.resolved and is_magnified:
         warn(
             f"{name} is accurate only to about {max(fit.error, fit.rounding):.0e} of its size, "
-            "because it magnifies the rounding of its operands; write the whole expression as "
-            "one callable",
+            "because it magnifies the rounding of its operands; rewrite it so that nothing "
+            "cancels",
             AccuracyWarning,
         )
-    return _checked(fit, name, inherited, "build it from a callable, with tol= or max_length=")
+    advice = "use RegionFunction(f, region) with tol= or max_length="
+    if has_corners:
+        advice = (
+            "a polynomial cannot hold the singular terms of a solution at the corners. The "
+            "formula itself has values, derivatives, integrals, a trace and plots"
+        )
+    return _checked(fit, name, inherited, advice)

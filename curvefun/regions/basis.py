@@ -10,6 +10,7 @@ of order one all over the region, cusps included, so that a small coefficient is
 everywhere. Those that are orthonormal by area are large wherever the region is thin.
 
 An array of coefficients c[k, m] has the *shape* (K, M).
+The transforms also take a *stack* of them, c[j, k, m].
 """
 
 import functools
@@ -74,6 +75,10 @@ class Basis(NamedTuple):
         if c.dtype.kind == "c":
             real, imag = (self.synthesize(part, nodes, derivative) for part in (c.real, c.imag))
             return real + 1j * imag
+        if c.ndim == 3:
+            rows = np.empty((c.shape[1], len(c), nodes.t.size * (1 + derivative)))
+            self._on_stack(nodes, np.ascontiguousarray(c.swapaxes(0, 1)), rows, True)
+            return rows.swapaxes(0, 1)
         rows, unit = np.empty((len(c), nodes.t.size * (1 + derivative))), binary_scale(c)
         seed = self.seed(nodes.t)
         kernels.synthesize(self.recurrence, c / unit, lengths_of(c), *nodes[:2], seed, rows)
@@ -89,12 +94,19 @@ class Basis(NamedTuple):
             return self.analyze(rows.real, nodes, terms) + 1j * self.analyze(
                 rows.imag, nodes, terms
             )
+        if rows.ndim == 3:
+            c = np.empty((rows.shape[1], len(rows), int(terms)))
+            self._on_stack(nodes, c, np.ascontiguousarray(rows.swapaxes(0, 1)), False)
+            return c.swapaxes(0, 1)
         c, unit = np.zeros((len(rows), np.max(terms))), binary_scale(rows)
         scaled = np.divide(rows, unit, order="C")
         lengths = np.where(scaled.any(axis=1), terms, 0)
         kernels.analyze(self.recurrence, scaled, lengths, *nodes[:2], self.seed(nodes.t), c)
         c *= unit
         return c
+
+    def _on_stack(self, nodes: Nodes, c: Array, rows: Array, forward: bool) -> None:
+        kernels.transform_stack(self.recurrence, *nodes[:2], self.seed(nodes.t), c, rows, forward)
 
 
 def binary_scale(values: Array) -> float:
@@ -178,12 +190,13 @@ def closed_grid(geometry: Geometry, along: int, across: int) -> Grid:
     It has at least so many intervals in t and in η.
     """
     return Grid(
-        geometry.at(_extreme_points(-(-along // 8) * 8)), _extreme_points(-(-across // 8) * 8)
+        geometry.at(extreme_points(-(-along // 8) * 8)), extreme_points(-(-across // 8) * 8)
     )
 
 
 @functools.lru_cache(maxsize=64)
-def _extreme_points(intervals: int) -> Array:
+def extreme_points(intervals: int) -> Array:
+    """Return Chebyshev's extreme points from 1 down to −1, symmetric to the last bit."""
     points: Array = np.sin(np.pi / (2 * intervals) * np.arange(intervals, -intervals - 1, -2))
     return points
 
@@ -211,11 +224,11 @@ def project(geometry: Geometry, rows: Array, nodes: Nodes, terms: int) -> Array:
 
     The computed polynomials are orthogonal only to about n·ε, which one step of refinement mends.
     """
-    shape, n = (len(rows), terms), nodes.t.size
+    shape, n = (rows.shape[-2], terms), nodes.t.size
     basis = function_basis(geometry, shape)
     require_no_underflow(basis, shape, nodes, 1 / n)
     c = basis.analyze(rows, nodes, terms) / n
-    if max(abs(c[-1]).max(), abs(c[:, -1]).max()) <= _WORTH_REFINING * abs(c).max():
+    if abs(c[..., -1]).max() <= _WORTH_REFINING * abs(c).max():
         c += basis.analyze(rows - basis.synthesize(c, nodes), nodes, terms) / n
     return c
 

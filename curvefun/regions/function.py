@@ -9,20 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._arguments import as_number, choice, count, real_array, real_number, tolerance
-from curvefun._arithmetic import Arithmetic, Equatable, Number
+from curvefun._arithmetic import Equatable, Number, Ordered
 from curvefun._callables import vectorized
 from curvefun._common import Array, Immutable
 from curvefun._numpy_functions import NumpyFunction
+from curvefun.approximation.adaptive import Options as CurveOptions
 from curvefun.curves import notation, points
 from curvefun.curves.points import Points
+from curvefun.formulas.expressions import Outer
+from curvefun.formulas.ufuncs import Kind
 from curvefun.functions.function import CurveFunction
+from curvefun.functions.numpy_outer import outer_of
 from curvefun.functions.storage import header
-from curvefun.regions import approximation, calculus, plots, series, storage
+from curvefun.regions import approximation, basis, calculus, formula, plots, series, storage, ufuncs
 from curvefun.regions.approximation import DEFAULT_LENGTH, MIN_SAMPLES, Options
 from curvefun.regions.basis import MAX_LENGTH, Shape
+from curvefun.regions.formula import Formula
 from curvefun.regions.region import Region, require_region, require_same
 from curvefun.regions.series import RegionSeries
-from curvefun.regions.ufuncs import Operand, apply_ufunc
+from curvefun.regions.ufuncs import Function, Operand
+from curvefun.representations.choice import beyond_a_short_series
 from curvefun.representations.npz import Fields, File, write_arrays
 
 if TYPE_CHECKING:
@@ -41,11 +47,14 @@ def shape_option(n: Any, most: int) -> Shape:
     return count(pair[1], "n", 1, most), count(pair[0], "n", 1, most)
 
 
-class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
+class RegionFunction(Ordered[Number], Equatable, NumpyFunction, Immutable):
     """A smooth function of (x, y) on a region, as a polynomial resolved to machine precision.
 
-    Functions add, multiply, divide and take powers, with each other and with numbers, and every
-    elementwise NumPy or SciPy ufunc accepts them.
+    The solution of an equation may also have singular terms at the corners.
+
+    Functions add, multiply, divide, take powers and compare, with each other and with numbers, and
+    `numpy.where` and every elementwise NumPy or SciPy ufunc accept them. Such a result is kept as
+    a formula, and is sampled when it is first used.
 
     Parameters
     ----------
@@ -83,8 +92,8 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
     __slots__ = ("_held", "_region")
 
     _region: Region
-    #: The series, or what will compute it when it is first needed.
-    _held: RegionSeries | Callable[[], RegionSeries]
+    #: The series or the formula, or what will compute a series when it is first needed.
+    _held: Function | Callable[[], RegionSeries]
 
     def __init__(
         self,
@@ -104,6 +113,7 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         )
         if n is not None:
             options = options._replace(start=shape_option(n, MAX_LENGTH), fixed=True)
+        found: Function
         if (number := as_number(f)) is not None:
             found = series.constant(geometry, number)
         elif isinstance(f, CurveFunction):
@@ -115,8 +125,10 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
             raise TypeError(f"f must be a callable or a number, not {type(f).__name__}")
         elif not isinstance(f, RegionFunction):
             found = approximation.from_callable(geometry, f, options)
-        elif f._region == region and tol is None and n is None:
-            found = f._series
+        elif f._region == region and (tol, n, max_length) == (None, None, DEFAULT_LENGTH):
+            found = f._function
+        elif f._region == region and isinstance(held := f._function, Formula):
+            found = held.approximated(options)
         else:
             found = approximation.from_callable(geometry, lambda x, y: f(x, y), options)
             found = found.with_status(f._series.status)
@@ -125,7 +137,7 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
 
     @classmethod
     def _wrap(
-        cls, region: Region, found: RegionSeries | Callable[[], RegionSeries]
+        cls, region: Region, found: Function | Callable[[], RegionSeries]
     ) -> "RegionFunction":
         self = object.__new__(cls)
         object.__setattr__(self, "_region", region)
@@ -133,23 +145,34 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         return self
 
     @classmethod
-    def _from_fields(cls, region: Region, fields: Fields) -> "RegionFunction":
-        return cls._wrap(region, storage.from_fields(fields, region._geometry))
+    def _from_fields(cls, region: Region, fields: Fields, version: int = 3) -> "RegionFunction":
+        return cls._wrap(region, storage.from_fields(fields, region._geometry, version))
 
     @property
-    def _series(self) -> RegionSeries:
+    def _function(self) -> Function:
         held = self._held
         if callable(held):
             object.__setattr__(self, "_held", held := held())
         return held
 
-    def _like(self, found: RegionSeries) -> "RegionFunction":
+    @property
+    def _series(self) -> RegionSeries:
+        return ufuncs.as_series(self._function)
+
+    @property
+    def _sampled(self) -> Function:
+        """The series; or the formula, if it has singular terms that no polynomial could hold."""
+        f = self._function
+        is_kept = isinstance(f, Formula) and f.singular and not f.features[Kind.RAPID]
+        return f if is_kept else self._series
+
+    def _like(self, found: Function) -> "RegionFunction":
         return self._wrap(self._region, found)
 
     def _operand(self, other: Any) -> "Operand | None":
         if isinstance(other, RegionFunction):
             require_same(self._region, other._region)
-            return other._series
+            return other._function
         if isinstance(other, CurveFunction):
             raise TypeError(
                 "a function on a region and one on a curve do not combine; use f.trace() for the "
@@ -165,7 +188,7 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
     @classmethod
     def coordinates(cls, region: Region) -> "tuple[RegionFunction, RegionFunction]":
         """Return the functions x and y on a region."""
-        x, y = series.coordinates(require_region(region)._geometry)
+        x, y = formula.coordinates(require_region(region)._geometry)
         return cls._wrap(region, x), cls._wrap(region, y)
 
     @property
@@ -176,23 +199,29 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
     @property
     def resolved(self) -> bool:
         """Whether this function, and all that it was computed from, converged."""
-        return self._series.status.resolved
+        return self._sampled.status.resolved
 
     @property
     def size(self) -> int:
-        """The number of coefficients."""
-        return int(self._series.lengths.sum())
+        """The number of coefficients, with those of any singular terms."""
+        f = self._series
+        return int(f.lengths.sum() + sum(np.count_nonzero(terms.c) for terms in f.singular))
 
     @property
     def real(self) -> "RegionFunction":
         """The real part."""
-        return self._like(replace(self._series, c=series.trimmed(self._series.c.real)))
+        f = self._function
+        return self._like(
+            ufuncs.step(np.real, [f]) if isinstance(f, Formula) else f.mapped(np.real)
+        )
 
     @property
     def imag(self) -> "RegionFunction":
         """The imaginary part."""
-        f = self._series
-        return self._like(replace(f, c=series.trimmed(f.c.imag), low_word=0.0))
+        f = self._function
+        if isinstance(f, Formula):
+            return self._like(ufuncs.step(np.imag, [f]))
+        return self._like(replace(f.mapped(np.imag), low_word=0.0))
 
     @overload
     def __call__(self, x: float, y: float) -> float: ...
@@ -214,7 +243,8 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
             x, y = x
         if y is None or isinstance(x, Points):
             raise TypeError("a function on a region takes f(x, y), or Points alone")
-        f = self._series
+        f = self._function
+        f = f if f.singular else self._series
         eps = max(points.precision(x), points.precision(y))
         along, across = points.checked_abscissas(f.geometry.chart, x), real_array(y, "y")
         if along.shape != across.shape:
@@ -227,11 +257,29 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         operands = [operand for item in inputs if (operand := self._operand(item)) is not None]
         if len(operands) < len(inputs):
             return NotImplemented
-        results = tuple(map(self._like, apply_ufunc(ufunc, operands)))
+        results = tuple(map(self._like, ufuncs.apply_ufunc(ufunc, operands)))
         return results if ufunc.nout > 1 else results[0]
 
+    def __bool__(self) -> bool:
+        if isinstance(self._held, Formula) and self._held.is_condition:
+            raise TypeError(
+                "a comparison on a region is a function, and no truth value; choose by it with "
+                "np.where(f > g, a, b), or compare f.min() or f.max()"
+            )
+        return True
+
+    def _numpy_function(self, function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        if args and args[0] is self:
+            if function is np.where and len(args) == 3:
+                first, second = self._operand(args[1]), self._operand(args[2])
+                if first is not None and second is not None:
+                    return self._like(ufuncs.where(self._function, first, second))
+            elif outer := outer_of(function, args[1:], options):
+                return self._like(ufuncs.step(outer, [self._function]))
+        return super()._numpy_function(function, args, options)
+
     def _is_complex(self) -> bool:
-        return self._series.is_complex
+        return self._function.is_complex
 
     def _measure(self) -> float:
         return self._region.area
@@ -241,11 +289,12 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         if not callable(g):
             raise TypeError(f"g must be callable, not {type(g).__name__}")
         call = vectorized(g)
-        return self._like(
-            approximation.compose(
-                lambda f: call(f.ravel()).reshape(f.shape), [self._series], "g(f)"
-            )
-        )
+        f, grid = self._function, basis.chebyshev_grid(self._region._geometry, (2, 2))
+        is_complex = bool(f.singular) and np.iscomplexobj(call(f.on(grid).ravel()))
+        outer = Outer(lambda f: call(np.ravel(f)).reshape(np.shape(f)), "g(f)", is_complex)
+        result = ufuncs.step(outer, [f])
+        # If a polynomial can hold it, that is built at once, and g is not kept.
+        return self._like(result if f.singular else ufuncs.as_series(result))
 
     def diff(self, variable: str, k: int = 1) -> "RegionFunction":
         """Return the k-th partial derivative in ``"x"`` or ``"y"``, for k up to 16.
@@ -256,19 +305,24 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
             If under half the digits survive.
         """
         axis = "xy".index(choice(variable, "variable", ("x", "y")))
-        return self._like(calculus.derivative(self._series, axis, count(k, "k", 0, MAX_ORDER)))
+        order, f = count(k, "k", 0, MAX_ORDER), self._sampled
+        while order and isinstance(f, Formula):  # a polynomial would lose its singular terms
+            if not (slope := f.derivative(axis, lambda g: calculus.derivative(g, axis, 1))):
+                break
+            order, f = order - 1, slope
+        return self._like(calculus.derivative(ufuncs.as_series(f), axis, order) if order else f)
 
     def integrate(self) -> float:
         """Return ∬f dx dy over the region."""
-        return cast(float, calculus.integral(self._series))
+        return cast(float, calculus.integral(self._sampled))
 
     def inner(self, g: "RegionFunction | complex") -> float:
         """Return ∬conj(f)·g dx dy."""
         other = self._operand(g)
         if other is None:
             raise TypeError(f"g must be a RegionFunction or a number, not {type(g).__name__}")
-        if isinstance(other, RegionSeries):
-            return cast(float, calculus.inner(self._series, other))
+        if isinstance(other, Function):
+            return cast(float, calculus.inner(self._sampled, self._like(other)._sampled))
         return cast(float, np.conj(self.integrate()) * other)
 
     def norm(self, p: float = 2) -> float:
@@ -282,16 +336,21 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         p = real_number(p, "p")
         if not p >= 1:
             raise ValueError(f"p must be at least 1, not {p!r}")
+        f = self._sampled
+        if p < math.inf and not calculus.is_polynomial(f):
+            return calculus.graded_norm(f, p)
         if p == 2:
             return calculus.norm(self._series)
-        size = abs(calculus.extremum(self._series, 0)[0])
+        size = abs(calculus.extremum(f, 0)[0])
         if p == math.inf or not size:
             return size
-        power = approximation.compose(lambda f: abs(f / size) ** p, [self._series], "|f|ᵖ")
+        outer = Outer(lambda values: abs(values / size) ** p, "|f|ᵖ", False)
+        power = ufuncs.as_series(ufuncs.step(outer, [self._series]))
         return float(size * calculus.integral(power).real ** (1 / p))
 
     def _extremum(self, sign: int) -> tuple[float, float, float]:
-        f = series.as_real(self._series)
+        f = self._sampled
+        f = series.as_real(f) if isinstance(f, RegionSeries) else f
         if f.is_complex:
             raise TypeError("a complex function has no extrema; use f.real, or f.norm(np.inf)")
         value, t, eta = calculus.extremum(f, sign)
@@ -316,7 +375,12 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
 
     def trace(self) -> CurveFunction:
         """Return the values on both sheets of the curve, which leave out any vertical side."""
-        return CurveFunction._of_series(self._region.curve, calculus.trace(self._series))
+        f, curve = self._sampled, self._region.curve
+        if calculus.is_polynomial(f):
+            return CurveFunction._of_series(curve, calculus.trace(f))
+        source = calculus.trace_source(f)
+        held = beyond_a_short_series(f.geometry.chart, None, source, CurveOptions(), bool)
+        return CurveFunction._wrap(curve, held)
 
     def save(self, path: File) -> None:
         """Write the function to an .npz file, or a binary file object, for `load` to restore.
@@ -337,15 +401,18 @@ class RegionFunction(Arithmetic[Number], Equatable, NumpyFunction, Immutable):
         **style
             Passed on to Matplotlib's ``contourf``.
         """
-        return plots.plot_contours(self._series, ax, colorbar, style)
+        return plots.plot_contours(self._sampled, ax, colorbar, style)
 
     def plot3d(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw a surface above the boundary, on 3-D axes; ``style`` goes to ``plot_surface``."""
-        return plots.plot_surface(self._series, ax, style)
+        return plots.plot_surface(self._sampled, ax, style)
 
     def _describe(self) -> str:
-        f = self._series
+        f = self._sampled
+        if isinstance(f, Formula):
+            return ", ".join(["a formula with singular terms", *f.status.notes()])
         notes = [f"{self.size:,} terms, up to {f.shape[1]:,} in x and {f.shape[0]:,} in y"]
+        notes += ["singular at the corners"] * bool(f.singular)
         notes += ["complex"] * f.is_complex + f.status.notes()
         return ", ".join(notes)
 

@@ -35,12 +35,17 @@ class Grid(NamedTuple):
 
     nodes: Nodes
     eta: Array
+    #: The rows 1 + t and 1 − t, if they are known better than t is.
+    gaps: Array | None = None
 
 
 class Corner(NamedTuple):
     """A corner at an end of the domain, with its interior angle in degrees; 0 at a cusp."""
 
+    #: Its t, which is ±1, its x and its |y|.
+    end: float
     x: float
+    y: float
     angle: float
 
 
@@ -81,6 +86,22 @@ class Geometry:
         t, factors = self.chart.locate(anchor, offset)
         psi, slope = self._profile(factors[0], factors[1])
         return Nodes(t, np.sqrt(psi), slope)
+
+    def bend(self, t: Array) -> Array:
+        """Return the derivative of ρ′/ρ, at points inside the domain."""
+        a, b, power = self.factors.T[:, :, None]
+        rates = (a - b) / (a * (1 + t) + b * (1 - t))
+        weights = power.real * np.where((a.imag != 0) | (b.imag != 0), 1, 1 / 2)
+        bend: Array = -(weights * (rates**2).real).sum(axis=0)
+        return bend
+
+    def rise(self, end: float, gap: Array) -> Array:
+        """Return ρ(t)/ρ(end) − 1 to full relative accuracy, at small |t − end| from a side."""
+        a, b, power = self.factors.T
+        z = np.outer((b / a if end > 0 else a / b) - 1, gap / 2)
+        weights = power.real * np.where((a.imag != 0) | (b.imag != 0), 1 / 2, 1 / 4)
+        rise: Array = np.expm1(weights @ np.log1p(z.real * (2 + z.real) + z.imag**2))
+        return rise
 
     def abscissas(self, t: Array) -> Array:
         """Return the x of these t, measured from the nearer end."""
@@ -128,15 +149,14 @@ class Geometry:
             aspect = self.height / self.half_width
             if count == 0:
                 _, rho, slope = self.at(np.array([t]))
-                found.append(
-                    Corner(x, 90 - math.degrees(math.atan(t * aspect * rho[0] * slope[0])))
-                )
+                angle = 90 - math.degrees(math.atan(t * aspect * rho[0] * slope[0]))
+                found.append(Corner(t, x, self.height * float(rho[0]), angle))
             elif count == 2:  # ρ is linear in the distance from a node
                 gap = 2.0**-52
                 rate = self.at(np.array([t * (1 - gap)])).rho[0] / gap
-                found.append(Corner(x, 2 * math.degrees(math.atan(aspect * rate))))
+                found.append(Corner(t, x, 0.0, 2 * math.degrees(math.atan(aspect * rate))))
             elif count > 2:
-                found.append(Corner(x, 0.0))
+                found.append(Corner(t, x, 0.0, 0.0))
         return found
 
 

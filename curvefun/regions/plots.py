@@ -6,9 +6,9 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun.curves.plots import Style, axes_for, track_of
-from curvefun.regions import basis
+from curvefun.regions import basis, calculus
+from curvefun.regions.calculus import Sampled
 from curvefun.regions.geometry import Geometry, Grid
-from curvefun.regions.series import RegionSeries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +21,8 @@ _LEAST_POINTS, _MOST_POINTS, _PER_TERM = 160, 1200, 4
 #: The points in each direction of a surface, each of whose facets is drawn.
 _SURFACE_POINTS = 120
 _LEVELS = 20
+#: Values within this share of the region's size from a corner may be infinite, so set no scale.
+_CORNER = 0.1
 
 
 def _outline(geometry: Geometry) -> tuple[Array, Array]:
@@ -61,12 +63,23 @@ def _colours(values: Array, style: Style) -> dict[str, Any]:
     return {"cmap": "viridis"} | style
 
 
-def plot_contours(f: RegionSeries, ax: "Axes | None", colorbar: bool, style: Style) -> "Axes":
+def _heights(f: Sampled, grid: Grid) -> Array:
+    """Return the real part on a grid, cut off where it runs away at a corner."""
+    values, geometry = f.on(grid).real, f.geometry
+    if calculus.is_polynomial(f):
+        return values
+    (x, y), reach = geometry.points(grid), _CORNER * min(geometry.half_width, geometry.height)
+    away = values[np.all([np.hypot(x - c.x, abs(y) - c.y) > reach for c in geometry.corners], 0)]
+    room = np.ptp(away) / 2
+    return np.asarray(np.clip(np.nan_to_num(values), away.min() - room, away.max() + room))
+
+
+def plot_contours(f: Sampled, ax: "Axes | None", colorbar: bool, style: Style) -> "Axes":
     """Draw filled contours of the real part of a function, and the boundary."""
     ax, geometry = axes_for(ax), f.geometry
-    sizes = np.clip([_PER_TERM * f.degree, _PER_TERM * len(f.c)], _LEAST_POINTS, _MOST_POINTS)
+    sizes = np.clip([_PER_TERM * f.degree, _PER_TERM * f.shape[0]], _LEAST_POINTS, _MOST_POINTS)
     grid = basis.closed_grid(geometry, *sizes.tolist())
-    values = f.on(grid).real
+    values = _heights(f, grid)
     # Rounding about a boundary value of zero would otherwise speckle a contour level.
     values[abs(values) < 1e-9 * abs(values).max()] = 0.0
     levels: Any = _LEVELS
@@ -82,11 +95,11 @@ def plot_contours(f: RegionSeries, ax: "Axes | None", colorbar: bool, style: Sty
     return _finish(ax, geometry)
 
 
-def plot_surface(f: RegionSeries, ax: "Axes | None", style: Style) -> "Axes":
+def plot_surface(f: Sampled, ax: "Axes | None", style: Style) -> "Axes":
     """Draw the real part of a function as a surface, with the boundary beneath."""
     axes: Any = axes_for(ax, "3d")
     grid = basis.closed_grid(f.geometry, _SURFACE_POINTS, _SURFACE_POINTS)
-    values, (x, y) = f.on(grid).real, f.geometry.points(grid)
+    values, (x, y) = _heights(f, grid), f.geometry.points(grid)
     options = {"rstride": 1, "cstride": 1, "linewidth": 0, "antialiased": False}
     axes.plot_surface(x, y, values, **options | _colours(values, style))
     axes.plot(*_outline(f.geometry), values.min(), color="black", linewidth=1.0, zorder=10)

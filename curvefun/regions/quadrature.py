@@ -2,11 +2,12 @@
 
 The weight ρ is discretized on the curve's panels, which are graded towards every root, and
 Stieltjes's procedure gives its Jacobi matrix. See Gautschi, "Orthogonal Polynomials: Computation
-and Approximation", section 2.2.
+and Approximation", section 2.2. What is singular at the corners has a product of tanh-sinh rules.
 """
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,21 @@ from curvefun.curves.panels import Panels, cover
 from curvefun.kernels import regions as kernels
 from curvefun.linalg.lapack import checked
 from curvefun.regions.geometry import Geometry, Grid, geometry_of
+
+# Limits
+#: The most points of a tanh-sinh rule.
+_MAX_GRADED = 2**21
+
+# Derived tolerances
+#: Its variable runs this far each way, which brings t within two ulps of ±1.
+_GRADED_RANGE = 3.125
+#: Doubling its points gains about three digits, once the error is as small as this.
+_GRADED_CHANGE = 1e-9
+
+# Tuned values
+#: A quarter of the points each way of the first rule, which suits a solution's own singular terms.
+#: Not critical.
+_FIRST_GRADED = 18
 
 
 class Rule(NamedTuple):
@@ -58,6 +74,7 @@ def _gauss(diag: Array, off: Array) -> tuple[Array, Array]:
     """Return the Gauss rule of mass 1 for a Jacobi matrix."""
     from scipy.linalg.lapack import dsterf
 
+    # SciPy's eigvalsh_tridiagonal adds 60 µs a call, which is 5% of the time of a first solve.
     t, weights = checked("sterf", dsterf(diag, off[:-1])), np.empty(diag.size)
     kernels.gauss_weights(diag, off, t, weights)
     return t, weights / weights.sum()
@@ -82,3 +99,46 @@ def _rule_in_t(chart: Chart, n: int) -> tuple[Array, Array]:
     diag, off, mass = jacobi_matrix(geometry_of(chart), n)
     t, weights = _gauss(diag[:n], off[:n])
     return t, mass * weights
+
+
+class Graded(NamedTuple):
+    """An integral by tanh-sinh rules. The errors are relative to the integral of the modulus."""
+
+    value: complex
+    #: The change from half the points, or 0 if that shows convergence.
+    error: float
+    #: The share of the last points, which are too near the corners to be sampled well.
+    at_corners: float
+
+
+@functools.lru_cache(maxsize=16)
+def _tanh_sinh(n: int) -> tuple[Array, Array]:
+    """Return the rule on [−1, 1] with 2n + 1 points."""
+    z = _GRADED_RANGE / n * np.arange(-n, n + 1)
+    inner = np.pi / 2 * np.sinh(z)
+    weights = _GRADED_RANGE / n * np.pi / 2 * np.cosh(z) / np.cosh(inner) ** 2
+    return frozen(np.tanh(inner)), frozen(weights)
+
+
+def graded_integral(
+    geometry: Geometry, integrand: Callable[[Grid], Array], along: int, across: int, noise: float
+) -> Graded:
+    """Return ∬ dt ds of a function that is smooth but at the corners, and has about these degrees.
+
+    ``noise`` is the relative error of its values, which no rule can improve on.
+    """
+    sizes = np.array([2 * (_FIRST_GRADED + n // 4) for n in (along, across)])
+    while True:
+        (t, first), (eta, second) = map(_tanh_sinh, sizes.tolist())
+        nodes = geometry.at(t)
+        terms = integrand(Grid(nodes, eta)) * np.outer(first * nodes.rho, second)
+        total, moduli = terms.sum(), abs(terms)
+        scale = float(moduli.sum()) or 1.0
+        rim = float(moduli[[0, -1]].sum() + moduli[:, [0, -1]].sum()) / scale
+        # A corner makes a ridge along the diagonal, which only halving both ways shows.
+        halves = 2 * terms[::2].sum(), 2 * terms[:, ::2].sum(), 4 * terms[::2, ::2].sum()
+        changes = abs(total - np.array(halves)) / scale
+        is_short = changes > max(_GRADED_CHANGE, rim, noise)
+        sizes *= 1 + (is_short[:2] if is_short[:2].any() else is_short[2])
+        if not is_short.any() or 4 * sizes.prod() > _MAX_GRADED:
+            return Graded(total, float(changes.max() * is_short.any()), rim)

@@ -1,6 +1,10 @@
-"""The series f = Σ c[k, m]·ρᵏ·Tₖ(s/ρ)·pₘ⁽ᵏ⁾(t) behind a function, and what needs no sampling."""
+"""The series f = Σ c[k, m]·ρᵏ·Tₖ(s/ρ)·pₘ⁽ᵏ⁾(t) behind a function, and what needs no sampling.
+
+A solution of an equation may have singular terms at the corners besides; see `corners`.
+"""
 
 import cmath
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,8 +14,9 @@ from curvefun._common import EPS, Array
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.kernels import regions as kernels
 from curvefun.kernels.threads import in_chunks
-from curvefun.regions import basis
+from curvefun.regions import basis, corners
 from curvefun.regions.basis import Basis, Shape
+from curvefun.regions.corners import CornerTerms
 from curvefun.regions.geometry import Geometry, Grid
 
 
@@ -28,6 +33,8 @@ class RegionSeries:
     low_word: float = 0.0
     #: For a derivative, coefficients like its error, which is no longer of random sign.
     probe: Array | None = None
+    #: What is added to the polynomial. It is complex only if c is.
+    singular: tuple[CornerTerms, ...] = ()
 
     @property
     def shape(self) -> Shape:
@@ -65,7 +72,17 @@ class RegionSeries:
     @property
     def is_constant(self) -> bool:
         """Whether the series has one term."""
-        return self.c.size == 1
+        return self.c.size == 1 and not self.singular
+
+    @property
+    def polynomial(self) -> "RegionSeries":
+        """The series without its singular terms."""
+        return replace(self, singular=()) if self.singular else self
+
+    def mapped(self, linear: Callable[[Array], Array]) -> "RegionSeries":
+        """Return the series with a real-linear map of numbers applied to its values."""
+        singular = corners.merged([terms._replace(c=linear(terms.c)) for terms in self.singular])
+        return replace(self, c=trimmed(linear(self.c)), singular=singular)
 
     def with_status(self, *others: Status) -> "RegionSeries":
         """Return the series with the weakest of its own status and these."""
@@ -77,7 +94,17 @@ class RegionSeries:
             return np.full((grid.nodes.t.size, grid.eta.size), self.c[0, 0])
         rows = self.basis.synthesize(self.c, grid.nodes)
         values: Array = rows.T @ basis.chebyshev_table(grid.eta, len(rows))
+        for terms in self.singular:
+            values += terms.of(terms.powers.on(self.geometry, grid, terms.sheet))
         return values
+
+    def rounding(self, grid: Grid) -> Array:
+        """Return about the rounding error of the values on a grid."""
+        size = np.full((grid.nodes.t.size, grid.eta.size), float(abs(self.c).sum()))
+        for terms in self.singular:
+            size += terms.of(terms.powers.on(self.geometry, grid, terms.sheet), moduli=True)
+        size *= EPS
+        return size
 
     def at(self, x: Array, y: Array, eps: float) -> Array:
         """Return the values at flat points, whose x is in the domain; see `Geometry.scaled`."""
@@ -92,6 +119,12 @@ class RegionSeries:
 
         in_chunks(work, x.size, int(self.lengths.sum()))
         values: Array = out[0] + 1j * out[1] if self.is_complex else out[0]
+        if self.singular:
+            chart = self.geometry.chart
+            gaps = 2 * chart.scale * np.maximum(chart.locate(x)[1][:2], 0.0)
+            for terms in self.singular:
+                gap, height = gaps[int(terms.powers.end > 0)], terms.powers.y
+                values += terms.at(gap, np.where(gap > 0, y, np.clip(y, -height, height)))
         return values
 
 
@@ -138,7 +171,10 @@ def add(f: RegionSeries, g: RegionSeries) -> RegionSeries:
         low_word -= float((c[0, 0] - first).real)
     status = f.status.combine(g.status)
     noisier = f if f.noise >= g.noise else g
-    return RegionSeries(f.geometry, trimmed(c), status, noisier.noise, low_word, noisier.probe)
+    singular = corners.merged(f.singular + g.singular)
+    return RegionSeries(
+        f.geometry, trimmed(c), status, noisier.noise, low_word, noisier.probe, singular
+    )
 
 
 def scale(f: RegionSeries, factor: complex) -> RegionSeries:
@@ -148,13 +184,14 @@ def scale(f: RegionSeries, factor: complex) -> RegionSeries:
     if f.is_constant and not f.c.item():
         return f
     with np.errstate(over="ignore", invalid="ignore"):
-        c = trimmed(f.c * factor)
+        f = f.mapped(lambda c: c * factor)
     noise, probe = f.noise * abs(factor), None if f.probe is None else f.probe * abs(factor)
-    return RegionSeries(f.geometry, c, f.status, noise, f.low_word * factor.real, probe)
+    return replace(f, noise=noise, low_word=f.low_word * factor.real, probe=probe)
 
 
 def as_real(f: RegionSeries) -> RegionSeries:
     """Return f with a real type if its imaginary part is only rounding, and otherwise f."""
-    if f.is_complex and abs(f.c.imag).max() <= EPS * abs(f.c.real).max():
-        return replace(f, c=trimmed(f.c.real))
+    arrays = [f.c, *(terms.c for terms in f.singular)]
+    if f.is_complex and all(abs(c.imag).max() <= EPS * abs(c.real).max() for c in arrays):
+        return f.mapped(np.real)
     return f

@@ -53,13 +53,13 @@ AS_A_CALLABLE = (
 
 _serials = itertools.count()
 #: The connectives of conditions, by the ufuncs of ``&``, ``|``, ``^`` and ``~`` too.
-_CONNECTIVES: dict[np.ufunc, np.ufunc] = {
+CONNECTIVES: dict[np.ufunc, np.ufunc] = {
     np.bitwise_and: np.logical_and,
     np.bitwise_or: np.logical_or,
     np.bitwise_xor: np.logical_xor,
     np.invert: np.logical_not,
 }
-_CONNECTIVES |= {ufunc: ufunc for ufunc in _CONNECTIVES.values()}
+CONNECTIVES |= {ufunc: ufunc for ufunc in CONNECTIVES.values()}
 _RING = {
     ufunc: Operation(functools.partial(ex.apply, ufunc), on_series)
     for ufunc, on_series in ufuncs.RING.items()
@@ -154,7 +154,7 @@ def _require_numbers(ufunc: np.ufunc, numbers: Sequence[complex | None]) -> None
             require_finite(number or 0.0)
     elif ufunc in ufuncs.POWERS and not np.isfinite(numbers[1] or 0.0):
         raise ValueError(f"an exponent must be finite, not {numbers[1]!r}")
-    elif ufunc not in (*COMPARISONS, *_CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
+    elif ufunc not in (*COMPARISONS, *CONNECTIVES) and all(t[-1] in "?O" for t in ufunc.types):
         raise TypeError(
             f"{ufunc.__name__} of a function is not a function; use <, <=, > or >= for a step, "
             f"or .roots() to find where it changes. {AS_A_CALLABLE}"
@@ -199,10 +199,10 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
         assert isinstance(first, Held)
         is_exact = last >= 0 or _may_be_monomial(first)
         return [step(chart, Operation(np.power, ufuncs.power if is_exact else None), operands)]
-    if ufunc in _CONNECTIVES:
+    if ufunc in CONNECTIVES:
         for f in operands:
             _require_condition(f, "each side of &, | and ~")
-        ufunc = _CONNECTIVES[ufunc]
+        ufunc = CONNECTIVES[ufunc]
     elif ufunc in INEQUALITIES and any(
         isinstance(f, complex) or (isinstance(f, Held) and f.is_complex) for f in operands
     ):
@@ -212,7 +212,7 @@ def apply_ufunc(chart: Chart, ufunc: np.ufunc, operands: Sequence[Operand]) -> l
     for output in range(ufunc.nout):
         write = functools.partial(ex.apply, ufunc, output=output if ufunc.nout > 1 else None)
         f = step(chart, Operation(write, None, is_differentiable), _with_orders(ufunc, operands))
-        f.is_condition = ufunc in COMPARISONS or ufunc in _CONNECTIVES
+        f.is_condition = ufunc in COMPARISONS or ufunc in CONNECTIVES
         f.expression  # noqa: B018 (a ufunc refuses the types of its operands now)
         results.append(f)
     return results

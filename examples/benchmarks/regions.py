@@ -35,7 +35,9 @@ CASES = [
     ("the same eigenvalues, with our default `tol`", 1.0, "values", 1e-12, None, (0.8, 14, 0)),
     ("∬u for −Δu = 1 on the oval, to 12 digits", 1.0, "torsion", 1e-12, 1e-7, (0.8, 14, 0)),
     ("six eigenvalues of the arc, to 10 digits", 0.5, "values", 1e-10, 1e-9, (0.45, 8, 3)),
-    ("∬u for −Δu = 1 on the arc, to 10 digits", 0.5, "torsion", 1e-10, 1e-5, (0.45, 8, 3)),
+    ("the same eigenvalues, with our default `tol`", 0.5, "values", 1e-10, None, (0.45, 8, 3)),
+    ("∬u for −Δu = 1 on the arc, to 10 digits", 0.5, "torsion", 1e-10, 1e-6, (0.45, 8, 3)),
+    ("the same integral, with our default `tol`", 0.5, "torsion", 1e-10, None, (0.45, 8, 3)),
 ]
 
 

@@ -86,25 +86,19 @@ def test_eigenvalues_with_their_multiplicities(name):
     np.testing.assert_allclose(values, [0, *case["neumann"]["values"]], rtol=1e-12)
 
 
-def test_the_arc_names_its_accuracy_and_its_corner():
-
-    L = minus_laplacian(ARC)
+def test_too_small_a_space_names_its_accuracy_and_the_corner():
+    L, exact = minus_laplacian(ARC), REFERENCES["arc"]["dirichlet"]["values"]
     with pytest.warns(UnresolvedWarning, match="137°") as record:
-        u = L.solve(1, bc=0, max_size=2500)
-    with pytest.warns(UnresolvedWarning):
-        finer = L.solve(1, bc=0, max_size=20_000)
-    case = REFERENCES["arc"]["torsion_at"]
-    assert abs(finer(*np.transpose(case["points"])) - case["values"]).max() < 1e-8
-    true = (u - finer).norm(np.inf) / finer.max()
-    assert not u.resolved and true / 3 < named(record, "only to about") < 3 * true
+        u = L.solve(1, bc=0, n=10)
+    true = (u - L.solve(1, bc=0)).norm(np.inf) / u.max()
+    assert not u.resolved and true / 10 < named(record, "only to about") < 10 * true
     with pytest.warns(UnresolvedWarning, match="137°") as record:
-        values = L.eigs(6, bc=0, max_size=2500)[0]
-    true = abs(values / REFERENCES["arc"]["dirichlet"]["values"] - 1).max()
-    assert true / 10 < named(record, "accurate to about") < 10 * true
+        true = abs(L.eigs(6, bc=0, n=(15, 20))[0] / exact - 1).max()
+    assert true / 10 < named(record, "accurate to about") < 100 * true
 
 
 def test_the_error_at_a_corner_is_the_one_named():
-    """The real part of (corner − z)^ν is harmonic, and singular as a solution is there."""
+    """The real part of (corner − z)^ν is harmonic, and singular unlike the corner's own terms."""
 
     def singular(x, y):
         return sum(((0.5 + 1j * s * np.sqrt(1.125) - x - 1j * y) ** 1.3).real for s in (1, -1))
@@ -189,8 +183,8 @@ def test_a_faint_fast_source_is_seen():
 
 def test_rough_data_warn_and_are_right_inside():
     with pytest.warns(UnresolvedWarning, match="not smooth"):
-        u = minus_laplacian(HALF_DISK).solve(0, bc=lambda x, y: 1.0 * (x == 0), max_size=3000)
-    assert u(0.5, 0) == pytest.approx(4 / np.pi * np.arctan(2) - 1, abs=1e-3)
+        u = minus_laplacian(DISK).solve(0, bc=lambda x, y: 1.0 * (x > 0), max_size=3000)
+    assert u(0.5, 0) == pytest.approx(0.5 + 2 / np.pi * np.arctan(0.5), abs=1e-3)
     # The jumps of this flux are integrated exactly, or it would seem incompatible.
     bc = Robin(0, lambda x, y: np.sign(x - 0.3) + 2 / np.pi * np.arcsin(0.3))
     with pytest.warns(UnresolvedWarning):

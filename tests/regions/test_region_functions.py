@@ -79,8 +79,7 @@ def test_a_narrow_bump_is_not_missed():
 
 def test_an_unresolved_function_names_about_its_error():
     with pytest.warns(UnresolvedWarning, match=r"error is about \de-04"):
-        f = abs(coordinates(DISK)[0])
-    assert 1e-4 < f(0, 0) < 1e-3
+        assert 1e-4 < abs(coordinates(DISK)[0])(0, 0) < 1e-3
 
 
 def test_a_tolerance_holds_at_a_singular_point():
@@ -118,6 +117,49 @@ def test_high_powers_and_long_chains_keep_their_accuracy():
         before, now = now, 2 * z * now - before
     assert error(now, lambda x, y: np.cos(40 * np.arccos((x + y) / 2))) < 2e-13
     assert error(now.diff("x"), lambda x, y: 20 * special.eval_chebyu(39, (x + y) / 2)) < 1e-11
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x, y: 1 / (1 + x**8 + y * y),
+        lambda x, y: (x + 1) ** 4 * np.exp(10 * x + 1) / np.expm1(10 * x + 1) ** 2 * np.cos(y),
+        lambda x, y: special.j0(np.hypot(x - 50, y)),
+        lambda x, y: np.where(x > 0, np.sin(x) / x, 1) * np.sinc(np.sqrt(y * y)),
+    ],
+)
+def test_a_formula_is_not_spoilt_by_its_steps(formula):
+    region = Region((0, 100))
+    x, y = points(region)
+    x = np.clip(x, 1e-9, 30)  # beyond, the floats overflow
+    values = formula(x, y)
+    assert abs(formula(*coordinates(region))(x, y) - values).max() < 1e-13 * abs(values).max()
+
+
+def test_a_feature_that_a_formula_names_is_not_missed():
+    x, y = coordinates(DISK)
+    for f in (
+        1 + np.exp(-1e10 * ((x - 0.21) ** 2 + (y - 0.13) ** 2)),
+        np.exp(-1e10 * (x - 0.21) ** 2) / np.cosh(1e6 * (y + 0.4)),
+        np.where((abs(x - 0.21) < 1e-6) & ~(abs(y) >= 1e-6), 1, 0),
+    ):
+        with pytest.warns(UnresolvedWarning, match="narrow peak"):
+            assert not f.resolved
+    assert np.exp(-50 * ((x - 0.21) ** 2 + y * y)).max() == pytest.approx(1, abs=1e-13)
+    assert np.where(x < 2, y, np.log(x))(0.1, 0.2) == pytest.approx(0.2, abs=1e-15)
+    with pytest.raises(TypeError, match="no truth value"):
+        bool(x > 0)
+    with pytest.raises(TypeError, match="must be a comparison"):
+        np.where(x, 1, 0)
+    with pytest.raises(TypeError, match="no order"):
+        np.less(1j * x, 0)
+
+
+def test_a_long_loop_stays_accurate():
+    f = x = coordinates(DISK)[0]
+    for _ in range(1500):
+        f = np.sin(f) / 2 + x
+    assert abs(f(0.4, 0) - np.sin(f(0.4, 0)) / 2 - 0.4) < 1e-14
 
 
 def test_norms_and_extrema():
@@ -164,7 +206,7 @@ def test_a_callable_far_from_the_origin_warns_of_its_rounding():
 def test_lost_digits_are_reported():
     x, y = coordinates(DISK)
     with pytest.warns(AccuracyWarning, match="magnifies the rounding"):
-        np.sin((1e9 + x) - y)
+        np.sin((1e9 + x) - y)(0, 0)
     with pytest.warns(AccuracyWarning, match="derivative may be wrong"):
         np.sin(x + y).diff("x", 12)
     assert np.sin(y).diff("x").norm(np.inf) < 1e-12
@@ -216,13 +258,13 @@ def test_bad_arguments():
     with pytest.raises(TypeError, match="trace"):
         coordinates(DISK.curve)[0] * x
     with pytest.raises(ValueError, match="must be finite on the whole region"):
-        np.log(x)
+        np.log(x)(0.5, 0)
     with pytest.raises(ValueError, match="'x' or 'y'"):
         x.diff(1)
     with pytest.raises(ValueError, match="past the limit"):
         RegionFunction(wave, DISK, n=10**6)
     with pytest.raises(OverflowError):
-        x * 1e200 * 1e200
+        RegionFunction(wave, DISK) * 1e200 * 1e200
     with pytest.raises(AttributeError, match="immutable"):
         x.size = 3
 

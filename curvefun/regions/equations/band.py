@@ -36,13 +36,15 @@ def dense(band: Array) -> Array:
 
 def cholesky(band: Array) -> Map | None:
     """Return the inverse by Cholesky's factors, or None unless it is real and positive definite."""
-    from scipy.linalg import lapack
+    from scipy.linalg import cholesky_banded, lapack
 
     if band.dtype.kind == "c":
         return None
-    factor, info = lapack.dpbtrf(band.T, lower=1)
-    if has_failed("pbtrf", info):
+    try:
+        factor = cholesky_banded(band.T, lower=True, check_finite=False)
+    except np.linalg.LinAlgError:
         return None
+    # SciPy's cho_solve_banded adds 30 µs a call, which is 5% of the time of six eigenvalues.
     return _on_parts(lambda b: checked("pbtrs", lapack.dpbtrs(factor, b.T, lower=1)).T)
 
 

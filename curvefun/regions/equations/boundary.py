@@ -1,31 +1,26 @@
-"""Boundary conditions: their data, integrals along the boundary, and lifts of Dirichlet data.
-
-A lift is a polynomial with the boundary values. On the curve the data are a(t) + s·b(t), which
-are rows 0 and 1. What remains on a vertical side is a series in the Nₖ(η), each of which is carried
-inwards by the polynomial gₖ(t) of lowest degree that stays about as small as the data.
-"""
+"""Boundary conditions: their data, and integrals along the boundary."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from curvefun._arguments import as_number
-from curvefun._common import EPS, Array, Immutable
+from curvefun._common import Array, Immutable
 from curvefun.curves import curve as curves
 from curvefun.curves import panels
 from curvefun.curves.panels import Panels, Piece
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.functions.function import CurveFunction
-from curvefun.polynomials import chebyshev
-from curvefun.regions import approximation, basis, series
-from curvefun.regions.basis import Basis, Shape
-from curvefun.regions.equations.space import Field, angular
+from curvefun.regions import approximation, ufuncs
+from curvefun.regions.basis import Shape
+from curvefun.regions.equations.space import CURVE
 from curvefun.regions.function import RegionFunction
 from curvefun.regions.geometry import Geometry, Grid
 from curvefun.regions.quadrature import Rule
 from curvefun.regions.region import Region, require_same
+from curvefun.regions.ufuncs import Function
 
 # Limits
 #: Rounds of halving the panels under rough data: enough to reach an ulp beside a jump.
@@ -36,18 +31,14 @@ MAX_EXTRA_PANELS = 1024
 # Tuned values, none of them critical
 #: Terms of a series in η for each panel of a side, which is what `panels.cover` allows in x.
 _TERMS_IN_A_PANEL = 3.5
-#: The points of a side at which its data are first looked at.
-_SIDE_SAMPLES = 512
-#: Data jump at a corner if its two sides differ by this many times the error of the curve's series.
-_JUMP = 30.0
-#: A side's data are smooth if their last terms are below this.
-_RESOLVED_SIDE = 1e-9
 
+#: The keys of ``bc``, and the pieces that they name.
+PIECES = {"curve": CURVE, "left": -1.0, "right": 1.0}
 _SHEETS = np.array([1.0, -1.0])
 
 
 class Robin(Immutable):
-    """The condition ∂u/∂n + α·u = g on the whole boundary of a region, with n the outward normal.
+    """The condition ∂u/∂n + α·u = g on the boundary of a region, with n the outward normal.
 
     ``Robin(0)`` is Neumann's condition. The derivative is not multiplied by the diffusivity.
 
@@ -55,7 +46,7 @@ class Robin(Immutable):
     ----------
     alpha, g : number, callable, RegionFunction or CurveFunction
         Real or complex. A callable of ``(x, y)`` is sampled on the boundary alone, and need be
-        smooth only in pieces. A `CurveFunction` serves where there is no vertical side.
+        smooth only in pieces. A `CurveFunction` serves on the curve, but not on a vertical side.
 
     Examples
     --------
@@ -107,30 +98,42 @@ def checked(value: Any, name: str) -> Any:
         hint = "; for Dirichlet's condition pass the values as bc" * (name == "alpha")
         raise ValueError(f"{name} must be finite, not {number}{hint}")
     if number is None and (not callable(value) or isinstance(value, type)):
-        others = " or a Robin, such as Robin(0) for Neumann's condition" * (name == "bc")
+        others = " or a Robin, such as Robin(0) for Neumann's condition" * name.startswith("bc")
         raise TypeError(
             f"{name} must be a number, a callable of (x, y), a function{others}; not {value!r}"
         )
     return value if number is None else number if number.imag else number.real
 
 
-class Data:
-    """A function on the boundary of a region."""
+def checked_bc(bc: Any) -> Any:
+    """Return the argument ``bc`` with its data checked, and a mapping copied."""
 
-    def __init__(self, value: Any, region: Region, name: str) -> None:
+    def one(given: Any, name: str) -> Any:
+        return given if isinstance(given, Robin) else checked(given, name)
+
+    if isinstance(bc, Mapping):
+        return {key: one(given, f"bc[{key!r}]") for key, given in bc.items()}
+    return one(bc, "bc")
+
+
+class Data:
+    """A function on some pieces of the boundary of a region."""
+
+    def __init__(self, value: Any, region: Region, name: str, pieces: Sequence[float]) -> None:
         self.name, self.geometry, self.status = name, region._geometry, COMPLETE
         self.number = as_number(value)
-        self._series = None
+        self._function: Function | None = None
         if isinstance(value, RegionFunction):
             require_same(region, value.region)
-            self._series, self.status = value._series, value._series.status
-            self.number = value._series.c.item() if value._series.is_constant else None
+            self._function = f = value._function  # a formula need be finite on the boundary alone
+            self.status, self.number = f.status, ufuncs.number_of(f)
         elif isinstance(value, CurveFunction):
             curves.require_same(region.curve, value.curve)
-            if self.geometry.sides:
+            if any(piece != CURVE for piece in pieces):
                 raise ValueError(
                     f"{name} is a CurveFunction, which has no values on this region's vertical "
-                    "side; pass a callable of (x, y), or a RegionFunction"
+                    "side; pass a callable of (x, y) or a RegionFunction, or give it for the curve "
+                    "alone, as in bc={'curve': g, 'right': 0}"
                 )
             self._call: Callable[[Array, Array], Array] = value
             self.status = Status(resolved=value.resolved, tol=value._representation.status.tol)
@@ -141,13 +144,47 @@ class Data:
         """Return the values on a grid of the boundary."""
         if self.number is not None:
             return np.full((grid.nodes.t.size, grid.eta.size), self.number)
-        if self._series is not None:
-            return self._series.on(grid)
-        x, y = self.geometry.points(grid)
         with np.errstate(all="ignore"):
-            values = self._call(x, y)
+            if self._function is None:
+                values = self._call(*self.geometry.points(grid))
+            else:
+                values = self._function.on(grid)
         approximation.require_finite(self.geometry, values, grid, self.name, "boundary")
         return values
+
+
+class Condition(NamedTuple):
+    """The condition ∂u/∂n + α·u = g on a piece of the boundary, or with no α, u = g."""
+
+    alpha: Data | None
+    g: Data
+
+
+def conditions_of(bc: Any, region: Region) -> dict[float, Condition]:
+    """Return the condition on each piece of the boundary, from the checked argument ``bc``."""
+
+    def condition(given: Any, name: str, pieces: Sequence[float]) -> Condition:
+        if isinstance(given, Robin):
+            alpha, g = (Data(getattr(given, key), region, key, pieces) for key in ("alpha", "g"))
+            return Condition(alpha, g)
+        return Condition(None, Data(given, region, name, pieces))
+
+    pieces = CURVE, *region._geometry.sides
+    if not isinstance(bc, dict):
+        return dict.fromkeys(pieces, condition(bc, "bc", pieces))
+    names = {name: piece for name, piece in PIECES.items() if piece in pieces}
+    if bc.keys() != names.keys():
+        causes = [f"there is none for {name!r}" for name in names if name not in bc]
+        for name in (name for name in bc if name not in names):
+            if name in PIECES:
+                causes.append(f"the curve closes the region on the {name}, so that is no side")
+            else:
+                causes.append(f"{name!r} is no piece of it; 'curve' is both its top and its bottom")
+        raise ValueError(
+            f"bc needs one condition for each of {list(names)}, which make up this region's "
+            f"boundary, but {', and '.join(causes)}"
+        )
+    return {piece: condition(bc[name], f"bc[{name!r}]", [piece]) for name, piece in names.items()}
 
 
 class Edge(NamedTuple):
@@ -158,8 +195,9 @@ class Edge(NamedTuple):
     rows: int
 
 
-def edges(geometry: Geometry, shape: Shape, data: Sequence[Data]) -> list[Edge]:
-    """Return rules for the products of two polynomials of this shape and any of the data."""
+def edge(piece: float, shape: Shape, *data: Data) -> Edge:
+    """Return a rule on one piece for the product of two polynomials of this shape and the data."""
+    geometry = data[0].geometry
     chart, h, height = geometry.chart, geometry.half_width, geometry.height
 
     def curve(anchor: Array, offset: Array) -> tuple[Grid, Array]:
@@ -167,23 +205,34 @@ def edges(geometry: Geometry, shape: Shape, data: Sequence[Data]) -> list[Edge]:
         speed = np.hypot(1, height / h * nodes.rho * nodes.slope) / (h * height)
         return Grid(nodes, _SHEETS), np.outer(speed, np.ones(2))
 
-    cover = Panels(panels.cover(chart, chart.lo, chart.hi, 2 * shape[1] + geometry.degree))
-    found = [Edge(_resolved(geometry, cover, curve, data, 0), 2)]
+    def side(anchor: Array, offset: Array) -> tuple[Grid, Array]:
+        grid = grid_on(geometry, piece, anchor + offset)
+        return grid, np.full((1, anchor.size), grid.nodes.rho[0] / h)
+
+    if piece == CURVE:
+        cover = Panels(panels.cover(chart, chart.lo, chart.hi, 2 * shape[1] + geometry.degree))
+        return Edge(_resolved(cover, curve, data, 0), 2)
     count = 2 * math.ceil(shape[0] / _TERMS_IN_A_PANEL)
     breaks = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
-    for t in geometry.sides:
+    return Edge(_resolved(Panels([Piece(-1.0, 2.0, 1, breaks.tolist())]), side, data, 1), shape[0])
 
-        def side(anchor: Array, offset: Array, t: float = t) -> tuple[Grid, Array]:
-            nodes = geometry.at(np.array([t]))
-            return Grid(nodes, anchor + offset), np.full((1, anchor.size), nodes.rho[0] / h)
 
-        cover = Panels([Piece(-1.0, 2.0, 1, breaks.tolist())])
-        found.append(Edge(_resolved(geometry, cover, side, data, 1), shape[0]))
-    return found
+def grid_on(geometry: Geometry, piece: float, z: Array) -> Grid:
+    """Return the points of the curve with t = z on both sheets, or those of a side with η = z."""
+    if piece == CURVE:
+        return Grid(geometry.at(z), _SHEETS)
+    return Grid(geometry.at(np.array([piece])), z)
+
+
+def normal(geometry: Geometry, piece: float, grid: Grid) -> tuple[Array, Array]:
+    """Return the components of the outward unit normal on a grid of one piece."""
+    if piece != CURVE:
+        return np.array(piece), np.array(0.0)
+    rise = (geometry.height / geometry.half_width * grid.nodes.rho * grid.nodes.slope)[:, None]
+    return -rise / np.hypot(1, rise), grid.eta / np.hypot(1, rise)
 
 
 def _resolved(
-    geometry: Geometry,
     cover: Panels,
     place: Callable[[Array, Array], tuple[Grid, Array]],
     data: Sequence[Data],
@@ -191,7 +240,7 @@ def _resolved(
 ) -> Rule:
     """Halve panels along one axis of a grid until they resolve the arc length and the data."""
     most = cover.size + MAX_EXTRA_PANELS
-    level = max(4 * approximation.jitter_of(geometry), *(g.status.tol / 100 for g in data))
+    level = max(4 * approximation.jitter_of(data[0].geometry), *(g.status.tol / 100 for g in data))
     for _ in range(MAX_SPLITS):
         anchor, offset, jacobian = cover.nodes()
         grid, speed = place(anchor, offset)
@@ -204,73 +253,3 @@ def _resolved(
             break
         cover = cover.split(marked)
     return Rule(grid, speed * np.expand_dims((jacobian * panels.weights()).ravel(), 1 - axis))
-
-
-class Lift:
-    """Dirichlet data, and the polynomials that take them."""
-
-    def __init__(self, g: Data, tol: float) -> None:
-        self._g, geometry = g, g.geometry
-
-        def linear_in_y(grid: Grid) -> tuple[Array, float]:
-            upper, lower = g.on(Grid(grid.nodes, _SHEETS)).T[:, :, None] / 2
-            return (upper + lower) + (upper - lower) * grid.eta, 0.0
-
-        options = approximation.Options(
-            (8, 24), tol / 10, samples=256, jitter=approximation.jitter_of(geometry)
-        )
-        #: The nodes of the sides on which the data are not constant.
-        self.sides = [geometry.at(np.array([t])) for t in geometry.sides if g.number is None]
-        if g.number is None:
-            fit = approximation.approximate(geometry, linear_in_y, options, g.name)
-            self._curve, self._error = fit.series, max(fit.error, fit.rounding)
-        else:
-            self._curve, self._error = series.constant(geometry, g.number), 0.0
-
-    def wanted(self, level: float) -> list[Shape]:
-        """Return shapes for the terms above a level. A side needs as many in x as in y."""
-        eta = chebyshev.nodes(_SIDE_SAMPLES)
-        sides = [chebyshev.to_coefficients(self._g.on(Grid(end, eta))).T for end in self.sides]
-        counts = [approximation.needed_by(c, level)[0] for c in sides]
-        return [approximation.needed_by(self._curve.c, level), *((n, n) for n in counts)]
-
-    def fields(self, shape: Shape) -> list[Field]:
-        """Return fields of at most this shape whose sum takes the data, as nearly as it can."""
-        geometry = self._g.geometry
-        families = basis.function_basis(geometry, shape)
-        found = [Field(families, np.ascontiguousarray(self._curve.c[:2, : shape[1]]))]
-        eta = np.cos(np.linspace(0, np.pi, shape[0]))
-        for end in self.sides:
-            values, table = self._g.on(Grid(end, eta))[0], angular(eta, shape[0])[0]
-            size = max(abs(values).max(), abs(self._curve.c).max())
-            # A side starts from the curve's values at a corner only if the data jump there.
-            own, curved = values[[0, -1]], self._curve.on(Grid(end, _SHEETS))[0]
-            top, bottom = np.where(abs(own - curved) > _JUMP * self._error * size, curved, own)
-            rest = values - (top + bottom) / 2 - (top - bottom) / 2 * eta
-            amounts = np.linalg.solve(table[2:, 1:-1].T, rest[1:-1])
-            inward = Basis(families.recurrence, tuple(t for t in geometry.sides if t != end.t[0]))
-            c = np.zeros(shape, amounts.dtype)
-            at_side = inward.analyze(np.ones((shape[0], 1)), end, shape[1])
-            kernel = np.cumsum(at_side**2, axis=1)
-            reaches = abs(amounts) * abs(table[2:]).max(axis=1) / (size or 1.0)
-            # Where the side is short a term may grow inwards, as smooth data do. The terms of
-            # rough data must not, or what is cut off would be magnified: they wait for more room.
-            tail = reaches[-2:].max()
-            most = 2.0 if tail < _RESOLVED_SIDE else 4 * tail
-            for k, (amount, reach) in enumerate(zip(amounts, reaches, strict=True), 2):
-                # Of the polynomials with n terms and this value, the kernel's has the least norm.
-                n = int(np.searchsorted(kernel[k], (reach / max(most, 4 * reach)) ** 2)) + 1
-                if reach > 2 * EPS and n <= shape[1]:
-                    c[k, :n] = amount * at_side[k, :n] / kernel[k, n - 1]
-            found.append(Field(inward, c))
-        return found
-
-    def mismatch(self, fields: Sequence[Field], shape: Shape) -> tuple[float, float]:
-        """Return the largest errors of a lift on the sides and on the curve."""
-        geometry = self._g.geometry
-        if self._g.number is not None:
-            return 0.0, 0.0
-        eta, t = (chebyshev.nodes(2 * n + 31) for n in shape)
-        grids = [Grid(geometry.at(t), _SHEETS), *(Grid(end, eta) for end in self.sides)]
-        errors = [abs(self._g.on(grid) - sum(f.on(grid) for f in fields)).max() for grid in grids]
-        return float(max(errors[1:], default=0.0)), float(errors[0])

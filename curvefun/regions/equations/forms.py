@@ -9,15 +9,17 @@ whichever makes the band narrower.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.curves.status import Status
 from curvefun.kernels import regions as kernels
 from curvefun.regions import basis, quadrature
 from curvefun.regions.equations import boundary
-from curvefun.regions.equations.boundary import Data
+from curvefun.regions.equations.boundary import Condition, Edge
 from curvefun.regions.equations.space import Field, Space, angular
 from curvefun.regions.geometry import Grid
 from curvefun.regions.series import RegionSeries
@@ -26,24 +28,40 @@ from curvefun.regions.series import RegionSeries
 #: An entry of a side's matrix below this, against the diagonal, is the rounding of its rule.
 _NO_COUPLING = 64 * EPS
 
+# Tuned values
+#: The values on a grid, over a stack, that stay in the processor's cache. Not critical.
+_CACHED_POINTS = 2**13
+
 
 class Problem(NamedTuple):
-    """The operator −∇·(κ∇u) + cu with Robin's α, or with None for Dirichlet's condition."""
+    """The operator −∇·(κ∇u) + cu with a condition on each piece of the boundary."""
 
     kappa: RegionSeries
     c: RegionSeries
-    alpha: Data | None
+    conditions: dict[float, Condition]
+
+    @property
+    def fixed(self) -> list[float]:
+        """The pieces that have Dirichlet's condition."""
+        return [piece for piece, (alpha, _) in self.conditions.items() if alpha is None]
 
     @property
     def is_pure_neumann(self) -> bool:
         """Whether the constants are in the null space."""
-        return self.alpha is not None and self.alpha.number == 0 and not self.c.c.any()
+        alphas = [alpha for alpha, _ in self.conditions.values()]
+        return all(alpha and alpha.number == 0 for alpha in alphas) and not self.c.c.any()
+
+    @property
+    def status(self) -> Status:
+        """The weakest status of the coefficients and the boundary data."""
+        data = [item for condition in self.conditions.values() for item in condition if item]
+        return self.kappa.status.combine(self.c.status, *(item.status for item in data))
 
     def smoothed(self, terms: int) -> "Problem":
         """Return the problem with Fejér's means of κ and c in η, which keep κ positive."""
         damping = 1 - np.arange(terms)[:, None] / terms
         kappa, c = (replace(f, c=f.c[:terms] * damping[: len(f.c)]) for f in self[:2])
-        return Problem(kappa, c, self.alpha)
+        return Problem(kappa, c, self.conditions)
 
 
 class Term(NamedTuple):
@@ -76,10 +94,11 @@ class Form:
             Term(grid, count, weights * problem.c.on(grid), weights * problem.kappa.on(grid))
         ]
         reach, split = across + 2, not any(f.c[1::2].any() for f in coefficients)
-        if problem.alpha is not None and problem.alpha.number != 0:
-            shape = count + across // 2, terms + along // 2
-            for (grid, weights), rows in boundary.edges(geometry, shape, [problem.alpha]):
-                mass = weights * problem.kappa.on(grid) * problem.alpha.on(grid)
+        for piece, (alpha, _) in problem.conditions.items():
+            if alpha and alpha.number != 0:
+                shape = count + across // 2, terms + along // 2
+                (grid, weights), rows = boundary.edge(piece, shape, alpha)
+                mass = weights * problem.kappa.on(grid) * alpha.on(grid)
                 if averaged and rows > 2:  # on a side, the mean of κα joins only k and k ± 2
                     mass = weights * (mass.sum() / weights.sum())
                 self.terms.append(Term(grid, min(rows, count), mass))
@@ -103,6 +122,23 @@ class Form:
             for k in sectors
         ]
         self.places = np.concatenate(self.sectors)
+
+    @cached_property
+    def edges(self) -> dict[float, Edge]:
+        """Rules for κ, the data and a test function, on the pieces that have Robin's condition."""
+        (count, terms), kappa = self.space.shape, self.problem.kappa
+        shape = (count + len(kappa.c)) // 2, (terms + kappa.degree) // 2
+        conditions = self.problem.conditions.items()
+        return {
+            piece: boundary.edge(piece, shape, alpha, g)
+            for piece, (alpha, g) in conditions
+            if alpha
+        }
+
+    @property
+    def parities(self) -> list[tuple[int, ...]]:
+        """The parities of the rows k in each separate problem."""
+        return [(0,), (1,)] if len(self.sectors) > 1 else [(0, 1)]
 
     @property
     def entries(self) -> int:
@@ -142,35 +178,46 @@ class Form:
         sums[0] += mass + sums[4] / (geometry.height * rho) ** 2
         return sums[:4]
 
-    def apply(self, u: Field, terms: Sequence[Term] | None = None) -> Array:
-        """Return the form of u and each test function, as coefficients, without a matrix."""
+    def apply(self, fields: Sequence[Field], terms: Sequence[Term] | None = None) -> Array:
+        """Return the form of a sum of fields, or of stacks, and each test function."""
         space, total = self.space, np.zeros(self.space.shape)
-        for term in terms or self.terms:
+        for term in (terms or self.terms) if fields else ():
             grid = term.grid
             if term.diffusion is None:
-                values = Field(u.basis, u.c[: term.rows]).on(grid)
+                values = sum(Field(u.basis, u.c[..., : term.rows, :]).on(grid) for u in fields)
                 total = total + integrals(space, grid, term.rows, term.mass * values)
                 continue
-            (_, rho, slope), n = grid.nodes, grid.nodes.t.size
-            tables = angular(grid.eta, term.rows)
-            mine, rows = tables[:, : len(u.c)], u.basis.synthesize(u.c, grid.nodes, derivative=True)
-            values, rates = rows[:, :n], rows[:, n:]
-            along = term.diffusion * (rates.T @ mine[0] - (values * slope).T @ mine[1])
-            along /= space.geometry.half_width**2
-            across = term.diffusion * ((values / rho).T @ mine[2]) / space.geometry.height**2
-            plain = tables[0] @ (term.mass * (values.T @ mine[0])).T
-            plain += tables[2] @ across.T / rho - tables[1] @ along.T * slope
-            rows = np.concatenate([plain, tables[0] @ along.T], axis=1)
-            total = total + space.basis.analyze(rows, grid.nodes, space.shape[1])
+            rows = space.rows(fields, grid.nodes, derivative=True)
+            rows = rows.astype(np.result_type(rows, term.mass), copy=False)
+            stack, tables = rows.reshape(-1, *rows.shape[-2:]), angular(grid.eta, term.rows)
+            step = max(_CACHED_POINTS // term.mass.size, 1)
+            for start in range(0, len(stack), step):
+                self._across(term, tables, stack[start : start + step])
+            total = total + space.basis.analyze(
+                stack.reshape(rows.shape), grid.nodes, space.shape[1]
+            )
         return total
+
+    def _across(self, term: Term, tables: Array, rows: Array) -> None:
+        """Replace a stack of the rows Vₖ and Wₖ by the integrals over η that multiply a test's."""
+        assert term.diffusion is not None
+        geometry, (_, rho, slope) = self.space.geometry, term.grid.nodes
+        values, rates, mine = rows[..., : rho.size], rows[..., rho.size :], tables.swapaxes(1, 2)
+        along = mine[0] @ rates - mine[1] @ (values * slope)
+        along *= term.diffusion.T / geometry.half_width**2
+        across = (mine[2] @ values) * (term.diffusion.T / (geometry.height * rho) ** 2)
+        plain = tables[2] @ across - tables[1] @ along * slope
+        if term.mass.any():
+            plain += tables[0] @ (term.mass.T * (mine[0] @ values))
+        values[:], rates[:] = plain, tables[0] @ along
 
 
 def integrals(space: Space, grid: Grid, rows: int, weighted: Array) -> Array:
-    """Return the sum over a grid of ``weighted`` times each test function, as coefficients."""
+    """Return the sum over a grid of ``weighted``, or a stack, times each test function."""
     rows = min(rows, space.shape[0])
-    total = np.zeros(space.shape, weighted.dtype)
-    sums = angular(grid.eta, rows)[0] @ weighted.T
-    total[:rows] = space.basis.analyze(sums, grid.nodes, space.shape[1])
+    total = np.zeros((*weighted.shape[:-2], *space.shape), weighted.dtype)
+    sums = angular(grid.eta, rows)[0] @ weighted.swapaxes(-1, -2)
+    total[..., :rows, :] = space.basis.analyze(sums, grid.nodes, space.shape[1])
     return total
 
 

@@ -11,14 +11,16 @@ from curvefun._errors import SolveError
 from curvefun.curves.status import UNRESOLVED
 from curvefun.functions.function import CurveFunction
 from curvefun.operators.solvers.driver import SolveReport
-from curvefun.regions import basis, series
+from curvefun.regions import basis, formula, series
 from curvefun.regions.equations import boundary, eigen, refinement
-from curvefun.regions.equations.boundary import Data, Robin
+from curvefun.regions.equations.boundary import Robin
 from curvefun.regions.equations.forms import Problem
 from curvefun.regions.equations.refinement import DEFAULT_SIZE, Settings
 from curvefun.regions.equations.solve import solve
+from curvefun.regions.formula import Formula
 from curvefun.regions.function import RegionFunction, shape_option
 from curvefun.regions.region import Region, require_region, require_same
+from curvefun.regions.series import RegionSeries
 
 # Derived tolerances
 #: A coefficient whose least value is below this share of its largest cannot be told to be positive.
@@ -89,8 +91,8 @@ class RegionOperator(Immutable):
     def with_bc(self, bc: Any) -> "RegionOperator":
         """Return the operator with this condition, as for `solve`; None removes its own."""
         if bc is not None:
-            bc = bc if isinstance(bc, Robin) else boundary.checked(bc, "bc")
-            self._data(bc)
+            bc = boundary.checked_bc(bc)
+            boundary.conditions_of(bc, self.region)
         return self._of(self._factor, self._kappa, self._c, bc)
 
     def __call__(self, u: Any) -> RegionFunction:
@@ -100,7 +102,12 @@ class RegionOperator(Immutable):
         return result
 
     def _terms(self, u: RegionFunction) -> list[Any]:
-        fluxes = [(self._kappa * u.diff(name)).diff(name) * -self._factor for name in "xy"]
+        kappa, slopes = self._kappa, {name: u.diff(name) for name in "xy"}
+        # By the product rule no product is differentiated, which would lose u's singular terms.
+        fluxes = [
+            (kappa * slope.diff(name) + kappa.diff(name) * slope) * -self._factor
+            for name, slope in slopes.items()
+        ]
         return [*fluxes, self._c * u]
 
     def _require_bare(self) -> None:
@@ -161,23 +168,16 @@ class RegionOperator(Immutable):
     def __floordiv__(self, rhs: Any) -> RegionFunction:
         return self.solve(rhs)
 
-    def _data(self, bc: Any) -> tuple[Data | None, Data]:
-        """Return Robin's α, or None for Dirichlet's condition, and the condition's values."""
-        if isinstance(bc, Robin):
-            return Data(bc.alpha, self.region, "alpha"), Data(bc.g, self.region, "g")
-        return None, Data(bc, self.region, "bc")
-
-    def _problem(self, bc: Any) -> tuple[Problem, Data]:
-        """Return the problem, divided by the operator's factor, and its boundary values."""
+    def _problem(self, bc: Any) -> Problem:
+        """Return the problem, divided by the operator's factor."""
         bc = (self if bc is None else self.with_bc(bc))._bc
         if bc is None:
             raise SolveError(
                 "a region needs a boundary condition: pass bc=0 or other values for Dirichlet's, "
                 "bc=Robin(0) for Neumann's, or bc=Robin(alpha, g)"
             )
-        alpha, g = self._data(bc)
-        c = series.as_real(series.scale(self._c._series, 1 / self._factor))
-        return Problem(self._kappa._series, c, alpha), g
+        c = series.as_real(series.scale(_polynomial(self._c), 1 / self._factor))
+        return Problem(self._kappa._series, c, boundary.conditions_of(bc, self.region))
 
     @overload
     def solve(
@@ -219,12 +219,14 @@ class RegionOperator(Immutable):
         ----------
         rhs : RegionFunction, callable or number, optional
             The right-hand side, real or complex.
-        bc : number, callable, RegionFunction, CurveFunction or Robin, optional
+        bc : number, callable, RegionFunction, CurveFunction, Robin or dict, optional
             The values of u on the boundary, or a `Robin` condition; it replaces the operator's
             own. A callable of ``(x, y)`` is sampled on the boundary alone. A `CurveFunction`
-            serves where there is no vertical side.
+            serves on the curve. A dict gives a condition for ``"curve"``, and for each of
+            ``"left"`` and ``"right"`` that is a vertical side.
         tol : float, optional
-            The error to stop at, relative to the largest |u|; by default 1e-13.
+            The error to stop at, relative to the largest |u|; by default 1e-13, or 1e-11 if u is
+            singular at a corner.
         n : int or (int, int), optional
             Fixed numbers of terms in x and in y, from 8 to 1,024, instead of adapting.
         max_size : int, optional
@@ -245,14 +247,22 @@ class RegionOperator(Immutable):
         Warns
         -----
         UnresolvedWarning
-            If the size runs out before the error reaches ``tol``, or by default 1e-11, as it does
-            at an obtuse corner. The message gives the accuracy reached, and the corner's angle.
+            If the size runs out before the error reaches ``tol``, or by default 1e-11, or 1e-10
+            with singular terms. The message gives the accuracy reached, and the likely cause.
         AccuracyWarning
             If the problem is near a resonance, or otherwise ill-conditioned.
+
+        Examples
+        --------
+        >>> from curvefun import Region, RegionOperator
+        >>> L = -RegionOperator.laplacian(Region((-1, 1)))
+        >>> u = L.solve(0, bc={"curve": 0, "left": 0, "right": 1})
+        >>> print(f"{u(0, 0):.12f}")
+        0.250000000000
         """
-        settings, (problem, g) = _settings(tol, n, max_size), self._problem(bc)
+        settings, problem = _settings(tol, n, max_size), self._problem(bc)
         f = _function(rhs, self.region, "rhs", settings.tol and settings.tol / 100)
-        found = solve(problem, (f / self._factor)._series, g, settings)
+        found = solve(problem, (f / self._factor)._sampled, settings)
         u = RegionFunction._wrap(self.region, found.series)
         if not full_output:
             return u
@@ -270,7 +280,7 @@ class RegionOperator(Immutable):
         """Return the largest residual of the equation on a grid, relative to its terms."""
         exact = u._like(replace(u._series, noise=0.0, status=UNRESOLVED))  # so that nothing warns
         grid = basis.chebyshev_grid(u._series.geometry, (16, 16))
-        terms = [term._series.on(grid) for term in (*self._terms(exact), -f)]
+        terms = [term._function.on(grid) for term in (*self._terms(exact), -f)]
         return float(
             abs(np.sum(terms, axis=0)).max() / (max(abs(term).max() for term in terms) or 1.0)
         )
@@ -292,7 +302,7 @@ class RegionOperator(Immutable):
         ----------
         k : int, optional
             How many, at most 200. A multiple eigenvalue counts as often as its multiplicity.
-        bc : 0 or Robin, optional
+        bc : 0, Robin or dict, optional
             A homogeneous condition that replaces the operator's own.
         sigma : float, optional
             The eigenvalues nearest to this are found. By default they are those at the finite
@@ -301,7 +311,7 @@ class RegionOperator(Immutable):
             The positive density m.
         tol : float, optional
             The relative error of the eigenvalues; the modes then have √tol. By default the values
-            have 1e-13, and the modes 1e-12, or 1e-8 on a region with a corner.
+            have 1e-13, and the modes 1e-12; if these are singular at a corner, 1e-11 and 1e-10.
         n, max_size : optional
             As for `solve`.
 
@@ -318,8 +328,8 @@ class RegionOperator(Immutable):
             If the size runs out first. The message gives the accuracy of the values and the modes.
         """
         k = count(k, "k", 1, eigen.MAX_COUNT)
-        settings, (problem, g) = _settings(tol, n, max_size), self._problem(bc)
-        if g.number != 0:
+        settings, problem = _settings(tol, n, max_size), self._problem(bc)
+        if any(g.number != 0 for _, g in problem.conditions.values()):
             raise ValueError("eigs needs a homogeneous condition: bc=0, or bc=Robin(alpha)")
         if problem.c.is_complex or self._factor.imag:
             raise TypeError("eigs needs a real operator, but this one is complex")
@@ -337,6 +347,8 @@ class RegionOperator(Immutable):
         kind = "no condition" if self._bc is None else "Dirichlet's condition"
         if isinstance(self._bc, Robin):
             kind = "Neumann's condition" if self._bc.alpha == 0 else "Robin's condition"
+        elif isinstance(self._bc, dict):
+            kind = "a condition on each piece of the boundary"
         constant = self._kappa._series.is_constant and self._c._series.is_constant
         notes = f"{'constant' if constant else 'variable'} coefficients, {kind}"
         return f"<RegionOperator {self.region._describe()}: {notes}>"
@@ -363,9 +375,17 @@ def _function(f: Any, region: Region, name: str, tol: float | None = None) -> Re
     return RegionFunction(f, region, tol=tol)
 
 
+def _polynomial(f: RegionFunction) -> RegionSeries:
+    """Return a coefficient as a polynomial, which is all that Galerkin's matrix can take."""
+    found = f._series
+    if found.singular:
+        return Formula(found.geometry, formula.leaf(found)).series
+    return found
+
+
 def _positive(f: RegionFunction, name: str) -> RegionFunction:
     """Return a coefficient with a real type, once it is known to be positive."""
-    f = f._like(series.as_real(f._series))
+    f = f._like(series.as_real(_polynomial(f)))
     if f._series.is_complex:
         raise ValueError(f"the {name} must be real and positive, but it is complex")
     least = most = f._series.c[0, 0]

@@ -1,23 +1,25 @@
-"""Choosing the next size of a space, estimating the error, and reporting where that stopped.
+"""The loop over larger and larger spaces, the estimate of the error, and the report of a shortfall.
 
-The *tail* of a solution is the largest value of its last terms, in x or in y. The error is taken
-to be proportional to the tail, and the change from the last solution gives the constant. That
-holds for geometric convergence, and at a corner of angle π/ν, where both fall like n^(−2ν). All
-three are measured in the maximum norm, on a grid that crowds the boundary and the corners.
+The *tail* of a solution is the largest value of its polynomial's last terms, in x or in y. The
+error is taken to be proportional to the tail, and the change from the last solution gives the
+constant. All three are measured in the maximum norm, on grids that crowd the corners.
 """
 
+import logging
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun._errors import SolveError
 from curvefun.regions import basis
 from curvefun.regions.basis import Basis, Shape
 from curvefun.regions.equations.space import Field, Space, angular
 from curvefun.regions.geometry import Geometry
+
+logger = logging.getLogger("curvefun")
 
 # Limits
 #: The most terms in either direction.
@@ -36,21 +38,26 @@ MIN_SIZE = 256
 FULL_ACCURACY = 1e-13
 #: By default a solution that stops short of this is reported.
 REPORTED_ERROR = 1e-11
-#: Rounding that an ill-conditioned problem has magnified to this is reported.
+#: Rounding that an ill-conditioned problem, or a fit of singular terms, has magnified to this is
+#: reported.
 REPORTED_ROUNDING = 1e-10
+#: What is sought with singular terms, whose fit magnifies rounding some thousands of times.
+FITTED_ACCURACY = 1e-11
 
 # Tuned values
-#: A direction whose tail is under this share of the other's is not lengthened. The corners of a
-#: side need both directions, so there it is squared. Not critical.
+#: A direction whose tail is under this share of the other's is not lengthened. Not critical.
 _MINOR_TAIL = 0.03
 #: The next space is aimed this far below the target, since decay often slows. Not critical.
 _AIM = 20.0
-#: The least growth that is worth a solve. Not critical.
-_LEAST_GROWTH = 1.15
+#: The least growth that is worth a solve, and the least that is planned. Not critical.
+_LEAST_GROWTH, _LEAST_PLANNED = 1.15, 1.25
+#: With corners, the second space is twice the first each way for so many digits. Not critical.
+_DIGITS_FOR_DOUBLING = 12.0
+#: The terms in x and in y suit a corner if their ratio is within this of the best. See
+#: test_a_long_rectangle.
+_UNEVEN = 1.6
 #: A tail that falls by less than this is taken to have fallen so far. Not critical.
 _SLOWEST = 0.85
-#: If it falls by more than this, the minor direction would soon be the worse. Not critical.
-_FAST = 1e-3
 #: Below this error a lack of progress is noise, not a feature still unseen. Not critical.
 _SETTLED = 1e-4
 
@@ -72,6 +79,10 @@ class Settings(NamedTuple):
         """The relative error past which a result is reported."""
         return max(self.tol or 0.0, REPORTED_ERROR)
 
+    def allowed_for(self, progress: "Progress") -> float:
+        """The same, for a solution that may have singular terms."""
+        return max(self.allowed, REPORTED_ROUNDING * progress.is_singular)
+
 
 class Progress(NamedTuple):
     """How far a solution has converged."""
@@ -80,8 +91,59 @@ class Progress(NamedTuple):
     c: Array
     #: Its tails in y and in x, relative to it.
     tails: Array
-    #: The last `contraction`, or 0 if there has been none.
-    factor: float
+    #: Whether it has singular terms.
+    is_singular: bool
+
+
+class Level(Protocol):
+    """A solution on one space, as the loop sees it."""
+
+    @property
+    def space(self) -> Space: ...
+
+    @property
+    def progress(self) -> Progress: ...
+
+    @property
+    def error(self) -> float:
+        """The estimated relative error."""
+
+    @property
+    def is_final(self) -> bool:
+        """Whether a larger space is of no use."""
+
+    @property
+    def diagonals(self) -> float:
+        """The width of the band that was factorized, in blocks."""
+
+
+_Level = TypeVar("_Level", bound=Level)
+
+
+def refine(
+    solve: Callable[[Shape, _Level | None], _Level | None],
+    first: Shape,
+    target: float,
+    settings: Settings,
+) -> _Level:
+    """Solve on larger spaces until a solution is final, or return the best when they stop helping.
+
+    ``solve`` is given a shape and the last level. It may give up, but not on the first shape.
+    """
+    shape: Shape | None = _coarser(settings.shape) if settings.shape else first
+    levels: list[_Level] = []
+    while shape and (level := solve(shape, levels[-1] if levels else None)):
+        logger.info("%d by %d terms: error %.1e", shape[1], shape[0], level.error)
+        levels.append(level)
+        if level.is_final:
+            break
+        if _has_stalled([other.error for other in levels]):
+            return min(levels, key=lambda other: other.error)
+        if settings.shape:
+            shape = settings.shape if len(levels) == 1 else None
+        else:
+            shape = _next_shape(level, target, settings)
+    return levels[-1]
 
 
 class Gauge:
@@ -105,17 +167,22 @@ class Gauge:
         c = stack[abs(stack).sum(axis=(1, 2)).argmax()]
         return float(abs(Field(families, c).on(self._grid, self._table)).max())
 
-    def tails(self, families: Basis, stack: Array) -> Array:
-        """Return the worst tails in y and in x of a stack of coefficients."""
+    def tails(self, p: Field) -> Array:
+        """Return the tails in y and in x of a polynomial, or the worst of a stack."""
+        families, stack = p.basis, p.c.reshape(-1, *p.c.shape[-2:])
         across, along = stack.copy(), stack.copy()
         across[:, : -max(stack.shape[1] // 8, 2)] = 0
         along[:, :, : -max(stack.shape[2] // 8, 2)] = 0
         return np.array([self.worst(families, across), self.worst(families, along)])
 
 
-def contraction(tails: Array, earlier: Array) -> float:
-    """Return the factor by which the error has fallen since the last solution."""
-    return min(float(tails.sum() / earlier.sum()), _SLOWEST) if earlier.any() else _SLOWEST
+def contraction(tails: Array, earlier: Array, is_singular: bool) -> float:
+    """Return the factor by which the error has fallen since the last solution.
+
+    Fitted tails that stop falling are rounding, which is as large as the change that it makes.
+    """
+    slowest = 0.5 if is_singular else _SLOWEST
+    return min(float(tails.sum() / earlier.sum()), slowest) if earlier.any() else slowest
 
 
 def remaining(change: float, factor: float) -> float:
@@ -123,7 +190,12 @@ def remaining(change: float, factor: float) -> float:
     return change * factor / (1 - factor)
 
 
-def has_stalled(errors: Sequence[float]) -> bool:
+def error(change: float, factor: float, tails: Array) -> float:
+    """Return the error of a solution with these tails, after such a change."""
+    return max(remaining(change, factor) if tails.max() > EPS else 0.0, float(tails.max()))
+
+
+def _has_stalled(errors: Sequence[float]) -> bool:
     """Say whether the last two solutions are both worse than a good one before them."""
     return len(errors) > 2 and min(errors[:-2]) < min(*errors[-2:], _SETTLED)
 
@@ -145,12 +217,6 @@ def _fits(shape: Shape, diagonals: float, max_size: int) -> bool:
     return size <= max_size and size * shape[1] * diagonals <= ENTRIES_PER_UNKNOWN * max_size
 
 
-def is_enough(error: float, space: Space, settings: Settings) -> bool:
-    """Say whether to stop. By default the last digit is not worth a large space."""
-    is_costly = settings.tol is None and 8 * space.size > settings.max_size
-    return error <= settings.target * (10 if is_costly else 1)
-
-
 def first_shape(wanted: Sequence[Shape], diagonals: float, max_size: int) -> Shape:
     """Return a shape that holds those wanted, or as much as leaves room to grow.
 
@@ -168,39 +234,52 @@ def _decay(envelope: Array) -> float:
     return max(math.log(middle / last), 1e-3) if last else math.inf
 
 
-def next_shape(
-    space: Space, progress: Progress, target: float, diagonals: float, max_size: int
-) -> Shape | None:
+def _balanced(space: Space, tails: Array, growth: list[float]) -> list[float]:
+    """Return a growth that evens out the spacings at the corners of a side, which go as n⁻².
+
+    What a corner leaves shows in both tails, but only the coarser direction can reduce it.
+    """
+    height = max(corner.y for corner in space.geometry.corners)
+    excess = (
+        space.shape[0]
+        / space.shape[1]
+        * math.sqrt(space.geometry.half_width / (height or math.inf))
+    )
+    if not excess or 1 / _UNEVEN < excess < _UNEVEN:
+        return growth
+    coarse, even = int(excess > 1), list(growth)
+    even[coarse] = min(max(*growth, max(excess, 1 / excess) / _UNEVEN), 4.0)
+    if _MINOR_TAIL**2 * tails[1 - coarse] < tails[coarse]:
+        even[1 - coarse] = 1.0
+    return even
+
+
+def _next_shape(level: Level, target: float, settings: Settings) -> Shape | None:
     """Return the next shape to try, or None if the limits leave no room for one."""
-    (c, tails, factor), is_smooth, growth = progress, not space.geometry.corners, []
-    least, most = 1.25 if is_smooth else 1.5, 2.5 if space.size < MIN_SIZE else 2.0
-    minor = (_MINOR_TAIL**2 if space.geometry.sides else _MINOR_TAIL) * tails.max()
+    space, (c, tails, is_singular), growth = level.space, level.progress, []
+    most = 2.5 if space.size < MIN_SIZE else 2.0
     for axis, tail in enumerate(tails.tolist()):
-        if tail < (min(minor, target / 10) if is_smooth and factor < _FAST else minor):
-            growth.append(0.0)
+        if tail < min(_MINOR_TAIL * tails.max(), target / 10):
+            growth.append(1.0)
         else:  # as far as geometric convergence would need, within reason
             fall = math.log(max(_AIM * tail / target, 1.0))
             wanted = 1 + fall / _decay(abs(c).max(axis=1 - axis)) / 3
-            growth.append(min(max(wanted, least), most) - 1)
-
-    def grown(power: float) -> Shape:
-        k, m = (math.ceil(n * (1 + g) ** power) for n, g in zip(space.shape, growth, strict=True))
-        return k, m
-
-    def fits(power: float) -> bool:
-        return max(grown(power)) <= MAX_LENGTH and _fits(grown(power), diagonals, max_size)
-
-    # A short last step would estimate the error poorly, so if one is likely it joins this one.
-    is_far = factor > _FAST and tails.max() * factor > target
-    power = 1.7 if is_far and not fits(1.7) else 1.0
-    while (1 + max(growth)) ** power >= _LEAST_GROWTH:
-        if fits(power):
-            return grown(power)
+            growth.append(min(max(wanted, _LEAST_PLANNED), most))
+    if space.geometry.corners and level.error == math.inf:  # its decay may be a singular term's
+        growth = [1 - math.log10(settings.target) / _DIGITS_FOR_DOUBLING] * 2
+        growth = [max(g, _LEAST_PLANNED) for g in growth]
+    elif is_singular:
+        growth = _balanced(space, tails, growth)
+    power = 1.0
+    while max(growth) ** power >= _LEAST_GROWTH:
+        k, m = (math.ceil(n * g**power) for n, g in zip(space.shape, growth, strict=True))
+        if max(k, m) <= MAX_LENGTH and _fits((k, m), level.diagonals, settings.max_size):
+            return k, m
         power -= 0.02
     return None
 
 
-def coarser(shape: Shape) -> Shape:
+def _coarser(shape: Shape) -> Shape:
     """Return the shape against which a fixed one is judged."""
     return max(2 * shape[0] // 3, 4), max(2 * shape[1] // 3, 2)
 
@@ -212,11 +291,10 @@ def why_unresolved(geometry: Geometry, settings: Settings, rough_data: bool = Fa
     corners = sorted(geometry.corners, key=lambda corner: -corner.angle)
     names = [
         f"{f'the corner of {angle:.0f}°' if angle else 'the cusp'} at x = {x:g}"
-        for x, angle in corners
+        for _, x, _, angle in corners
     ]
+    also = f", and perhaps by {' and '.join(names)}" * bool(names)
     if rough_data:
-        also = f", and perhaps by {' and '.join(names)}" * bool(names)
         return f"Convergence is slowed by data that are not smooth{also}{way}"
-    if names:
-        return f"Convergence is slow at {' and '.join(names)}, where the error is largest{way}"
-    return f"The cause may be a sharp bend or a neck, a thin layer, many waves or rough data{way}"
+    causes = "a sharp bend, a neck, a very short side, a thin layer, many waves or rough data"
+    return f"Convergence may be slowed by {causes}{also}{way}"

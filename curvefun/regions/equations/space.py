@@ -11,7 +11,7 @@ vertical side that has Dirichlet's condition. Then ∬|∂u/∂s|² is diagonal 
 Laplacian joins row k only to k ± 2. See Shen, "Efficient spectral-Galerkin method I", for Nₖ.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,7 +24,10 @@ from curvefun.polynomials import chebyshev
 from curvefun.regions import approximation, basis, quadrature
 from curvefun.regions.basis import Basis, Shape
 from curvefun.regions.geometry import Geometry, Grid, Nodes
-from curvefun.regions.series import RegionSeries, padded
+from curvefun.regions.series import RegionSeries
+
+#: A *piece* of the boundary is the curve, or a vertical side, which is named by its t.
+CURVE = 0.0
 
 # Derived tolerances
 #: Above this error a transform's own, of about n·ε, does not matter.
@@ -43,29 +46,37 @@ def angular(eta: Array, count: int) -> Array:
 
 
 class Field(NamedTuple):
-    """A polynomial Σ ρᵏ·gₖ(t)·Nₖ(η), by the coefficients of each gₖ in a basis."""
+    """A polynomial Σ ρᵏ·gₖ(t)·Nₖ(η), by the coefficients of each gₖ in a basis; or a stack."""
 
     basis: Basis
     c: Array
 
     def on(self, grid: Grid, table: Array | None = None) -> Array:
         """Return the values on a grid; ``table`` is Nₖ there, if that is at hand."""
-        table = angular(grid.eta, len(self.c))[0] if table is None else table[: len(self.c)]
-        values: Array = self.basis.synthesize(self.c, grid.nodes).T @ table
+        count = self.c.shape[-2]
+        table = angular(grid.eta, count)[0] if table is None else table[:count]
+        values: Array = self.basis.synthesize(self.c, grid.nodes).swapaxes(-1, -2) @ table
         return values
 
 
 class Space:
-    """The trial and test functions of one shape, as arrays of coefficients of that shape."""
+    """The trial and test functions of one shape, as arrays of coefficients of that shape.
 
-    def __init__(self, geometry: Geometry, shape: Shape, dirichlet: bool) -> None:
-        self.geometry, self.shape, self.dirichlet = geometry, shape, dirichlet
+    They vanish on the pieces of the boundary that are ``fixed``.
+    """
+
+    def __init__(self, geometry: Geometry, shape: Shape, fixed: Collection[float]) -> None:
+        self.geometry, self.shape = geometry, shape
+        #: Whether they vanish on all of it.
+        self.dirichlet = len(fixed) > len(geometry.sides)
         #: The first row that is unknown. Those before it are zero.
-        self.first = 2 if dirichlet else 0
+        self.first = 2 if CURVE in fixed else 0
         self.size = (shape[0] - self.first) * shape[1]
-        zeros = geometry.sides if dirichlet else ()
+        zeros = tuple(t for t in geometry.sides if t in fixed)
         #: A bound on `basis.degree_in_t` for any field of this shape, a lift of data included.
         self.degree = basis.degree_in_t(geometry, shape) + len(zeros)
+        #: The shape of the result of `summed`.
+        self.summed_shape = shape[0], shape[1] + len(zeros)
         rows = basis.rows_needed(geometry, shape)
         diag, off, mass = quadrature.jacobi_matrix(geometry, rows, zeros)
         family = np.array([(1 + diag[:rows]) / 2, diag[:rows], off[:rows] / 2])
@@ -77,12 +88,22 @@ class Space:
         """Return the function with these coefficients."""
         return Field(self.basis, c)
 
+    def rows(self, fields: Sequence[Field], nodes: Nodes, derivative: bool = False) -> Array:
+        """Return all the rows of `Basis.synthesize` for a sum of fields, or of stacks."""
+        parts = [f.basis.synthesize(f.c, nodes, derivative) for f in fields]
+        rows = parts.pop()
+        rows = rows.astype(np.result_type(rows, *parts), copy=False)
+        if missing := self.shape[0] - rows.shape[-2]:
+            rows = np.pad(rows, [*[(0, 0)] * (rows.ndim - 2), (0, missing), (0, 0)])
+        for part in parts:
+            rows[..., : part.shape[-2], :] += part
+        return rows
+
     def summed(self, fields: Sequence[Field]) -> Field:
         """Return a sum of fields of at most this shape as one, in the families of functions."""
-        shape = self.shape[0], self.shape[1] + len(self.basis.zeros)
+        shape = self.summed_shape
         nodes = basis.chebyshev_grid(self.geometry, shape).nodes
-        rows = sum(padded(f.basis.synthesize(f.c, nodes), (shape[0], nodes.t.size)) for f in fields)
-        c = basis.project(self.geometry, np.asarray(rows), nodes, shape[1])
+        c = basis.project(self.geometry, self.rows(fields, nodes), nodes, shape[1])
         return Field(basis.function_basis(self.geometry, shape), c)
 
     @cached_property
