@@ -25,6 +25,7 @@ from curvefun.families.chunks import Trouble
 from curvefun.families.evaluation import Members, Nodes, Program, Watch
 from curvefun.formulas import expressions as ex
 from curvefun.kernels.cofactor import COUNT, ERROR
+from curvefun.polynomials import legendre
 
 # Limits
 #: The most panels that are tried for one member.
@@ -195,15 +196,9 @@ def round_ovals(program: Program, members: Members, wanted: Array) -> tuple[Arra
 @functools.cache
 def gauss_rule() -> tuple[Array, Array]:
     """Return the nodes on [0, 1], and the weights with those of the last two coefficients."""
-    x = np.array([*map(decimal.Decimal, np.polynomial.legendre.leggauss(_ORDER)[0])])
-    with decimal.localcontext(decimal.Context(prec=34)):
-        for _ in range(2):  # Newton's method, since NumPy's weights are some roundings off
-            p = [x**0, x]
-            for k in range(1, _ORDER):
-                p.append(((2 * k + 1) * x * p[-1] - k * p[-2]) / (k + 1))
-            slope = _ORDER * (p[-2] - x * p[-1]) / (1 - x * x)
-            x = x - p[-1] / slope
-        weights, norm = 1 / ((1 - x * x) * slope**2), decimal.Decimal(2 * _ORDER).sqrt()
+    x, weights, p = legendre.precise_rule(_ORDER)
+    with decimal.localcontext(legendre.PRECISION):
+        weights, norm = weights / 2, decimal.Decimal(2 * _ORDER).sqrt()
         rule = np.array([weights, weights * p[-2] * norm, weights * p[-3] * norm], float)
         return ((1 + x) / 2).astype(float), rule
 

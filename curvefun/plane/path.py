@@ -16,8 +16,8 @@ from curvefun.curves.curve import Interval, chart_of
 from curvefun.curves.panels import Panels
 from curvefun.curves.status import SINGLE_SHEET
 from curvefun.functions.function import CurveFunction
+from curvefun.kernels.collocation import TAIL
 from curvefun.operators.panels import functions
-from curvefun.operators.panels.space import TAIL
 from curvefun.panels import merging
 from curvefun.panels import mesh as meshes
 from curvefun.panels.piecewise import Piecewise

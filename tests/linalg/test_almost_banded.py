@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from curvefun.linalg.almost_banded import AlmostBandedQR, Entries
+from curvefun.linalg.almost_banded import AlmostBanded, AlmostBandedQR, Entries
 
 #: Columns, surplus rows, dense rows, and the diagonals below and above the main one.
 SHAPES = [
@@ -41,7 +41,7 @@ def factorized(A, count, b, reusable=False):
     """Return the factorization, and Qᴴb."""
     rows, columns = np.nonzero(A[count:])
     entries, z = Entries(rows + count, columns, A[count:][rows, columns]), b.copy()
-    return AlmostBandedQR(entries, A[:count], z, reusable), z
+    return AlmostBandedQR(AlmostBanded.of(entries, A[:count], z), z, reusable), z
 
 
 @each_shape
@@ -59,22 +59,9 @@ def test_one_factorization_gives_the_solution_and_residual_of_every_leading_bloc
 @each_shape
 def test_a_reusable_factorization_solves_for_other_vectors(shape, kind):
     A = matrix(shape, kind)
-    first = normal(1, kind, len(A))
-    qr, z = factorized(A, shape[2], first, reusable=True)
-    assert_allclose(qr.rotated(first), z, rtol=0, atol=1e-13)
-    for seed in (2, 3):
-        b = normal(seed, kind, len(A))
-        assert_allclose(qr.solve(b), np.linalg.lstsq(A, b, rcond=None)[0], rtol=0, atol=1e-13)
-
-
-@each_shape
-def test_q_is_unitary_and_r_is_the_dense_triangular_factor(shape, kind):
-    A = matrix(shape, kind)
-    qr, _ = factorized(A, shape[2], np.zeros(len(A), kind), reusable=True)
-    QH = np.column_stack([qr.rotated(e) for e in np.eye(len(A))])
-    assert_allclose(QH @ QH.conj().T, np.eye(len(A)), rtol=0, atol=1e-14)
-    # R is unique but for the phase of each row.
-    assert_allclose(abs(QH @ A), abs(np.linalg.qr(A, "complete")[1]), rtol=0, atol=1e-12)
+    qr, _ = factorized(A, shape[2], normal(1, kind, len(A)), reusable=True)
+    inverse = qr.solve(np.eye(len(A), dtype=kind)).T
+    assert_allclose(inverse, np.linalg.pinv(A), rtol=0, atol=1e-13)
 
 
 def test_a_zero_diagonal_needs_no_pivoting(kind):

@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 import pytest
-from curvefun.operators.problems.linearization import Iterate
 from support.equations import CURVES, OVAL_CURVE, error
 
 from curvefun import CurveFunction, CurveOperator
 from curvefun.curves.status import UPPER_ONLY
 from curvefun.operators.global_series import selection
 from curvefun.operators.global_series.collocation import Collocation
+from curvefun.operators.global_series.linearization import Iterate, Linearized
 from curvefun.operators.global_series.trial_space import TrialSpace
 from curvefun.operators.global_series.ultraspherical import Ultraspherical
 from curvefun.operators.problems.failures import NOT_FINITE, Reason
@@ -33,7 +33,7 @@ def discretized(build, kind, equation, curve, bc=None):
     )
     chart = statement.chart
     problem = formulate(statement, kind != "curve", chart.zero_exponents)
-    return build(TrialSpace(chart, problem.scales, kind)), problem
+    return build(TrialSpace(chart, 1, kind)), Linearized(problem)
 
 
 def manufactured(build, kind, name, k, potential=2.0):
@@ -92,7 +92,7 @@ def test_a_system_that_cannot_be_assembled_is_a_failure_and_no_exception(case):
     build, kind, name = case
     curve = CURVES[name]
     discretization, problem = discretized(build, kind, lambda x, y, u: u.diff() - np.log(u), curve)
-    negative = problem.about(Iterate([CurveFunction(-1, curve)._series()]))
+    negative = Linearized(problem.problem, Iterate([CurveFunction(-1, curve)._series()]))
     assert discretization.assemble(negative, 16) is NOT_FINITE
     too_long = discretization.max_length(problem) + 1
     assert discretization.assemble(problem, too_long).reason is Reason.TOO_LARGE
@@ -100,7 +100,7 @@ def test_a_system_that_cannot_be_assembled_is_a_failure_and_no_exception(case):
 
 def test_a_problem_is_frozen():
     with pytest.raises(dataclasses.FrozenInstanceError):
-        manufactured(*BASES[0], 1.0)[1].upper = True
+        manufactured(*BASES[0], 1.0)[1].problem.upper = True
 
 
 @pytest.mark.parametrize("power", [1, 3])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import ellipj
 from support.equations import close
 
-from curvefun import AccuracyWarning, CurveOperator, HyperellipticCurve, SolveError
+from curvefun import CurveOperator, HyperellipticCurve, SolveError
 
 INF = np.inf
 X = np.linspace(0, 1, 21)
@@ -68,12 +68,11 @@ def test_a_solution_that_decays_and_returns_keeps_its_digits(depth, tol):
     assert_allclose(L.solve(tol=tol)(np.pi * X), np.exp(-depth * np.sin(np.pi * X)), tol or 1e-11)
 
 
-@pytest.mark.xfail(reason="the march loses the solution, and its error, once both underflow")
-@pytest.mark.parametrize("rate", [800, 1000])
-def test_a_solution_that_underflows_and_returns_warns(rate):
-    L = CurveOperator(lambda x, u: u.diff() + rate * np.cos(x) * u, (0, np.pi), bc={0: 1})
-    with pytest.warns(AccuracyWarning, match="accurate only to about 1e.00"):
-        L.solve()
+@pytest.mark.parametrize("rate", [800, 5000])
+def test_a_solution_that_underflows_and_returns_is_followed(rate):
+    u = CurveOperator(lambda x, u: u.diff() + rate * np.cos(x) * u, (0, np.pi), bc={0: 1}).solve()
+    x = np.pi - np.array([0, 1, 10, 100]) / rate
+    assert_allclose(u(x), np.exp(-rate * np.sin(x)), 1e-10)
 
 
 @pytest.mark.parametrize("tol", [1e-8, 1e-4])

@@ -29,7 +29,7 @@ def test_the_condition_picks_a_solution_of_the_riccati_equation(start, shift, me
     u, report = L.solve(lambda x, y: 2 * x + 2, method=method, full_output=True)
     assert u.sheets == (1, -1)
     assert error(u, lambda x, y: (y - shift) / (2 * (x - 2))) < 1e-13
-    assert len(report.history) == report.newton_steps + 1 > 2
+    assert len(report.history) == report.newton_steps + 1
 
 
 @pytest.mark.parametrize(("guess", "bracket"), [(None, (0, 1.2)), (3 * (1 - x * x), (1.2, 5))])

@@ -159,7 +159,11 @@ def _by_series(
         for v, f in enumerate(smooth)
     ]
     found = found._replace(functions=restored)
-    if not (settings.asks_for_series or in_series.is_accurate(found, problem, tol)):
+    # Panels cannot carry a solution through a pole.
+    has_pole = any(
+        p < 0 and not statement.chart.is_infinite(end) for end, p in enumerate(exponents[:2])
+    )
+    if not (settings.asks_for_series or has_pole or in_series.is_accurate(found, problem, tol)):
         return None
     imbalance = None if upper else formulation.sheet_imbalance(smooth)
     return found._replace(functions=[*map(of_series, restored)], imbalance=imbalance)
