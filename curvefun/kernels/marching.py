@@ -6,8 +6,8 @@ its start would lose digits, and the state does not shrink so much that its end 
 the state is judged by its size on that panel, so a solution keeps its relative accuracy as it grows
 or decays. A sample of each step's errors is carried along by the linearization.
 
-An unknown that underflows is set to zero, since Gauss's method would not let it decay. What is taken
-off is the *remnant*. It obeys the linearization, so it can be followed with an exponent of its own.
+An unknown that underflows is set to zero, since Gauss's method would not let it decay. What is
+taken off is the *remnant*. It obeys the linearization, so it can be followed with its own exponent.
 """
 
 import math
@@ -393,7 +393,7 @@ def march(
 ) -> tuple[int, int, int]:
     """Cross the panels from ``first`` on, halving each until its steps are resolved.
 
-    The known functions have their ``samples[:, panel]``, which are interpolated. It stops where that
+    The known functions are interpolated from their ``samples[:, panel]``. It stops where that
     would lose digits, at a panel that is tiny or a short terminal one, and when ``out`` is full.
     Return the next whole panel, the number of cells, and that of the ``pending`` parts of a panel,
     which are in reverse order.

@@ -94,6 +94,8 @@ def at_least_as_fine(
     They may lie on other charts of the same φ. By default its ``length`` is theirs.
     """
     pieces = Panels.of_rows(_pieces(chart, inner, length or length_of(chart, others)))
+    if not others:
+        return pieces
     owners, edges = [np.arange(pieces.size)], [np.ones(pieces.size)]
     other = Panels.of_rows(np.concatenate([np.empty((0, 5)), *(mesh.rows for mesh in others)]))
     x, offset = other.points(np.arange(other.size), np.zeros(other.size))

@@ -214,7 +214,9 @@ def evaluate(
     """
     f.status.require_sheet(int(np.min(sign, initial=1)))
     out = np.empty(x.size, f.c.dtype)
-    allowed = max(accuracy.half_the_digits(f.status), accuracy.REPORTED_GROWTH * f.main_error)
+    allowed = accuracy.half_the_digits(f.status)
+    if f.relative_errors.max() > allowed:
+        allowed = max(allowed, accuracy.REPORTED_GROWTH * f.main_error)
     doubtful = f.relative_errors > allowed if checked and f.status.resolved else np.zeros(0, bool)
     worst = [0.0]
 

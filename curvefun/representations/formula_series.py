@@ -56,7 +56,7 @@ def has_noisy_leaf(formula: Formula) -> bool:
 
 
 def is_spoilt_by_poles(series: Series) -> bool:
-    """Say whether a multiple pole divides a numerator that is small beside it, on a bounded domain."""
+    """Say whether a multiple pole on a bounded domain divides a numerator that is small there."""
     if series.terms <= 2 or all(min(part.exponents, default=0) > -4 for part in series.parts):
         return False
     grid = even_grid(series.chart)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from measuring import OVAL, built, python, seconds, show, table, wave
 
-from curvefun import CubicCurve, CurveFunction, coordinates
+from curvefun import CubicCurve, CurveFunction, CurveOperator, coordinates
 
 
 def recurrence():
@@ -16,6 +16,11 @@ def recurrence():
     for _ in range(300):
         previous, current = current, 2 * x * current - previous
     return built(current)
+
+
+def sturm_liouville():
+    L = CurveOperator(lambda x, u: -u.diff(2) + np.exp(x) * u, (0, np.pi), bc={0: 0, np.pi: 0})
+    return L.eigs(6)[0]
 
 
 def times():
@@ -34,6 +39,7 @@ def times():
         "`(1 / y).antiderivative()`": lambda: (1 / y).antiderivative(),
         "`abs(sin 20x + 0.1)` and its integral": lambda: abs(np.sin(20 * t) + 0.1).integrate(),
         "a recurrence of 900 operations": recurrence,
+        "six Sturm–Liouville values": sturm_liouville,
     }
     return {name: seconds(work, None, 0.2) for name, work in works.items()}
 

@@ -98,7 +98,9 @@ class Continuum(NamedTuple):
 
     def rooms(self, values: Array) -> Array:
         """Return the distance of each value from it."""
-        return np.hypot(np.maximum(self.way * (values.real - self.edge), 0.0), values.imag)
+        return np.asarray(
+            np.hypot(np.maximum(self.way * (values.real - self.edge), 0.0), values.imag)
+        )
 
 
 def first_size(k: int) -> int:

@@ -12,7 +12,15 @@ from curvefun._common import Array
 from curvefun._errors import AccuracyWarning, DomainError, SolveError, warn
 from curvefun.curves.panels import Panels
 from curvefun.curves.status import Status
-from curvefun.operators.eigen import checks, convergence, eigenfunctions, floquet, ritz, search
+from curvefun.operators.eigen import (
+    checks,
+    convergence,
+    eigenfunctions,
+    finite_rank,
+    floquet,
+    ritz,
+    search,
+)
 from curvefun.operators.eigen.ritz import Wanted
 from curvefun.operators.eigen.search import Result, Search
 from curvefun.operators.fourier import bands as hill
@@ -20,7 +28,7 @@ from curvefun.operators.panels import equations
 from curvefun.operators.panels.equations import Evaluation
 from curvefun.operators.problems import formulation, initial_values
 from curvefun.operators.problems.failures import Failure, Reason
-from curvefun.operators.problems.problem import status_of
+from curvefun.operators.problems.problem import Problem, status_of
 from curvefun.operators.problems.statement import Statement
 from curvefun.representations.held import Held
 from curvefun.series import accuracy
@@ -179,6 +187,14 @@ def eigs(
 ) -> tuple[Array, list[list[Held]]]:
     """Return k eigenvalues and their eigenfunctions, on the sheets that the rule chooses."""
     choices = _sheets(statement, request, multiplier is not None)
+    data = status_of([*statement.operators, *statement.conditions])
+    status = Status(resolved=data.resolved, lower_loop=data.lower_loop)
+    is_plain = (
+        statement.integrals and not (statement.periodic or request.which) and request.sigma is None
+    )
+    if is_plain and (pairs := finite_rank.largest(Problem(statement, choices[0]), request.k)):
+        status = status._replace(upper_only=True)
+        return pairs[0], [[eigenfunctions.of_series(statement.chart, c, status)] for c in pairs[1]]
     seekers = [_search(statement, upper, multiplier) for upper in choices]
     if len(seekers) == 2 and not choices[0] and _is_singular_at_each_branch_point(seekers[1]):
         seekers.reverse()  # being bounded there stands for a condition
@@ -204,8 +220,6 @@ def eigs(
             "the operator is far from normal",
             AccuracyWarning,
         )
-    data = status_of([*statement.operators, *statement.conditions])
-    status = Status(resolved=data.resolved, lower_loop=data.lower_loop)
     return values, [
         own for part in found for own in eigenfunctions.of(part, *_values(part), status)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun._errors import Doubts, UnresolvedWarning
 from curvefun.curves.chart import Chart
-from curvefun.curves.panels import ORDER, Panels
+from curvefun.curves.panels import ORDER, Panels, cover
 from curvefun.curves.status import Status
 from curvefun.operators.eigen import ritz
 from curvefun.operators.eigen.ends import Reach
@@ -19,6 +19,7 @@ from curvefun.operators.panels import mesh as meshes
 from curvefun.operators.panels.rule import rule
 from curvefun.operators.problems.noise import gaussians
 from curvefun.panels.piecewise import AT_EDGES
+from curvefun.polynomials import chebyshev
 from curvefun.representations import calculus, elementwise
 from curvefun.representations.held import Form, Held, deferred
 from curvefun.series.accuracy import SHEET_IMBALANCE
@@ -54,10 +55,11 @@ def _continued(values: Array, last: Array, rows: Array, end: int) -> Array:
     offsets = mesh.at(np.append(rule().nodes, [1.0 - 2 * end, 2.0 * end - 1]))[1]
     with np.errstate(all="ignore"):
         powers = np.nan_to_num(np.log(abs(far / near)) / np.log(offsets[0, -1] / offsets[0, -2]))
-        return np.nan_to_num(
+        found: Array = np.nan_to_num(
             far[..., None, None]
             * abs(offsets[1:, :ORDER] / offsets[0, -1]) ** powers[..., None, None]
         )
+    return found
 
 
 def _made(
@@ -92,8 +94,9 @@ def _made(
                     )
                 )
                 message = (
-                    f"the eigenfunction does not decay, and near x = {np.ravel(x)[0]:.3g} and beyond it is "
-                    "only extrapolated. Its eigenvalue is right; for the function, use a bounded domain"
+                    f"the eigenfunction does not decay, and from x = {np.ravel(x)[0]:.3g} on it "
+                    "is only extrapolated. Its eigenvalue is right; for the function, use a "
+                    "bounded domain"
                 )
                 doubts, status = ((message, UnresolvedWarning),), status._replace(resolved=False)
             values = np.concatenate((values, more[:, :, ::way])[::way], axis=2)
@@ -101,7 +104,7 @@ def _made(
             is_rough = np.concatenate((is_rough, marks[:, ::way])[::way], axis=1)
     sizes = (
         np.maximum(abs(values).max(axis=(0, 3)), 1.0)[..., None]
-        * values.any(axis=(0, 3))[..., None]
+        * (values != 0).max(axis=(0, 3))[..., None]
     )
     errors = noise * sizes * gaussians(values.shape[1:])
     own = [
@@ -118,6 +121,19 @@ def _made(
     if largest < math.inf:
         own = [elementwise.apply_ufunc(chart, np.multiply, (f, 1 / largest))[0] for f in own]
     return [f.form._replace(doubts=doubts) for f in own]
+
+
+def of_series(chart: Chart, c: Array, status: Status) -> Held:
+    """Return the eigenfunction on an interval that has these Chebyshev coefficients."""
+
+    def build() -> Form:
+        mesh = Panels(cover(chart, chart.lo, chart.hi, c.size))
+        t = chart.locate(*(a.ravel() for a in mesh.at(rule().nodes)[:2]))[0]
+        values = chebyshev.values(c, t).reshape(1, 1, -1, ORDER)
+        reach, is_rough = Reach(0, mesh.size, t[:0], True, ()), np.zeros((1, mesh.size), bool)
+        return _made(chart, mesh, reach, values, EPS * math.sqrt(c.size), is_rough, status)[0]
+
+    return deferred(chart, status, build)
 
 
 def _entry(make: Callable[[], Sequence[Form]], index: int) -> Form:

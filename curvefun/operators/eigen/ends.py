@@ -288,7 +288,7 @@ class Ends:
             return Reach(0, count, levels, True, (False, False))
         with np.errstate(all="ignore"):
             frozen, rates = self.frozen(space)
-            is_lost = space.by_panel(~frozen.is_usable.all(axis=1))
+            is_lost = space.by_panel(np.logical_not(frozen.is_usable.all(axis=1)))
             found = [self._growth(space, frozen, rates, value) for value in values]
             parting = np.nan_to_num(-space.by_panel(-np.min([f[0] for f in found], axis=0)))
             oscillates = space.by_panel(np.any([f[2] for f in found], axis=0)) & ~is_lost

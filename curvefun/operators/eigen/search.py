@@ -334,7 +334,7 @@ class Search:
         return again, measured, self._levels(again, measured)
 
     def _nearer_to_continuum(self, goal: Goal, found: Found) -> complex | Failure:
-        """Aim nearer to the continuous spectrum, and return the next shift, unless none is nearer."""
+        """Aim nearer to the continuous spectrum, if floats allow, and return the next shift."""
         assert self.continuum
         (edge, way, margin), shift = self.continuum, found.subspace.shift
         count = int(np.argmin(np.append(goal.is_clear(found.pairs.values), False)))

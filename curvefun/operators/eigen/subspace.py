@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from curvefun._common import EPS, Array
+from curvefun.formulas.source import MAX_MAGNITUDE
+from curvefun.kernels import krylov
 from curvefun.operators.eigen.pencil import Pencil
 from curvefun.operators.panels.space import State
 from curvefun.operators.problems.noise import gaussians
@@ -46,15 +48,13 @@ class Ritz(NamedTuple):
 
 def _orthonormal(block: Array, basis: Array) -> Array:
     """Return orthonormal rows for what is new in a block. Twice is enough for orthogonality."""
+    block = block / np.maximum(
+        abs(block).max(axis=1, keepdims=True, initial=0.0), 1 / MAX_MAGNITUDE
+    )
+    block = block[: krylov.orthonormalize(block, _DEPENDENT_SHARE)]
     for _ in range(2):
-        block = block / np.maximum(np.linalg.norm(block, axis=1, keepdims=True), EPS**8)
         block = block - (basis @ block.conj().T).conj().T @ basis
-        if len(block) == 1:
-            sizes: Array = np.linalg.norm(block, axis=1)
-            block = block / np.maximum(sizes, EPS**8)
-        else:
-            _, sizes, block = np.linalg.svd(block, full_matrices=False)
-        block = block[sizes > _DEPENDENT_SHARE]
+        block = block[: krylov.orthonormalize(block, _DEPENDENT_SHARE)]
     return block
 
 

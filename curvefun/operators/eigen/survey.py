@@ -104,13 +104,13 @@ class _Symbol:
         tables = [self.slopes, self.mass]
         if sites:
             tables = [table[sites[0], ..., sites[1]][..., None] for table in tables]
-        values = characteristic.symbol(*tables, self.layout, wavenumbers)
+        values = characteristic.symbol(tables[0], tables[1], self.layout, wavenumbers)
         if values is None:
             return np.full((len(tables[0]), tables[0].shape[-1], wavenumbers.shape[-1], 1), np.nan)
         return np.where(np.isfinite(values), values, np.nan)
 
     def peaks(self, real: Array, wavenumbers: Array, way: int) -> Array:
-        """Return by cell and node the greatest of ``way`` times the real part, between samples too."""
+        """Return by cell and node the peak of ``way`` times the real part, between samples too."""
         heights = np.fmax.reduce(way * real, axis=-1)
         best, inner = np.fmax.reduce(heights, axis=-1), heights[..., 1:-1]
         is_peak = (inner > heights[..., :-2]) & (inner >= heights[..., 2:])

@@ -4,8 +4,8 @@ A step is taken again, shorter, if its last coefficient in time is too large, an
 its last coefficients in space are. A sample of the errors is carried along by the linearized steps,
 to tell when the flow magnifies them.
 
-From rough data no first step is accurate, however short. But a parabolic flow soon damps such errors,
-so in its *transient* they are judged by what is left of them at its end.
+From rough data no first step is accurate, however short. But a parabolic flow soon damps such
+errors, so in its *transient* they are judged by what is left of them at its end.
 """
 
 import math
@@ -47,8 +47,8 @@ _SHORTEST_STEP, _SHORTEST_START = 1e-9, 1e-40
 _JOINING_STEPS = 4
 #: A decaying solution keeps its relative accuracy down to this share of its largest size.
 _DECAY_SHARE = 1e-4
-#: That is for steps that end within this share of the transient, and two long steps of the next share
-#: damp their errors. See test_heat_from_many_jumps.
+#: The errors of steps that end within this share of the transient are damped by two long steps,
+#: each of the next share. See test_heat_from_many_jumps.
 _EARLY_SHARE, _DAMPING_SHARE = 1 / 8, 0.4
 #: The share of the solution by which the first step is to change it.
 _FIRST_CHANGE = 0.1
@@ -127,9 +127,9 @@ class Evolution:
                     )
                     if needed := pace.needed(self.count, self.t, stop, change):
                         raise SolveError(
-                            f"the evolution has taken {self.count:,} steps to reach t = {self.t:.6g}, and "
-                            f"would need about {needed:.0e}; the limit is {MAX_STEPS:,}. Raise tol, or "
-                            "evolve in several parts"
+                            f"the evolution has taken {self.count:,} steps to reach t = "
+                            f"{self.t:.6g}, and would need about {needed:.0e}; the limit is "
+                            f"{MAX_STEPS:,}. Raise tol, or evolve in several parts"
                         )
             values = step.at((time - begin) / step.h)
             noise = self.error + tolerance.SPACE_SHARE / 16 * self.units[:, None] * gaussians(
@@ -230,14 +230,15 @@ class Evolution:
         if peak > _BLOWN_UP * self.first_sizes.max() > 0 and self.sizes.max() == peak:
             moduli = abs(self.values)[: space.mesh.size].max(axis=1)
             return SolveError(
-                f"the solution blows up at t = {self.t:.8g}, near x = {space.x.flat[moduli.argmax()]:.4g}"
-                f", where it has reached {peak:.1e}. Evolve to an earlier time"
+                f"the solution blows up at t = {self.t:.8g}, near x = "
+                f"{space.x.flat[moduli.argmax()]:.4g}, where it has reached {peak:.1e}. Evolve to "
+                "an earlier time"
             )
         advice = "Raise tol, or give data that are smooth and meet the conditions"
         if (steepening := self._slope / max(self.least_slope, 1 / space.spans.sum())) > _BLOWN_UP:
             advice = (
-                f"It has become {steepening:.0e} times as steep, as at a shock. Evolve to an earlier "
-                "time, add viscosity, or raise tol"
+                f"It has become {steepening:.0e} times as steep, as at a shock. Evolve to an "
+                "earlier time, add viscosity, or raise tol"
             )
         return SolveError(
             f"the solution loses its resolution at t = {self.t:.8g}, near x = "

@@ -123,7 +123,8 @@ class Stepper:
         count, further = len(self._systems), self.space.layout.orders.size - f.shape[-2]
         sides = [np.pad(f, [(0, 0)] * (f.ndim - 2) + [(0, further), (0, 0)]) if further else f]
         sides = [
-            _times(tableau().t_inverse[:count], side) for side in sides + [g] * (g is not None)
+            _times(tableau().t_inverse[:count], side)
+            for side in (sides if g is None else [*sides, g])
         ]
         modes = [
             system.solve(

@@ -73,12 +73,14 @@ def hidden(start: State, stages: State, tol: float) -> tuple[bool, Array]:
     found = equations.watched(
         State(space, np.concatenate((start.levels[None], stages.levels))), tol
     )
-    by_node = (a.transpose(1, 3, 2, 0).reshape(space.cells * ORDER, -1, len(a)) for a in found)
-    in_time = tape.hidden(*by_node, 2 * radau.tableau().nodes - 1)
-    by_stage = (a.reshape(-1, *a.shape[2:]) for a in found)
-    return bool(in_time.any()), tape.hidden(*by_stage, rule().nodes).reshape(-1, space.cells).any(
-        axis=0
+    values, noise = (
+        a.transpose(1, 3, 2, 0).reshape(space.cells * ORDER, -1, len(a)) for a in found
     )
+    in_time = tape.hidden(values, noise, 2 * radau.tableau().nodes - 1)
+    values, noise = (a.reshape(-1, *a.shape[2:]) for a in found)
+    return bool(in_time.any()), tape.hidden(values, noise, rule().nodes).reshape(
+        -1, space.cells
+    ).max(axis=0)
 
 
 def in_time(values: Array) -> Array:

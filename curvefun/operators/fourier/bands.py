@@ -38,11 +38,11 @@ def _terms(c: Array, half: int) -> Array:
 def _values(terms: Array, wavenumbers: Array) -> Array | None:
     """Return all the eigenvalues for each row of wavenumbers, if A is Hermitian and M definite."""
     a, m = terms[0], terms[1, 0]
-    matrices = sum(t * wavenumbers[:, None] ** j if j else t for j, t in enumerate(a) if t.any())
+    matrices = a[0] + sum(t * wavenumbers[:, None] ** j for j, t in enumerate(a) if j and t.any())
     if any(abs(b - b.conj().T).max() > _ACCURACY * abs(b).max() for b in (*matrices[[0, -1]], m)):
         return None
     if not m[1:, 0].any():
-        return np.linalg.eigvalsh(matrices) / m[0, 0].real
+        return np.asarray(np.linalg.eigvalsh(matrices) / m[0, 0].real)
     inverse = np.linalg.inv(np.linalg.cholesky(m))
     return np.linalg.eigvalsh(inverse @ matrices @ inverse.conj().T)
 
@@ -115,7 +115,7 @@ def bands(
             parts = np.array_split(
                 np.angle(multipliers), 1 + multipliers.size * (2 * half + 1) ** 2 // _MAX_BATCH
             )
-            rows = [values(part, half) for part in parts]
-            return None if any(row is None for row in rows) else np.concatenate(rows)
+            rows = [row for part in parts if (row := values(part, half)) is not None]
+            return np.concatenate(rows) if len(rows) == len(parts) else None
         half = max(half + 1, int(_GROWTH * half))
     return None

@@ -21,7 +21,7 @@ from curvefun.operators.symbolic.expressions import Expression
 
 # Limits
 #: The numbers of points that a period may have.
-SIZES = [m * 2**j for j in range(4, 11) for m in (2, 3)]
+_SIZES = [m * 2**j for j in range(4, 11) for m in (2, 3)]
 #: Steps of Newton's method for the points of an oval, from a linear interpolation of τ.
 _NEWTON_STEPS = 3
 
@@ -61,6 +61,11 @@ class Modes:
             ((tails.max(axis=-1) <= ROUNDING * sizes) | (tails.sum(axis=-1) <= share * sizes)).all()
         )
 
+    def finer(self) -> "Modes | None":
+        """Return the next size, unless it would pass the limit."""
+        more = [n for n in _SIZES if n > self.n]
+        return Modes(more[0], self.length, self.is_real) if more else None
+
     def shifted(self, c: Array, other: "Modes") -> Array:
         """Return coefficients as those of more modes."""
         found = np.zeros((*c.shape[:-1], other.waves.size), complex)
@@ -99,6 +104,12 @@ class Period:
             z = z - (starts[panel] - times + time) / rate
         return Sites(self.problem.sampling, *mesh.points(panel, z), space.signs)
 
+    def known(self, sites: Sites) -> Array:
+        """Return the known functions of the equations, by sheet, function and point."""
+        return np.reshape([*map(sites.at, self.problem.tape.known)], (-1, *sites.shape)).swapaxes(
+            0, 1
+        )
+
     def sampled(self, sample: Callable[[Sites], Array], n: int) -> Array:
         """Return along the whole period what is sampled by sheet, function and point."""
         upper, *lower = sample(self._sites(n))
@@ -110,7 +121,7 @@ class Period:
         """Return the fewest modes that hold some functions, and their coefficients."""
         at_nodes = np.concatenate(sample(self.space.sites), axis=-1)
         sizes = abs(at_nodes).max(axis=-1)
-        for n in SIZES if np.isfinite(sizes).all() else ():
+        for n in _SIZES if np.isfinite(sizes).all() else ():
             modes = Modes(n, self.length)
             if modes.holds(c := modes.forward(self.sampled(sample, n)), sizes, share):
                 misses = abs(modes.at(c, self.space, _STRIDE) - at_nodes[..., ::_STRIDE]).max(

@@ -48,7 +48,7 @@ class Closure(NamedTuple):
 
 def last_places(space: PanelSpace) -> Array:
     """Return the places of the last two coefficients of the state."""
-    return np.add.outer([WIDTH - 2, WIDTH - 1], space.problem.joined_levels * WIDTH).ravel()
+    return np.ravel(np.add.outer([WIDTH - 2, WIDTH - 1], space.problem.joined_levels * WIDTH))
 
 
 def smoothness(space: PanelSpace, cells: Array) -> list[Closure]:

@@ -15,14 +15,16 @@ from curvefun._common import EPS, Array
 from curvefun.curves import panels
 from curvefun.curves.chart import Chart
 from curvefun.curves.panels import ORDER, Panels
+from curvefun.kernels.exponents import parts_needed
 from curvefun.operators.panels.equations import FROZEN_NODES, shifted
 from curvefun.operators.panels.rule import rule
 from curvefun.operators.panels.space import PanelSpace, State, moved
 from curvefun.operators.problems import characteristic, lengths
 from curvefun.operators.problems.problem import Problem, functions_in
 from curvefun.operators.problems.sites import Sites
+from curvefun.operators.symbolic.affine import is_constant
 from curvefun.operators.symbolic.expressions import Expression, Known, Linear
-from curvefun.operators.symbolic.traversal import nodes_in
+from curvefun.operators.symbolic.traversal import forms_in, nodes_in
 from curvefun.panels import merging
 from curvefun.panels import mesh as meshes
 from curvefun.panels.piecewise import Piecewise
@@ -49,9 +51,6 @@ _NEGLIGIBLE_SHARE = EPS / 256
 #: A panel holds exp(μτ) to rounding if |μ| times half its span is at most this; J₃₁(8) is 4e-16.
 #: See test_airys_equation_with_thousands_of_waves.
 RESOLVED_PHASE = 8.0
-#: Exponents that vary by more than this factor across a panel mark a turning point.
-#: See test_the_linear_problems_of_cash_and_mazzia.
-_TURNING_RATIO = 6.0
 #: Only panels within this factor of the worst are halved, since before a layer is resolved every
 #: panel looks bad. It affects speed alone.
 _WORST_RATIO = 1e4
@@ -176,27 +175,34 @@ def for_excess(space: PanelSpace, excess: Array) -> Array:
 
 def for_exponents(space: PanelSpace, exponents: Array, singular: Array) -> Array:
     """Return the levels for `refined` that the characteristic exponents ask for."""
-    mesh, is_far, is_terminal = space.mesh, space.is_far, space.is_terminal
-    phases = exponents * abs(space.rates[:, FROZEN_NODES, None]) / RESOLVED_PHASE
-    if not (abs(phases) > 1).any():
-        return np.zeros(mesh.size, np.intp)
-    is_wave = (abs(phases.real) < 1) & ~is_far[:, None, None]
-    waves = np.where(is_wave, abs(phases.imag), 0.0).max(axis=2)
-    # A panel is halved more than once only if it needs that at every node.
-    need = np.where(waves.max(axis=1) > 1, np.maximum(waves.min(axis=1), 2), 1)
-    # Far out, the exponents are compared in x, which varies as σ⁻².
-    real = np.sort(np.where(is_far[:, None, None], phases.real, exponents.real), axis=2)
-    least, most = real.min(axis=1), real.max(axis=1)
-    ratio = _TURNING_RATIO ** np.where(is_far, 3, 1)[:, None]
-    is_steady = (ratio * least > most) & (least > 0) | (ratio * most < least) & (most < 0)
-    is_fast = abs(np.sort(phases.real, axis=2)).max(axis=1) > 1
-    need = np.where((is_fast & ~is_steady).any(axis=1), np.maximum(need, 2), need)
-    at_anchor = np.where(space.starts_inside, 0, -1)
-    layers = abs(phases[np.arange(space.cells), at_anchor]).max(axis=1)
-    need = np.where(is_terminal, np.maximum(need, layers), need)
-    need[singular], need[is_far & is_terminal] = 1, 1
-    levels = np.ceil(np.log2(np.maximum(space.by_panel(need), 1))).astype(np.intp)
-    return np.minimum(levels, levels_left(mesh, max(space.problem.orders)))
+    need, rates = np.empty(space.cells), space.rates.take(FROZEN_NODES, axis=1) / RESOLVED_PHASE
+    anchors = space.is_terminal * np.where(space.starts_inside, 1, -1)
+    parts_needed(np.sort(exponents), rates, space.is_far, anchors, need)
+    need[singular], need[space.is_far & space.is_terminal] = 1, 1
+    levels: Array = np.ceil(np.log2(space.by_panel(need))).astype(np.intp)
+    return (
+        np.minimum(levels, levels_left(space.mesh, max(space.problem.orders)))
+        if levels.any()
+        else levels
+    )
+
+
+def _is_regular(problem: Problem) -> bool:
+    """Say whether the form of a problem shows that it has no singular point."""
+    (equation, *others), mass = problem.equations, problem.statement.mass
+    if (
+        others
+        or not problem.chart.is_bounded
+        or not all(isinstance(e, Linear) for e in (equation, *mass))
+    ):
+        return False
+    terms = [term for form in forms_in([equation, *mass]) for term in form.terms.items()]
+    leading = [c for (_, j), c in terms if j == problem.orders[0]]
+    return (
+        len(leading) == 1
+        and is_constant(leading[0])
+        and all(min(c.common_exponents) >= 0 for _, c in terms)
+    )
 
 
 class SingularPoints:
@@ -208,6 +214,9 @@ class SingularPoints:
     def __init__(self, state: State) -> None:
         space = state.space
         problem, mesh = space.problem, space.mesh
+        if _is_regular(problem):
+            self._is_singular = np.zeros((len(space.signs), 0), bool)
+            return
         (ends,) = np.nonzero(mesh.is_terminal)
         self._pieces, (anchor, length, power, _, half) = mesh.rows[ends, :3], mesh.rows[ends].T
         offsets = length[:, None] * _PROBES ** np.sign(power)[:, None]

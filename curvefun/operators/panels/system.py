@@ -125,8 +125,9 @@ class PanelSystem:
         n, offsets = self._free * self.space.cells, self.constraints.offsets(self._free)
         matrix = AlmostBanded.zeros((self.size, n), self.constraints.count, offsets, self.kind)
         norms, (band, dense, below) = np.full(n, EPS), matrix
-        reduced = self._flat_null, self._columns, below, band, dense, norms
-        kernels.reduce_constraints(*self._entries(self.kind), *reduced)
+        kernels.reduce_constraints(
+            *self._entries(self.kind), self._flat_null, self._columns, below, band, dense, norms
+        )
         qr = AlmostBandedQR(matrix, np.zeros(self.size, self.kind), reusable=True)
         return lambda g: qr.solve(g) / norms
 
@@ -191,7 +192,9 @@ class PanelSystem:
         Unless it is ``joined``, each cell has only its own particular solution.
         """
         space, batch = self.space, f.shape[:-3]
-        if self.kind.kind != "c" and (f.dtype.kind == "c" or np.iscomplexobj(g)):
+        if self.kind.kind != "c" and (
+            f.dtype.kind == "c" or (g is not None and g.dtype.kind == "c")
+        ):
             g = None if g is None else np.array([g.real, g.imag])
             parts = self.solve(np.array([f.real, f.imag]), g, joined).levels
             return State(space, parts[0] + 1j * parts[1])

@@ -4,22 +4,22 @@ The solutions of Σ c[v, j]·δʲu_v = 0 are then exp(μτ), where δτ = 1, and
 eigenvalues of a companion matrix. An operator A with a mass M takes exp(iκτ) to a multiple of M
 times it, and that multiple is its *symbol*.
 
-Beside a singular point, and towards infinity, coefficients change as powers of the distance d. There
-they are frozen in s = log d, where the exponents are those of Frobenius: u = dᵘ.
+Beside a singular point, and towards infinity, coefficients change as powers of the distance d.
+There they are frozen in s = log d, where the exponents are those of Frobenius: u = dᵘ.
 """
 
 import numpy as np
 
 from curvefun._common import Array
+from curvefun.kernels import exponents as kernels
+from curvefun.kernels.exponents import MIN_LEADING
 from curvefun.operators.problems.levels import Layout
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.problems.sites import Sites
 from curvefun.series.derivative import differentiate
 
 # Limits
-#: Stands in for a leading coefficient that is zero, relative to the others.
-_MIN_LEADING = 1e-290
-#: The same for a system: the least singular value of that matrix, relative to the largest.
+#: The least singular value of the leading coefficients of a system, relative to the largest.
 _MIN_LEADING_RATIO = 1e-30
 
 
@@ -34,7 +34,7 @@ def _highest(slopes: Array, layout: Layout) -> Array:
         rows[..., is_low, :] = np.roll(rows[..., is_low, :], 1, axis=-1)
     lower, leading = rows[..., layout.lower], rows[..., layout.tops]
     if layout.orders.size == 1:
-        return np.asarray(-lower / np.where(abs(leading) < _MIN_LEADING, _MIN_LEADING, leading))
+        return np.asarray(-lower / np.where(abs(leading) < MIN_LEADING, MIN_LEADING, leading))
     try:
         return np.asarray(-np.linalg.solve(leading, lower))
     except np.linalg.LinAlgError:
@@ -57,20 +57,10 @@ def exponents(slopes: Array, layout: Layout) -> Array:
         return np.zeros((*slopes.shape[:-3], slopes.shape[-1], 0), complex)
     if layout.orders.size > 1 or layout.lower.size > 2:
         return np.linalg.eigvals(companions(slopes, layout)).astype(complex)
-    with np.errstate(all="ignore"):
-        mu = _small_roots(_highest(slopes, layout)[..., 0, :].astype(complex))
-    return np.where(np.isfinite(mu), mu, 0.0)
-
-
-def _small_roots(c: Array) -> Array:
-    """Return the roots of μ = c₀, or of μ² = c₁·μ + c₀, with no cancellation or overflow."""
-    if c.shape[-1] == 1:
-        return c
-    unit = np.maximum(abs(c[..., 1]), np.sqrt(abs(c[..., 0])))
-    half, product = c[..., 1] / unit / 2, c[..., 0] / unit / unit
-    root = np.sqrt(half * half + product)
-    larger = half + np.where((half.conj() * root).real < 0, -root, root)
-    return np.stack((larger * unit, -product / larger * unit), axis=-1)
+    c = np.ascontiguousarray(slopes, complex).reshape(-1, *slopes.shape[-2:])
+    found = np.zeros((len(c), c.shape[2], layout.lower.size), complex)
+    kernels.low_order(c, found)
+    return found.reshape(*slopes.shape[:-3], *found.shape[1:])
 
 
 def to_logarithm(problem: Problem, sites: Sites) -> Array:

@@ -125,9 +125,9 @@ class Problem:
 
     @cached_property
     def implied_levels(self) -> list[int]:
-        """The levels of the state that the equations fix, with no need of conditions or of continuity.
+        """The levels of the state that the equations fix, without conditions or continuity.
 
-        An equation with no highest derivative in it does that, as v = λ·u does if v′ occurs elsewhere.
+        An equation with no highest derivative does that, as v = λ·u does if v′ occurs elsewhere.
         """
         found, orders, mass = [], self.orders, self.statement.mass
         for e, equation in enumerate(self.equations if len(orders) > 1 else ()):

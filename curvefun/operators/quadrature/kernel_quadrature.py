@@ -401,6 +401,6 @@ def matrix(
     """Return the operator on an unknown function, whose values times ``series`` are its series."""
     found = moments(chart, kernel, up_to_x, mesh, points)
     warn_if_inaccurate(found.errors.max(), found.scales.max())
-    shares = np.divide(found.errors, found.scales, out=0 * found.errors, where=found.scales > 0)
-    entries = (found.values.reshape(-1, ORDER) @ series.T).reshape(len(shares), -1)
+    entries = (found.values.reshape(-1, ORDER) @ series.T).reshape(len(found.errors), -1)
+    shares = found.errors / (abs(entries).sum(axis=1) + _UNDERFLOW)
     return Matrix(entries, np.maximum(shares, _CONVERGED_TAIL + _rounding_of_x(kernel, mesh)))

@@ -144,7 +144,7 @@ def _by_series(
         return None
     exponents = exponents or next(formulation.singular_factors(folded))
     problem, (_, method, tol, n, _) = formulation.formulate(folded, upper, exponents), settings
-    found = None if n else in_series.adaptive(problem, method, tol, near)
+    found: Outcome | None = None if n else in_series.adaptive(problem, method, tol, near)
     for _ in range((1 if is_linear else _FIXED_LENGTH_STEPS) * bool(n)):
         found = in_series.of_length(problem, method, tol, n, () if is_linear else near)
         near = found.functions if isinstance(found, Solution) else near
@@ -187,10 +187,10 @@ def _by_panels(
         near = [global_form.to_series(f, Options(has_fallback=True)) for f in outcome.functions]
         if settings.n or all(f.status.resolved for f in near):
             found = _by_series(statement, upper, settings, near, exponents)
+            if isinstance(found, Solution) and outcome.history:
+                return found._replace(history=(*outcome.history, found.residual))
             if found is not None:
-                return found._replace(
-                    history=(*outcome.history, found.residual) if outcome.history else ()
-                )
+                return found
     own, status = (
         outcome.functions[: statement.returned],
         _status(statement, upper, settings, outcome),

@@ -60,7 +60,7 @@ def _meeting_conditions(basis: State, start: float) -> Array:
     space = basis.space
     degrees = np.arange(len(basis.levels)) // space.layout.orders.size
     cost = _DEGREE_WEIGHT ** np.where(degrees & 1, degrees + 1.0, degrees)
-    c = start * (degrees == 0) * 1.0
+    c: Array = start * (degrees == 0) * 1.0
     if start:  # or the correction would just take the constant away again
         cost[degrees == 0] = cost.max()
     for _ in range(_MAX_CORRECTIONS if space.problem.conditions else 0):

@@ -71,7 +71,7 @@ def _edge(row: Array, z: float) -> float:
 
 
 class Marcher:
-    """The march of one problem. Its ``state`` and ``error`` are at the point that it has reached."""
+    """The march of one problem. Its ``state`` and ``error`` are at the point it has reached."""
 
     def __init__(
         self, problem: Problem, tol: float, state: Array, follows_remnant: bool = False
@@ -85,22 +85,27 @@ class Marcher:
             *(tape.outputs, tape.kinds, tape.watched),
             *(layout.orders, layout.unknown, layout.tops, layout.lower, layout.judged),
             *(rule().nodes, rule().series, rule().maps, noise.pool()),
-            *(tol, noise.NOISE_RATIO, problem.is_linear, follows_remnant),
+            tol,
+            noise.NOISE_RATIO,
+            problem.is_linear,
+            follows_remnant,
         )
         edge, cell = np.zeros((3, keys), self._kind), np.zeros((3, keys, WIDTH), self._kind)
         edge[SOLUTION, layout.lower] = state
         edge[ERROR, layout.lower] = EPS / 2 * abs(state) * noise.gaussians(state.size)
-        self.at = kernels.Progress(edge, cell, *np.zeros((3, keys)), np.zeros(5))
+        self.at = kernels.Progress(
+            edge, cell, np.zeros(keys), np.zeros(keys), np.zeros(keys), np.zeros(5)
+        )
 
     @property
     def state(self) -> Array:
         """The derivatives below the highest."""
-        return self.at.edge[SOLUTION, self.problem.layout.lower]
+        return np.asarray(self.at.edge[SOLUTION, self.problem.layout.lower])
 
     @property
     def error(self) -> Array:
         """A sample of their errors."""
-        return self.at.edge[ERROR, self.problem.layout.lower]
+        return np.asarray(self.at.edge[ERROR, self.problem.layout.lower])
 
     def _room(self, count: int) -> Crossed:
         cells = np.empty((count, 2, self.at.sizes.size, ORDER), self._kind)
@@ -156,7 +161,7 @@ class Marcher:
         return None
 
     def _overlong(self, last: Array, whole: Array) -> Failure | None:
-        """Return a failure if the march has too many panels, or will have within one of the mesh."""
+        """Return a failure if the march has too many panels, or will have in this stretch."""
         count = sum(len(part.rows) for part in self._parts[-1:]) + self._pace.count
         if self.at.counts[kernels.FAR] > meshes.MAX_FAR_PANELS:
             return failures.unsettled(_edge(last, 1.0), count)
@@ -210,7 +215,7 @@ class Marcher:
         )
 
     def _grows_as_a_huge_power(self) -> bool:
-        """Say whether states an octave apart grow as a power, and derivatives will soon overflow."""
+        """Say whether states an octave apart grow as a power, and derivatives near overflow."""
         if len(self._approach) < 3 or abs(self.at.edge[SOLUTION]).max() < _HUGE:
             return False
         first, second, third = (float(abs(state).max()) for state in self._approach[-3:])

@@ -55,7 +55,7 @@ def _may_return(problem: Problem, legs: list[Leg]) -> bool:
     )
     if not underflows.any():
         return False
-    own, growth = np.flatnonzero(underflows.any(axis=0)[layout.unknown[layout.lower]]), []
+    own, growth = np.flatnonzero(underflows.max(axis=0)[layout.unknown[layout.lower]]), []
     for sign, _, (crossed, _) in (leg for leg in legs if len(leg.path.crossed.rows)):
         x, offset, jacobian = Panels.of_rows(crossed.rows).at(rule().nodes)
         sites, tape = Sites(problem.sampling, x.ravel(), offset.ravel(), (sign,)), problem.tape

@@ -173,7 +173,7 @@ class Newton:
         return _Step(system, step, size, trial, simplified)
 
     def _noise_at_the_end(self, step: _Step) -> State | None:
-        """Return a sample of the error of the new iterate if it has converged, and else count it."""
+        """Return a sample of the error of an iterate that has converged, and else count a step."""
         system = step.system
         left = 0.0 if self.problem.is_linear else system.norm(step.simplified)
         if self.damping == 1 and left <= _FORCING_TERM * step.size:

@@ -39,6 +39,8 @@ _ALLOWED = (
 #: A function that falls to about this share of its size keeps its formula.
 #: See test_the_linear_problems_of_cash_and_mazzia.
 _NEAR_ROOT = 1e-3
+#: It has no root near an end if it has this share of its size beside both. It is not critical.
+_SMALL_END = 0.1
 
 
 def _binary(ufunc: np.ufunc, reflected: bool = False) -> Any:
@@ -329,6 +331,9 @@ def known(curve: HyperellipticCurve, f: Series) -> Linear:
 
 def _nearly_vanishes(f: Held) -> bool:
     """Say whether a polynomial has a root beside the domain, where its series has few digits."""
+    ends = abs(f.even_shares[0, [0, -1]])
+    if (ends > _SMALL_END).all() and (ends != 1).any():  # this is quicker than its formula
+        return False
     chart, formula = f.chart, f.polynomial
     if formula is None or not formula.degree:
         return False
@@ -339,7 +344,7 @@ def _nearly_vanishes(f: Held) -> bool:
 
 
 def _has_a_deep_well(f: Held) -> bool:
-    """Say whether a formula comes near zero without crossing it, where its series has few digits."""
+    """Say whether a formula nears zero without crossing it, where its series has few digits."""
     if not f.is_pure:
         return False
     left, middle, right = (f.even_shares[0, k : k - 2 or None] for k in range(3))

@@ -179,7 +179,7 @@ class Tape:
         if a.number is not None and b.number is not None:
             with np.errstate(all="ignore"):
                 return self._register(ufunc(*(argument.number for argument in arguments)))
-        if (simpler := self._simplified(ufunc, a, b)) is not None:
+        if isinstance(simpler := self._simplified(ufunc, a, b), _Register):
             return simpler
         if (name := (ufunc, a.index, b.index)) not in self._found:
             code = _CODES.get(ufunc, kernels.CALL)
@@ -187,7 +187,7 @@ class Tape:
             self._operations.append((ufunc, arguments, result))
         return self._found[name]
 
-    def _simplified(self, ufunc: np.ufunc, a: _Register, b: _Register) -> Any:
+    def _simplified(self, ufunc: Any, a: Any, b: Any) -> Any:
         """Return the result if it needs no operation, or arithmetic in place of a call."""
         if ufunc is np.multiply or ufunc is np.add:
             neutral = int(ufunc is np.multiply)
@@ -195,7 +195,7 @@ class Tape:
         if ufunc is np.negative:
             return -1.0 * a
         is_power = ufunc is np.power or ufunc is np.float_power
-        n = b.number if is_power else {np.square: 2, np.reciprocal: -1}.get(ufunc)
+        n: Any = b.number if is_power else {np.square: 2, np.reciprocal: -1}.get(ufunc)
         if n not in range(-_MAX_PRODUCT, _MAX_PRODUCT + 1):
             return None
         product = math.prod([a] * int(abs(n)), start=self._register(1.0))
@@ -209,7 +209,7 @@ class Tape:
 
     def machine(self, width: int, kind: Any) -> tuple[kernels.Machine, object]:
         """Return registers for so many points, and what must be kept for as long as they are."""
-        if self._has_modulus and kind == complex:
+        if self._has_modulus and np.dtype(kind).kind == "c":
             raise TypeError(
                 "abs of a complex unknown has no derivative; write a system of real parts"
             )
@@ -286,5 +286,6 @@ class Tape:
     def hidden(self, values: Array, noise: Array, z: Array) -> Array:
         """Say in which groups of the ``watched`` values a feature may lie between the points z."""
         found = np.empty(len(values), bool)
-        kernels.find_hidden(self.kinds, *map(np.ascontiguousarray, (values, noise)), z, found)
+        values, noise = np.ascontiguousarray(values), np.ascontiguousarray(noise)
+        kernels.find_hidden(self.kinds, values, noise, z, found)
         return found
