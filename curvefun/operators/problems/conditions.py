@@ -127,16 +127,17 @@ class ConditionTapes:
 
     def __init__(self, conditions: Sequence[Expression]) -> None:
         self._outer = Tape(conditions)
-        self._inner = [(f, Tape([f.inner])) for f in self._outer.inputs]
-        for functional, _ in self._inner:
+        self._inner: list[Functional] = self._outer.inputs
+        self._tape_of = functools.cache(lambda k: Tape([self._inner[k].inner]))
+        for functional in self._inner:
             _require_no_pole(functional)
 
     def values(self, rule: Quadrature, read: Reader) -> Array:
         """Return the conditions along a last axis, for each of several iterates."""
         sums = []
-        for functional, tape in self._inner:
+        for k, functional in enumerate(self._inner):
             points, weights = rule(functional)
-            values = tape.at(points, functools.partial(read, points)).values
+            values = self._tape_of(k).at(points, functools.partial(read, points)).values
             sums.append((values.reshape(-1, *points.shape) * weights).sum(axis=(1, 2)))
         inputs = np.stack(np.broadcast_arrays(*sums), axis=1)[..., None]
         return self._outer.evaluate(np.empty((0, 1, 1)), inputs).values[..., 0]
@@ -146,7 +147,7 @@ class ConditionTapes:
         if not self._inner:
             return []
         with np.errstate(all="ignore"):
-            terms = [_linearized(f, tape, rule, read) for f, tape in self._inner]
+            terms = [self._linearized(k, rule, read) for k in range(len(self._inner))]
             inputs = np.array([term.value for term in terms]).reshape(1, -1, 1)
             values, slopes, _ = self._outer.evaluate(np.empty((0, 1, 1)), inputs, with_slopes=True)
             found = []
@@ -161,23 +162,33 @@ class ConditionTapes:
                 found.append(Condition(sums, target, value))
         return found
 
-
-def _linearized(
-    functional: Functional, tape: Tape, rule: Quadrature, read: Reader | None
-) -> Condition:
-    """Return one value or integral, as if it were a condition."""
-    points, weights = rule(functional)
-    levels = {key: read(points, key) for key in tape.inputs} if read else {}
-    ((values, slopes),) = tape.linearized(points, levels.__getitem__ if levels else None)
-    sums = {tape.inputs[k]: weights * c for k, c in slopes.items()}
-    value = (weights * values).sum()
-    if functional.point and isinstance(functional.inner, Linear):
-        form = functional.inner.form
-        sums = {k: w for k, w in sums.items() if not _is_rounding(w[0, 0], form.terms[k], points)}
-        if not sums and _is_rounding(value, form.inhomogeneous, points):
-            return Condition([], 0.0, 0.0)
-    varying = sum((w * levels[key]).sum() for key, w in sums.items()) if levels else 0.0
-    return Condition([(points, sums)], varying - value, value)
+    def _linearized(self, k: int, rule: Quadrature, read: Reader | None) -> Condition:
+        """Return one value or integral, as if it were a condition."""
+        functional = self._inner[k]
+        inner, (points, weights) = functional.inner, rule(functional)
+        if isinstance(inner, Linear):  # which is its own linearization
+            sums = {key: weights * points.at(c) for key, c in inner.form.terms.items()}
+            given = inner.form.inhomogeneous
+            free = (weights * points.at(given)).sum() if given.size else 0.0
+            if functional.point:
+                terms = inner.form.terms
+                sums = {
+                    key: w
+                    for key, w in sums.items()
+                    if not _is_rounding(w[0, 0], terms[key], points)
+                }
+                free = 0.0 if not sums and _is_rounding(free, given, points) else free
+            varying = sum((w * read(points, key)).sum() for key, w in sums.items()) if read else 0.0
+            return Condition([(points, sums)] * bool(sums), -free, free + varying)
+        tape = self._tape_of(k)
+        levels = {key: read(points, key) for key in tape.inputs} if read else {}
+        ((values, slopes),) = tape.linearized(points, levels.__getitem__ if levels else None)
+        sums, value = (
+            {tape.inputs[j]: weights * c for j, c in slopes.items()},
+            (weights * values).sum(),
+        )
+        varying = sum((w * levels[key]).sum() for key, w in sums.items()) if levels else 0.0
+        return Condition([(points, sums)], varying - value, value)
 
 
 def _require_no_pole(functional: Functional) -> None:

@@ -37,6 +37,11 @@ def is_constant(f: Series) -> bool:
 
 def rate(chart: Chart, inverse: bool = False) -> Series:
     """Return ρ in d/dx = ρ·δ, or 1/ρ."""
+    return _rate(chart, inverse)
+
+
+@cached_on_chart
+def _rate(chart: Chart, inverse: bool) -> Series:
     if chart.is_line:
         return constant(chart, chart.scale if inverse else 1 / chart.scale)
     exponents = tuple(-power for power in eta_exponents(chart))
@@ -70,6 +75,16 @@ def _with_error(derivative: Part, part: Part) -> Part:
     return Part(derivative.c, derivative.exponents, derivative.size, error)
 
 
+def _product(f: Series, c: Series) -> Series:
+    """Return f·c, where c is most often the 1 of a bare unknown."""
+    return f if c is _one(c.chart) else arithmetic.multiply(f, c)
+
+
+@cached_on_chart
+def _one(chart: Chart) -> Series:
+    return constant(chart, 1.0)
+
+
 class AffineExpression(NamedTuple):
     """The expression ``inhomogeneous`` + Σ terms[v, j]·δʲu_v. No term is zero."""
 
@@ -89,7 +104,7 @@ class AffineExpression(NamedTuple):
 
     def times(self, f: Series) -> "AffineExpression":
         """Return the product with a function."""
-        return self.mapped(lambda c: arithmetic.multiply(f, c) if c.size else c)
+        return self.mapped(lambda c: _product(f, c) if c.size else c)
 
     def plus(self, other: "AffineExpression") -> "AffineExpression":
         """Return the sum."""
@@ -102,11 +117,11 @@ class AffineExpression(NamedTuple):
         self, derive: Callable[[Series], Series], factor: Series | None
     ) -> "AffineExpression":
         """Apply the derivation that is ``derive`` on functions and ``factor``·δ on unknowns."""
-        terms = [(key, derive(c)) for key, c in self.terms.items()]
+        terms = [(key, derive(c)) for key, c in self.terms.items() if not is_constant(c)]
         for (unknown, order), c in self.terms.items():
             if order >= MAX_ORDER:
                 raise ValueError(f"an operator's order is limited to {MAX_ORDER}; write a system")
-            terms.append(((unknown, order + 1), arithmetic.multiply(factor, c) if factor else c))
+            terms.append(((unknown, order + 1), _product(factor, c) if factor else c))
         return _collect(
             terms, derive(self.inhomogeneous) if self.inhomogeneous.size else self.inhomogeneous
         )
@@ -130,7 +145,7 @@ def _collect(terms: Iterable[tuple[Key, Series]], inhomogeneous: Series) -> Affi
 
 def unknown(chart: Chart, index: int, factor: Series | None = None) -> AffineExpression:
     """Return an unknown, alone or times a function."""
-    return AffineExpression({(index, 0): factor or constant(chart, 1.0)}, constant(chart, 0.0))
+    return AffineExpression({(index, 0): factor or _one(chart)}, constant(chart, 0.0))
 
 
 def in_derivatives_by_x(form: AffineExpression) -> dict[Key, Series]:

@@ -63,6 +63,8 @@ class Expression:
     degree = 1
     #: Whether a known function in it jumps, so that its derivative needs care.
     jumps = False
+    #: The nodes within it, once `traversal` has listed them.
+    below: "list[Expression] | None" = None
 
     __add__, __radd__ = _binary(np.add), _binary(np.add, True)
     __sub__, __rsub__ = _binary(np.subtract), _binary(np.subtract, True)
@@ -345,7 +347,7 @@ def _nearly_vanishes(f: Held) -> bool:
 
 def _has_a_deep_well(f: Held) -> bool:
     """Say whether a formula nears zero without crossing it, where its series has few digits."""
-    if not f.is_pure:
+    if not f.is_pure or abs(f.even_shares).min() >= _NEAR_ROOT:
         return False
     left, middle, right = (f.even_shares[0, k : k - 2 or None] for k in range(3))
     is_least = (abs(middle) <= np.minimum(abs(left), abs(right))) & ((left * right.conj()).real > 0)

@@ -1,5 +1,6 @@
 """Searching and rebuilding expressions. They share nodes, and each node is visited once."""
 
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -19,17 +20,29 @@ from curvefun.operators.symbolic.expressions import (
 _Node = TypeVar("_Node", bound=Expression)
 
 
+def _within(root: Expression) -> list[Expression]:
+    """Return the nodes below one. It keeps them, since a solver asks many times."""
+    if root.below is None:
+        pending, seen = [root], {}
+        while pending:
+            item = pending.pop()
+            if isinstance(item, Expression) and id(item) not in seen:
+                seen[id(item)] = item
+                if isinstance(item, Tree):
+                    pending += item.arguments
+                elif isinstance(item, Wrapper):
+                    pending.append(item.inner)
+        root.below = [*seen.values()][1:]
+    return root.below
+
+
 def nodes_in(expressions: Sequence[Expression], kind: type[_Node]) -> list[_Node]:
     """Return the nodes of one kind within some expressions."""
-    pending, seen = list(expressions[::-1]), {}
-    while pending:
-        item = pending.pop()
-        if isinstance(item, Expression) and id(item) not in seen:
-            seen[id(item)] = item
-            if isinstance(item, Tree):
-                pending += item.arguments
-            elif isinstance(item, Wrapper):
-                pending.append(item.inner)
+    seen: dict[int, Expression] = {}
+    for root in expressions:
+        seen[id(root)] = root
+        if isinstance(root, (Tree, Wrapper)):
+            seen |= {id(item): item for item in _within(root)}
     return [item for item in seen.values() if isinstance(item, kind)]
 
 
@@ -53,9 +66,12 @@ def rebuild(expression: Any, leaf: Callable[[Any], Any]) -> Any:
         if not isinstance(item, Expression):
             return item
         if id(item) not in done:
-            done[id(item)] = (
-                item.ufunc(*map(visit, item.arguments)) if isinstance(item, Tree) else leaf(item)
-            )
+            if not isinstance(item, Tree):
+                done[id(item)] = leaf(item)
+            elif all(map(operator.is_, arguments := [*map(visit, item.arguments)], item.arguments)):
+                done[id(item)] = item
+            else:
+                done[id(item)] = item.ufunc(*arguments)
         return done[id(item)]
 
     return visit(expression)
