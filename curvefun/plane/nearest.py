@@ -105,13 +105,35 @@ def _zeros(F: Field, seeds: Array, reach: Array) -> Array:
     return np.concatenate(found)
 
 
-def _nearest_zero(F: Field, near: complex) -> complex:
-    first, zeros = _first_radius(F, near), np.empty(0, complex)
+def _lowest_radius(F: Field, near: complex) -> float | None:
+    """Return the least radius at which F has changed its sign, or else that where |F| is least."""
+    radii, values = _radii(near), np.empty((0, _SEEDS))
+    for row in radii:
+        values = np.vstack([values, F(near + row[:, None] * _ring(_SEEDS))])
+        if (values > 0).any() and (values < 0).any():
+            first = max(signs.any(axis=1).argmax() for signs in (values > 0, values < 0))
+            return float(radii.flat[first])
+    return (
+        None if np.isnan(values).all() else float(radii.flat[np.nanargmin(abs(values)) // _SEEDS])
+    )
+
+
+def _zeros_outwards(F: Field, near: complex, first: float | None) -> Array:
+    """Return the zeros from rings of seeds, which grow until one is found within them."""
+    zeros = np.empty(0, complex)
     for k in range(0, _MAX_RINGS if first else 0, _RINGS):
         radii = np.repeat((first or 0.0) * 2.0 ** np.arange(k - 2, k - 2 + _RINGS), _SEEDS)
         zeros = np.append(zeros, _zeros(F, near + radii * np.tile(_ring(_SEEDS), _RINGS), radii))
         if zeros.size and abs(zeros - near).min() <= radii[-1]:
             break
+    return zeros
+
+
+def _nearest_zero(F: Field, near: complex) -> complex:
+    zeros = _zeros_outwards(F, near, _first_radius(F, near))
+    # At a pole, such as a point charge, F changes much on every scale and so shows none.
+    if not zeros.size and (lowest := _lowest_radius(F, near)):
+        zeros = _zeros_outwards(F, near, lowest / 4**_RINGS)
     if not zeros.size:
         raise DomainError(
             f"no point where F changes sign was found from near = {format_point(near)}; give a "

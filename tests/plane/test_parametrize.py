@@ -96,6 +96,20 @@ def test_one_term_may_be_rounded_more_coarsely_than_the_other(offset, near):
     assert x.domain[1] == pytest.approx(2 * np.pi, 1e-15 * offset)
 
 
+@pytest.mark.parametrize(
+    ("F", "near", "radius"),
+    [
+        (lambda x, y: 1 / np.hypot(x, y) - 2, (0, 0), 0.5),
+        (lambda x, y: 1 / np.hypot(x, y) - 1e10, (1e-40, 0), 1e-10),
+        (lambda x, y: math.log(math.hypot(x - 0.01, y)), (0.01, 0), 1),
+        (lambda x, y: np.sin(np.hypot(x, y)) / np.hypot(x, y), (0, 0), np.pi),
+        (lambda x, y: 1 / np.hypot(x, y) + np.hypot(x, y) / 9 - 0.68, (0, 0), 3.06 - 0.3636**0.5),
+    ],
+)
+def test_near_may_be_a_singularity_of_the_equation(F, near, radius):
+    assert parametrize(F, near=near)[0].domain[1] == pytest.approx(2 * np.pi * radius, 1e-13, 0)
+
+
 def test_a_narrow_bump_is_not_missed():
     def bump(x):
         return np.maximum(1 - ((x - 4.3) / 0.03) ** 2, 0) ** 8 / 100
