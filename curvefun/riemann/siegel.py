@@ -77,12 +77,12 @@ def _reduced(data: bytes, genus: int) -> tuple[list[Step], Array]:
     given = np.frombuffer(data, complex).reshape(genus, genus)
     steps: list[Step] = []
     with localcontext(_PRECISION):
-        tau = _each(Decimal, np.array([given.real, given.imag]))
+        tau = each(Decimal, np.array([given.real, given.imag]))
         while True:
             basis = _lll(cholesky(_rounded(tau)))
-            integers = _each(int, basis)
+            integers = each(int, basis)
             tau = integers.T @ tau @ integers
-            whole = _each(round, tau[0])
+            whole = each(round, tau[0])
             whole = np.triu(whole) + np.triu(whole, 1).T  # a tie must round alike on both sides
             tau[0] -= whole
             shift, column = (whole.diagonal() % 2 / 2).astype(float), _rounded(tau[:, 0])
@@ -92,7 +92,8 @@ def _reduced(data: bytes, genus: int) -> tuple[list[Step], Array]:
             tau = _inverted(tau)
 
 
-def _each(convert: Callable[[Any], Any], array: Array) -> Array:
+def each(convert: Callable[[Any], Any], array: Array) -> Array:
+    """Return an array of objects, with a conversion applied to each entry."""
     return np.asarray(np.frompyfunc(convert, 1, 1)(array))
 
 

@@ -6,6 +6,7 @@ nothing overflows before the end. `lattice_sums` sums the series that is left.
 """
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,10 @@ _ASYMMETRY = EPS**0.5
 _STEEP = _DEPTH / 4
 #: An exponent of this size is rounded by 1e-10, and so is θ.
 _LARGE_EXPONENT = 1e-10 / EPS
+#: Within this distance of a zero, in the reduced z, the series cancels more than a digit ...
+_BESIDE_ZERO = 1 / 64
+#: ... and Gauss's rule with these points on [−1, 1] integrates its gradient to rounding.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 def theta(
@@ -48,7 +53,8 @@ def theta(
 ) -> Any:
     """Return Riemann's θ(z | τ) = Σ exp(iπ n·τn + 2πi n·z), over all integer vectors n.
 
-    Its error is relative to the largest term, so it is absolute beside a zero of θ.
+    Its error is relative to the largest term, so it is absolute beside a zero of θ. But an odd θ,
+    such as Jacobi's θ₁, keeps its relative accuracy beside z = 0.
 
     Parameters
     ----------
@@ -86,6 +92,8 @@ def theta(
         raise ValueError(f"z must have the shape (..., {genus}) to match tau, not {points.shape}")
     a, b = _characteristic(characteristic, genus)
     directions = _directions(derivatives, genus)
+    b, matrix, turns = _without_real_periods(a, b, matrix)
+    is_odd = not (2 * np.r_[a, b] % 1).any() and 4 * a @ b % 2 == 1
     steps, reduced = siegel.reduced(matrix)
     series = _Series(reduced, len(directions))
     flat = points.reshape(-1, genus)
@@ -95,11 +103,19 @@ def theta(
     @np.errstate(all="ignore")
     def work(part: slice) -> None:
         at = known[part]
-        form = _Transformed(flat[at] + b, directions)
+        whole = np.rint(flat[at].real)
+        rest = flat[at] - whole
+        form = _Transformed(rest + b, directions)
+        if a.any():
+            form.exponent += 2j * np.pi * (turns + _fractional_product(whole, a))
         form.translate(a, matrix)
         for step in steps:
             form.apply(step)
         sums = series.sum(form)
+        if is_odd:
+            offsets = rest @ _linear_part(steps)
+            is_near = abs(offsets).sum(axis=1) < _BESIDE_ZERO
+            sums[0, is_near] = series.rise(form.z[is_near], offsets[is_near], form.top[is_near])
         values[at] = _logarithm(form, sums) if log else _product(form, sums)
         largest[at] = abs(form.exponent.imag)
 
@@ -157,6 +173,43 @@ def _directions(given: Any, genus: int) -> Array:
     return directions
 
 
+def _without_real_periods(a: Array, b: Array, tau: Array) -> tuple[Array, Array, float]:
+    """Return b and τ with small real parts, and the turns by which that changes the phase of θ.
+
+    For a matrix S of even integers and a vector k of integers, in exact arithmetic,
+
+        θ[a, b](z | τ + S) = exp(2πi(a·k − a·Sa/2))·θ[a, b + Sa − k](z | τ).
+    """
+    even = 2 * np.rint(tau.real / 2)
+    if not even.any() and abs(b).max() <= 1:
+        return b, tau, 0.0
+    exact_a, exact_b, exact_even = (siegel.each(Fraction, part) for part in (a, b, even))
+    shifted = exact_b + exact_even @ exact_a
+    turns = exact_a @ (shifted // 1 - exact_even @ exact_a / 2)
+    return (shifted % 1).astype(float), tau - even, float(turns % 1)
+
+
+def _fractional_product(whole: Array, a: Array) -> Array:
+    """Return whole·a modulo 1, from factors of 26 bits, whose products are exact."""
+
+    def halves(v: Array) -> tuple[Array, Array]:
+        mantissa, exponent = np.frexp(v)
+        high = np.ldexp(np.rint(mantissa * 2**26), exponent - 26)
+        return high, v - high
+
+    products = [u * v for u in halves(whole) for v in halves(a)]
+    return np.asarray(np.sum([p - np.rint(p) for p in products], axis=(0, 2)))
+
+
+def _linear_part(steps: list[siegel.Step]) -> Array:
+    """Return the matrix by which the steps multiply a change in z."""
+    axes = np.eye(len(steps[0].basis), dtype=complex)
+    form = _Transformed(axes[:0], axes)
+    for step in steps:
+        form.apply(step)
+    return form.directions
+
+
 class _Transformed:
     """The function exp(exponent)·θ(z), with the exponent's derivatives along the directions."""
 
@@ -164,6 +217,8 @@ class _Transformed:
         order = len(directions)
         self.z, self.directions = z.astype(complex), directions
         self.exponent = np.zeros(len(z), complex)
+        #: The part of the exponent that is the size of the largest term, once that is summed.
+        self.top = np.zeros(len(z))
         self.gradient = np.zeros((len(z), order), complex)
         self.hessian = np.zeros((order, order), complex)
 
@@ -219,11 +274,21 @@ class _Series:
         form.translate(np.rint(peaks), self._tau)
         peaks = -form.z.imag @ self._inverse
         sums = np.zeros((len(peaks), 1 << len(form.directions)), complex)
-        exponents = np.empty(len(peaks))
         lattice = self._tau, self._factor, self._depth, self._is_widened
-        lattice_sums.sum_series(*lattice, form.directions, form.z, peaks, sums, exponents)
-        form.exponent += exponents
+        lattice_sums.sum_series(*lattice, form.directions, form.z, peaks, sums, form.top)
+        form.exponent += form.top
         return sums.T
+
+    def rise(self, z: Array, offsets: Array, top: Array) -> Array:
+        """Return exp(−top)·(θ(z) − θ(z − offsets)), as the integral of the gradient."""
+        total, moved = np.zeros(len(z), complex), offsets.any(axis=1)
+        nodes = z[moved, None] - offsets[moved, None] * (1 + _NODES[:, None]) / 2
+        for axis in np.eye(len(self._tau), dtype=complex):
+            form = _Transformed(nodes.reshape(-1, axis.size), axis[None])
+            form.exponent -= np.repeat(top[moved], _NODES.size)
+            slopes = _product(form, self.sum(form)).reshape(-1, _NODES.size)
+            total[moved] += offsets[moved] @ axis * (slopes @ _WEIGHTS) / 2
+        return total
 
 
 def _product(form: _Transformed, sums: Array) -> Array:

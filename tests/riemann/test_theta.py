@@ -59,6 +59,37 @@ def test_extremes_of_size():
         theta(100j, 1j)
 
 
+@pytest.mark.parametrize("tau", [1j, 0.3 + 0.01j, 0.05j, 0.9 + 30j])
+def test_an_odd_theta_keeps_its_digits_beside_zero(tau):
+    z, odd = np.array([1e-30, 1e-10j, 1e-5, 3e-4 + 3e-4j, 0.015, 2 + 1e-9]), (0.5, 0.5)
+    with mp.workdps(80):
+        value, slope = (
+            np.array([complex(mp.jtheta(1, mp.pi * w, mp.expjpi(tau), k)) for w in z])
+            for k in (0, 1)
+        )
+    assert_allclose(theta(z, tau, characteristic=odd), -value, rtol=1e-13)
+    found = theta(z, tau, characteristic=odd, derivatives=[1], log=True)
+    assert_allclose(found, np.pi * slope / value, rtol=1e-13)
+    assert theta(0, tau, characteristic=odd) == 0
+
+
+def test_an_odd_theta_of_genus_two_is_linear_beside_zero():
+    tau, z = np.array([[0.2 + 0.5j, 0.3 + 0.1j], [0.3 + 0.1j, 0.4j]]), np.array([1e-12, 2e-12j])
+    a, b = np.array([[0.5, 0.5], [0, 0.5]])
+    exact = plain_sum(0 * z, tau, a, b, z[None], 10)
+    assert_allclose(theta(z, tau, characteristic=(a, b)), exact, rtol=1e-13)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.5, 0.5), (0, 1 / 3), (0.3, 7.1)])
+@pytest.mark.parametrize(("z", "tau"), [(1e12 + 0.125, 1j), (0.1, 1e9 + 0.5 + 1j), (-3e9, 1j - 7)])
+def test_real_periods_cost_no_digits(z, tau, a, b):
+    z += 0.1j
+    with mp.workdps(50):
+        shifted = [n + mp.mpf(a) for n in range(-8, 9)]
+        exact = mp.fsum(mp.expjpi(n * (n * tau + 2 * (mp.mpc(z) + b))) for n in shifted)
+    assert_allclose(theta(z, tau, characteristic=(a, b)), complex(exact), rtol=2e-14)
+
+
 def test_a_nearly_real_tau_keeps_its_digits():
     tau = 0.3 + 1e-4j
     with mp.workdps(30):
