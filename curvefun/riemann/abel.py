@@ -31,6 +31,7 @@ class AbelMap:
     def __init__(self, points: BranchPoints, cycles: Homology) -> None:
         self._points, self._genus = points, len(cycles.tau)
         self._roots = points.high / points.length
+        self._root_radii = points.root_radii() / points.length
         self._is_odd = bool(points.high.size % 2)
         # Infinity is approached along rays from the first root.
         self._radii = points.gaps[:, 0].copy()
@@ -69,6 +70,7 @@ class AbelMap:
         h = distances[np.arange(x.size), start]
         if y is None:
             direction = sheet * self._points.principal_direction(distances, x)
+            h = np.where(abs(h) <= self._root_radii[start], 0, h)
         else:
             direction = np.exp(1j * (np.angle(y) - np.angle(self._points.leading) / 2))
             h = self._step_for(x, y, distances, start)
@@ -82,7 +84,8 @@ class AbelMap:
     def _step_for(self, x: Array, y: Array, distances: Array, start: Array) -> Array:
         """Check that (x, y) is on the curve, and return x − a for the root a = ``start``.
 
-        Beside a root, y²/Π(x − eₖ) over the other roots has the digits that rounding x has lost.
+        Beside a root, y²/Π(x − eₖ) over the other roots has the digits that rounding x has lost,
+        and y = 0 names the root.
         """
         points, rows = self._points, np.arange(x.size)
         h, others = distances[rows, start], distances.copy()
@@ -100,7 +103,7 @@ class AbelMap:
                 f"the point ({x[is_off][0]}, {y[is_off][0]}) is not on the curve; "
                 "to name only its sheet, leave y out and pass sheet=+1 or -1"
             )
-        return np.where(misfit <= rounding, root * root, h)
+        return np.where((misfit <= rounding) | (y == 0), root * root, h)
 
     def _nearest(self, distances: Array) -> Array:
         nearest = np.empty(len(distances), np.int64)

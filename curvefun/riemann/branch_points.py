@@ -9,7 +9,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial._polybase import ABCPolyBase
@@ -34,6 +34,17 @@ _MAX_DISTANCE = 1e300
 # Derived tolerances
 #: The rounding of the argument of a product of twelve complex factors.
 _ANGLE_ROUNDING = 32 * EPS
+#: The backward error in each coefficient, after a few operations or from `np.roots`.
+_COEFFICIENT_ROUNDING = 8 * EPS
+#: A point within this share of a root's modulus, which is 1e-12, may be meant for the root.
+BESIDE_ROOT = 4096 * EPS
+#: A root that rounding moves by more than this share of its gap has lost half its digits.
+_ILL_CONDITIONED = EPS**0.5
+#: A coefficient with more bits than this has been rounded, unless it is a whole number.
+_SHORT_BITS = 32
+
+#: What φ was given by: its roots, exact coefficients, or coefficients that look rounded.
+Source: TypeAlias = Literal["roots", "exact", "rounded"]
 
 
 class BranchPoints(NamedTuple):
@@ -44,6 +55,31 @@ class BranchPoints(NamedTuple):
     low: Array
     length: float
     gaps: Array
+    source: Source
+
+    @np.errstate(all="ignore")
+    def uncertainty(self) -> Array:
+        """Return how far from each root a user may believe it to be.
+
+        Rounding the coefficients cⱼ moves a root e by up to ε·Σ|cⱼeʲ|/|φ′(e)|. Exact ones move
+        nothing, but a root finder in floats errs as if they did.
+        """
+        if self.source == "roots":
+            return np.zeros(self.high.size)
+        scale = abs(self.high).max()
+        sizes = np.polyval(abs(np.poly(self.high / scale)), abs(self.high) / scale)
+        gaps = abs(self.gaps) * (self.length / scale) + np.eye(self.high.size)
+        moves = np.nan_to_num(_COEFFICIENT_ROUNDING * scale * sizes / gaps.prod(axis=1))
+        limit = BESIDE_ROOT * abs(self.high) if self.source == "exact" else np.inf
+        return np.asarray(np.minimum(moves, limit))
+
+    def root_radii(self) -> Array:
+        """Return the distance from each root within which a given x means that root.
+
+        The integrals go as √(x − e), so to take such an x literally would cost half the digits.
+        """
+        nearest = np.sort(abs(self.gaps))[:, 1] * self.length
+        return np.asarray(np.minimum(self.uncertainty(), _ILL_CONDITIONED * nearest))
 
     def gaps_from(self, x: Any) -> Array:
         """Return (x − eₖ)/length along a new last axis. The float nearest a root is that root."""
@@ -81,7 +117,9 @@ class BranchPoints(NamedTuple):
         return np.asarray(np.where(on_cut, 1j, np.sqrt(phi)) / cmath.sqrt(turn))
 
 
-def arranged(leading: complex, high: Sequence[complex], low: Sequence[complex]) -> BranchPoints:
+def arranged(
+    leading: complex, high: Sequence[complex], low: Sequence[complex], source: Source = "roots"
+) -> BranchPoints:
     """Return the branch points for roots in any order."""
     pairs = sorted(zip(high, low, strict=True), key=lambda e: (e[0].real, e[0].imag, e[1].real))
     highs, lows = np.array(pairs, complex).T + 0j  # no −0, which would choose the other square root
@@ -99,7 +137,9 @@ def arranged(leading: complex, high: Sequence[complex], low: Sequence[complex]) 
             f"of {limit:.0e} for degree {n}; treat them as a double root, and divide it out"
         )
     length = 4.0 ** (math.frexp(largest)[1] // 2)
-    return BranchPoints(leading + 0j, frozen(highs), frozen(lows), length, gaps / length + 0j)
+    return BranchPoints(
+        leading + 0j, frozen(highs), frozen(lows), length, gaps / length + 0j, source
+    )
 
 
 def _require_degree(degree: int) -> None:
@@ -133,7 +173,16 @@ def from_coefficients(given: Any) -> BranchPoints:
         return _from_real(float(exact[0]), find_roots(exact), exact)
     if not any(parts[0]):
         raise ValueError("the leading coefficient is zero. Coefficients go highest power first")
-    return arranged(complex(*parts[0]), *find_complex_roots(parts))
+    source = _source([part for pair in parts for part in pair])
+    return arranged(complex(*parts[0]), *find_complex_roots(parts), source)
+
+
+def _source(coefficients: Sequence[Exact] | None) -> Source:
+    if coefficients is None:
+        return "roots"
+    ratios = (c.as_integer_ratio() for c in coefficients)
+    is_exact = all(p.bit_length() <= (_SHORT_BITS if q > 1 else 53) for p, q in ratios)
+    return "exact" if is_exact else "rounded"
 
 
 def _complex_coefficients(given: Any) -> list[tuple[Exact, Exact]] | None:
@@ -177,4 +226,4 @@ def _from_real(
         finer, finer_low = refine([(c, 0.0) for c in coefficients], high, low)
         for k, e in enumerate(high):
             low[k] = (finer[k] - e) + finer_low[k] if e.imag else low[k]
-    return arranged(leading, high, low)
+    return arranged(leading, high, low, _source(coefficients))

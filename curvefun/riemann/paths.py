@@ -19,7 +19,7 @@ import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, warn
-from curvefun.riemann.branch_points import MAX_DECADES, BranchPoints
+from curvefun.riemann.branch_points import BESIDE_ROOT, MAX_DECADES, BranchPoints
 from curvefun.riemann.rays import NODES, REACH, WEIGHTS
 
 # Limits
@@ -32,8 +32,6 @@ _MAX_DEPTH = 60
 # Derived tolerances
 #: A point within this share of a root's modulus is that root: a few ulps.
 _AT_ROOT = 4 * EPS
-#: An end within this share, which is 1e-12, was probably meant to be the root, and is reported.
-_BESIDE_ROOT = 4096 * EPS
 #: A panel is done when dividing it changes it by this share of ∫|f dx/y| over the path.
 _CONVERGED = 4 * EPS
 #: An error above this share of that integral, which is 1e-12, gives a warning ...
@@ -42,6 +40,9 @@ _INACCURATE = 4096 * EPS
 _DIVERGENT = 0.01 / _MAX_DEPTH
 #: Panels are divided off centre, or the two sides of a pole in the middle would cancel unseen.
 _DIVISION = 0.47
+#: First panels are no wider than this share of the path, so that no gap between samples is 1/200
+#: of it, as for any other callable.
+_WIDEST = 1 / 16
 
 Integrand = Callable[[Array, Array], Array]
 
@@ -110,10 +111,17 @@ def _vertex(points: BranchPoints, x: complex) -> Vertex:
     return Vertex(x, gaps)
 
 
+def _meant(points: BranchPoints, x: complex) -> complex:
+    """Return the root that an end of a path stands for, or else that end."""
+    k = abs(x - points.high).argmin()
+    return complex(points.high[k]) if abs(x - points.high[k]) <= points.root_radii()[k] else x
+
+
 def _report_near_miss(points: BranchPoints, end: Vertex) -> None:
     """Warn of an end that another root finder may have given, as the integral goes as √(x − e)."""
     k = abs(end.gaps).argmin()
-    if 0 < (miss := abs(end.gaps[k]) * points.length) <= _BESIDE_ROOT * abs(points.high[k]):
+    doubt = max(BESIDE_ROOT * abs(points.high[k]), points.uncertainty()[k])
+    if 0 < (miss := abs(end.gaps[k]) * points.length) <= doubt:
         warn(
             f"the path ends {miss:.0e} from the root {points.high[k]}, which changes half the "
             "digits of the integral; to end at the root, take it from surface.roots",
@@ -150,20 +158,34 @@ def _first_direction(points: BranchPoints, p: Vertex, h: complex) -> complex:
     return complex(points.principal_direction(p.gaps + step, 0.0))
 
 
+def _outwards(points: BranchPoints, x: complex, infinity: complex) -> float:
+    """Return a step from x towards ±∞ that leaves all the roots far behind."""
+    return math.copysign(abs(x - points.high).max() / REACH, infinity.real)
+
+
+def _from_infinity(points: BranchPoints, end: Vertex, h: float, sheet: int) -> Ray:
+    """Return the ray that comes in to a vertex, with y = sheet·√φ far out."""
+    ray, far = _ray(end, h, +1, is_unbounded=True), EPS**-0.5
+    wanted = sheet * complex(points.principal_direction(end.gaps + far * h, 0.0))
+    return _on_sheet(ray, ray.c * np.sqrt(1 / far + ray.slopes).prod(), wanted)
+
+
 def polygon(points: BranchPoints, path: Array, sheet: int) -> list[Ray]:
-    """Return the rays of a polygon, whose last vertex may be ±∞."""
+    """Return the rays of a polygon, whose ends may be ±∞."""
     if path.ndim != 1 or not 2 <= path.size <= MAX_VERTICES:
         raise ValueError(
             f"path must be a sequence of 2 to {MAX_VERTICES:,} values of x, "
             f"not an array of shape {path.shape}"
         )
     xs = [complex(x) for x in path.tolist()]
-    is_unbounded = xs[-1] in (math.inf, -math.inf)
-    if not all(map(cmath.isfinite, xs[:-1] if is_unbounded else xs)):
-        raise ValueError("the vertices of path must be finite, but for a last one of ±np.inf")
-    if is_unbounded:
-        outwards = math.copysign(abs(xs[-2] - points.high).max() / REACH, xs[-1].real)
-        xs[-1] = xs[-2] + outwards
+    start, stop = xs[0], xs[-1]
+    comes_in, goes_out = (x in (math.inf, -math.inf) for x in (start, stop))
+    xs = xs[comes_in : len(xs) - goes_out] or [complex(points.high.real.mean())]
+    if not all(map(cmath.isfinite, xs)):
+        raise ValueError("the vertices of path must be finite, but for ends at ±np.inf")
+    before, after = _outwards(points, xs[0], start), _outwards(points, xs[-1], stop)
+    xs = [xs[0] + before] * comes_in + xs + [xs[-1] + after] * goes_out
+    xs[0], xs[-1] = _meant(points, xs[0]), _meant(points, xs[-1])
     corners = [_vertex(points, x) for x in xs]
     vertices = corners[:1]
     for p, q in pairwise(corners):
@@ -171,28 +193,33 @@ def polygon(points: BranchPoints, path: Array, sheet: int) -> list[Ray]:
     for vertex in vertices[1:-1]:
         if not vertex.gaps.all():
             raise _through_root(vertex.x)
-    for end in (vertices[0], vertices[-1]):
+    for end in vertices[:1] * (not comes_in) + vertices[-1:] * (not goes_out):
         _report_near_miss(points, end)
-    rays: list[Ray] = []
+    rays = [_from_infinity(points, vertices[0], before / points.length, sheet)] if comes_in else []
     for p, q in pairwise(vertices):
         is_plain = p.gaps.all() and q.gaps.all()  # else an end has a low word
         h = (q.x - p.x) / points.length if is_plain else _step(p, q)
         rays += side(p, q, h, rays[-1].c if rays else sheet * _first_direction(points, p, h))
-    if is_unbounded:
-        tail = _ray(vertices[-1], outwards / points.length, -1, is_unbounded=True)
+    if goes_out:
+        tail = _ray(vertices[-1], after / points.length, -1, is_unbounded=True)
         rays.append(_on_sheet(tail, tail.c, rays[-1].c))
     return rays
 
 
 def _first_panels(rays: list[Ray]) -> tuple[Array, Array, Array]:
     """Return the ray and the ends in σ of each panel."""
-    panels = []
+    panels: list[tuple[int, float, float]] = []
+    length = sum(abs(ray.h) for ray in rays if not ray.is_unbounded)
     for index, ray in enumerate(rays):
-        hi, steepest = 1.0, abs(ray.slopes).max()
-        while hi * hi * steepest > REACH:
-            panels.append((index, hi / 2, hi))
-            hi /= 2
-        panels.append((index, 0.0, hi))
+        knots, steepest = [1.0], abs(ray.slopes).max()
+        while knots[-1] ** 2 * steepest > REACH:
+            knots.append(knots[-1] / 2)
+        for hi, lo in pairwise([*knots, 0.0]):
+            # A bound on the panel's share of the path, since |dx/dσ| ≤ 2|h|·hi.
+            share = (hi - lo) * (1 if ray.is_unbounded else 2 * hi * abs(ray.h) / length)
+            parts = max(math.ceil(share / _WIDEST), 1)
+            ends = [lo + (hi - lo) * k / parts for k in range(parts)]
+            panels += [(index, a, b) for a, b in pairwise([*ends, hi])]
     owner, lower, upper = map(np.array, zip(*panels, strict=True))
     return owner, lower, upper
 
@@ -250,7 +277,8 @@ def _judge(error: float) -> None:
     if error > _DIVERGENT:
         raise DomainError(
             "the integral does not converge: f has a pole on the path or at an end of it, or "
-            f"needs more than {MAX_PANELS:,} panels; take a path that goes round any pole"
+            f"needs more than {MAX_PANELS:,} panels, as an endless oscillation does; take a "
+            "path that goes round any pole, or on which f decays"
         )
     if error > _INACCURATE:
         warn(

@@ -12,7 +12,7 @@ from curvefun._errors import DomainError
 from curvefun.curves.points import Points
 from curvefun.riemann import branch_points, paths
 from curvefun.riemann.abel import AbelMap
-from curvefun.riemann.branch_points import BranchPoints
+from curvefun.riemann.branch_points import BranchPoints, Source
 from curvefun.riemann.elliptic import EllipticFunctions
 from curvefun.riemann.homology import Homology, homology
 
@@ -74,8 +74,10 @@ class RiemannSurface(Immutable):
         return object.__new__(cls)._build(branch_points.from_roots(roots, leading))
 
     @classmethod
-    def _restore(cls, leading: complex, high: tuple[complex], low: tuple[complex]) -> Self:
-        return object.__new__(cls)._build(branch_points.arranged(leading, high, low))
+    def _restore(
+        cls, leading: complex, high: tuple[complex], low: tuple[complex], source: Source
+    ) -> Self:
+        return object.__new__(cls)._build(branch_points.arranged(leading, high, low, source))
 
     def _build(self, points: BranchPoints) -> Self:
         vars(self).update(_points=points, _homology=homology(points))
@@ -148,11 +150,11 @@ class RiemannSurface(Immutable):
             f(x, y) or f(x), for complex arguments. A sequence gives an array of integrals.
         path : sequence of numbers
             The values of x at the vertices. Only the ends may be roots; from root to root the
-            integral is half that over a cycle. The last vertex may be ``np.inf`` or
-            ``-np.inf``, which is approached parallel to the real axis.
+            integral is half that over a cycle. Either end may be ``np.inf`` or ``-np.inf``,
+            which is joined parallel to the real axis.
         sheet : {+1, -1}, optional
-            At the start, or just after it if that is a root, y is ``sheet`` times the principal
-            root of φ.
+            At the start, or just after it if that is a root or infinite, y is ``sheet`` times the
+            principal root of φ.
 
         Raises
         ------
@@ -240,7 +242,7 @@ class RiemannSurface(Immutable):
         return hash(self._key())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._restore, self._key()
+        return self._restore, (*self._key(), self._points.source)
 
     def __repr__(self) -> str:
         roots = ", ".join(f"{e:.12g}" if e.imag else f"{e.real:.12g}" for e in self._points.high)

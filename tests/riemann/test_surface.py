@@ -173,6 +173,58 @@ def test_an_end_that_just_misses_a_root_warns():
         RiemannSurface.from_roots(QUINTIC).integrate(1, [1 + 1e-14, 2])
 
 
+@pytest.mark.parametrize("m", [*np.linspace(0.8, 0.99, 20), 0.999, 0.9999, 0.98 + 0.01j])
+def test_a_root_of_rounded_coefficients_is_still_an_end(m):
+    surface = pickle.loads(pickle.dumps(RiemannSurface([m, 0, -1 - m, 0, 1])))
+    exact, condition = complex(mp.ellipk(m)), abs(1 - m) ** -2
+    assert_allclose(surface.integrate(1, [0, 1]), exact, rtol=1e-15 * condition)
+    assert off_lattice(surface, surface.abel(1) - surface.abel(0) - exact) < 1e-15 * condition
+
+
+def test_an_ill_conditioned_end_warns():
+    m = 1 - 1e-6
+    with pytest.warns(AccuracyWarning, match="surface.roots"):
+        RiemannSurface([m, 0, -1 - m, 0, 1]).integrate(1, [0, 1])
+
+
+def test_roots_from_numpy_are_roots():
+    e = np.sort(np.roots([4, 0, -4, 1]))
+    exact = elliprf(0, e[2] - e[1], e[2] - e[0])
+    assert_allclose(RiemannSurface([4, 0, -4, 1]).integrate(1, e[:2]), exact, rtol=1e-14)
+    surface = RiemannSurface.from_roots([1, 2, 3, 4, 5])
+    assert off_lattice(surface, 2 * surface.abel(surface.roots + 1e-13, 0)) < 1e-13
+
+
+def test_exact_coefficients_keep_an_end_beside_a_root():
+    surface, step = RiemannSurface(np.poly(np.arange(1, 12))), 2.0**-32
+    exact = 2 * step**0.5 / 17280**0.5  # φ′(7) = 6!·4!
+    assert_allclose(surface.integrate(1, [7, 7 + step]), exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize("degree", [4, 6, 12])
+def test_a_path_along_the_whole_line(degree):
+    surface = RiemannSurface([1, *[0] * (degree - 1), 1])
+    half = beta(1 / degree, 0.5 - 1 / degree) / degree
+    assert_allclose(surface.integrate(1, [-np.inf, np.inf]), 2 * half, rtol=1e-14)
+    assert_allclose(surface.integrate(1, [np.inf, 0], sheet=-1), half, rtol=1e-14)
+
+
+def test_a_path_from_infinity_starts_on_the_principal_sheet():
+    surface, half = RiemannSurface([1, 0, 0, 1]), beta(1 / 6, 1 / 2) / 3
+    assert_allclose(surface.integrate(1, [-np.inf, -1]), -1j * half, rtol=1e-14)
+    for x in (-3 + 0.5j, -3 - 0.5j):  # φ keeps to one side of the cut
+        assert_allclose(surface.integrate(1, [-np.inf, x]), -surface.integrate(1, [x, -np.inf]))
+
+
+def test_a_narrow_feature_of_f_is_not_missed():
+    surface, width = RiemannSurface.from_roots([5, 6, 7]), 1 / 400
+    for centre in np.linspace(0.05, 0.95, 40):
+        found = surface.integrate(
+            lambda x, y, c=centre: y * np.maximum(1 - ((x - c) / width) ** 2, 0) ** 8, [0, 1]
+        )
+        assert_allclose(found, width * beta(0.5, 9), rtol=1e-12)
+
+
 def test_paths_to_roots_and_to_infinity():
     surface = RiemannSurface([1, 0, 0, 1])
     assert_allclose(surface.integrate(1, [0, np.inf]), beta(1 / 3, 1 / 6) / 3, rtol=1e-14)
@@ -290,7 +342,7 @@ def test_y_restores_what_x_loses_beside_a_root():
         (lambda s: s.integrate(1, [-0.5, 0.5]), DomainError, "through the root"),
         (lambda s: s.integrate(1, [1j, 0, -1j]), DomainError, "through the root"),
         (lambda s: s.integrate(1, [1j]), ValueError, "sequence"),
-        (lambda s: s.integrate(1, [np.inf, 3]), ValueError, "finite"),
+        (lambda s: s.integrate(1, [4, np.inf, 3]), ValueError, "finite"),
         (lambda s: s.integrate(1, [3, 1e200]), ValueError, "limit"),
         (lambda s: s.integrate("x", [3, 4]), TypeError, "callable"),
         (lambda s: s.abel(3, 1), DomainError, "not on the curve"),
