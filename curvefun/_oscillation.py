@@ -21,15 +21,16 @@ from curvefun.families.family import CurveFamily
 from curvefun.families.function import FamilyFunction
 from curvefun.functions.function import CurveFunction
 from curvefun.kernels.cofactor import ERROR, FIRST
+from curvefun.potentials.degree import has_low_degree
 from curvefun.potentials.orbits import Orbits, orbits
 from curvefun.potentials.potential import Potential
 from curvefun.potentials.tabulation import LEAST_PROBES, MAX_PANELS, Fault
 
 # Limits
-#: The members that are in hand at once, which bounds the memory.
-_BLOCK = 2**12
-#: The most equally spaced probes of one member for a thin feature, and of a whole family.
-_MAX_PROBES, _SHARED_PROBES = 2**10, 2**17
+#: The equally spaced probes of an orbit for a thin feature, if φ may hide one.
+_CLOSE_PROBES = 2**10
+#: The members that are in hand at once, with few probes and with those. They bound the memory.
+_BLOCK, _CLOSE_BLOCK = 2**12, 2**10
 #: The floats that a member takes at least, with one panel.
 _LEAST_FLOATS = 56
 
@@ -87,7 +88,8 @@ def oscillation(
     ----------
     phi : callable
         A real function, called as ``phi(x, *args)`` on vectors of one length. It may take only
-        scalars, which is slow, and it is not kept.
+        scalars, which is slow, and it is not kept. One call passes stand-ins for x and the arrays,
+        to learn which operations it uses; that call may fail.
     near : float or array_like
         A point of the orbit, such as the bottom of the well. In a family, φ is climbed from a point
         where it is not positive.
@@ -153,10 +155,12 @@ def _in_blocks(
     """Return every member's orbit. φ is called from this thread alone."""
     size, parts, panels = math.prod(shape), [], 0
     chunks.require_memory(2 * 8 * _LEAST_FLOATS * size)
-    probes = min(max(_SHARED_PROBES >> (size - 1).bit_length(), LEAST_PROBES), _MAX_PROBES)
+    with np.errstate(all="ignore"):
+        is_plain = has_low_degree(phi, args, arrays)
+    probes, at_once = (LEAST_PROBES, _BLOCK) if is_plain else (_CLOSE_PROBES, _CLOSE_BLOCK)
     progress = chunks.Progress("finding orbits", size)
-    for first in range(0, max(size, 1), _BLOCK):
-        block = slice(first, min(first + _BLOCK, size))
+    for first in range(0, max(size, 1), at_once):
+        block = slice(first, min(first + at_once, size))
         entries = {k: chunks.gather(array, shape, block) for k, array in arrays.items()}
         start = chunks.gather(near, shape, block)
         with np.errstate(all="ignore"):
@@ -184,7 +188,7 @@ def _require_one_value(
     if np.size(value) != 1:
         raise ValueError(
             f"phi gives an array of shape {np.shape(value)} for one x; pass the arrays that it "
-            "uses in args=, and it is given the entries of each member"
+            "uses in args=, as arrays or lists, and it is given the entries of each member"
         )
 
 

@@ -3,11 +3,12 @@
 import io
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import optimize, special
 
 from curvefun import (
     AccuracyWarning,
@@ -78,6 +79,78 @@ def test_a_pendulum_that_nearly_tops_over(amplitude):
 def test_a_thin_barrier_is_a_turning_point():
     x, _ = oscillation(lambda x: 1 - x * x - 3 * np.exp(-(((x - 0.5) / 0.003) ** 2)), near=0)
     assert 0.49 < x.curve.domain[1] < 0.5
+
+
+@pytest.mark.parametrize(
+    "bump",
+    [
+        lambda u: np.exp(-(u**2)),
+        lambda u: 1 / (1 + u**4),
+        lambda u: 1 / (1 + u**6),
+        lambda u: 1 - np.sqrt(1 + u**-12.0) ** -1,
+        lambda u: np.where(abs(u) < 4, 1 - (u / 4) ** 2, 0),
+        lambda u: np.interp(u, [-4, 0, 4], [0, 1, 0]),
+    ],
+)
+def test_a_thin_barrier_is_found_in_a_family_of_any_size(bump):
+    def phi(x, centre, height):
+        return 1 - x * x - height * bump((x - centre) / 3e-4)
+
+    centre, height = np.resize(np.linspace(0.2, 0.9, 50), 4200), 3.0 * (np.arange(4200) < 50)
+    exact = [optimize.brentq(phi, 0, c - 1e-9, (c, 3), xtol=1e-16) for c in centre[:50]]
+    for size in (50, 4200):
+        x, _ = oscillation(phi, near=0, args=(centre[:size], height[:size]))
+        assert_allclose(x.curve.domain[1][:50], exact, 1e-14)
+
+
+@pytest.mark.parametrize("near", [0, -0.9999])
+def test_a_barrier_between_two_nodes_is_found(near):
+    centre, half = np.linspace(0.2, 0.9, 200), np.geomspace(1e-2, 2e-5, 200)
+    x, _ = oscillation(
+        lambda x, c, w: (1 - x * x) * ((x - c) ** 2 - w * w), near=near, args=(centre, half)
+    )
+    assert_allclose(x.curve.domain[1], centre - half, 1e-14)
+    x, _ = oscillation(lambda x, c: (1 - x * x) * (x - c) ** 2, near=near, args=(centre,))
+    assert (x.curve.kind == "none").all()
+
+
+def test_a_zoom_whirl_orbit_from_its_apastron():
+    e = np.linspace(0.05, 0.9, 300)
+    p = 6.01 + 2 * e
+    square, energy = p * p / (p - 3 - e * e), ((p - 2) ** 2 - 4 * e * e) / (p * (p - 3 - e * e))
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # E² − V cancels
+        r, _ = oscillation(
+            lambda r, energy, square: energy - (1 - 2 / r) * (1 + square / r**2),
+            near=p / (1 - e),
+            args=(energy, square),
+        )
+    assert_allclose(r.curve.domain, (p / (1 + e), p / (1 - e)), 1e-10)
+
+
+def test_a_double_well_keeps_its_digits_beside_the_separatrix():
+    energy = np.geomspace(1e-12, 0.1, 12)
+    _, y = oscillation(lambda x, e: 2 * e + x * x - x**4 / 2, near=1, args=([energy, -energy],))
+    s, t = np.sqrt(1 + 4 * energy), np.sqrt(1 - 4 * energy)
+    over = 4 * special.ellipkm1(2 * energy / (s * (1 + s))) / np.sqrt(s)
+    under = 2 * special.ellipkm1(4 * energy / (1 + t) ** 2) / np.sqrt((1 + t) / 2)
+    assert_allclose((1 / y).line_integral(), [over, under], 1e-13)
+
+
+@pytest.mark.parametrize("near", [1e-6, 1, 30, 1e6])
+def test_a_rough_radius_finds_the_orbit_on_its_own_side(near):
+    s = np.hypot(1, radius := np.geomspace(0.1, 100, 50))
+    momentum = radius**2 / np.sqrt(s) / (1 + s)
+    energy = (momentum / radius) ** 2 / 2 - 1 / (1 + s)
+    r, y = oscillation(isochrone, near=near, args=(energy, momentum * np.c_[[1, 0.999, 0.5]]))
+    assert (r.curve.domain[0] > 0).all()
+    assert_allclose((1 / y).line_integral() * (-2 * energy) ** 1.5, 2 * np.pi, 1e-10)
+
+
+@pytest.mark.parametrize("axis", [5.29e-11, 1.496e11, 2.5e22])
+def test_an_orbit_in_physical_units_is_found_from_one(axis):
+    e = np.array([0, 1e-3, 0.5])
+    _, y = oscillation(kepler, near=1, args=(-0.5 / axis, axis * (1 - e * e)))
+    assert_allclose((1 / y).line_integral(), 2 * np.pi * axis**1.5, 1e-12)
 
 
 def test_cancellation_in_the_potential_warns():

@@ -3,6 +3,9 @@
 A panel is halved until φ is resolved on it, or has only its own rounding left. It is φ that is
 fitted, whose rounding is even, and a zero is then divided out of the series. A quotient of samples
 would magnify the rounding beside it.
+
+Next to a separatrix the quotient h has a deep valley. That is searched for a zero between the
+nodes, and its panel is halved for as long as φ has less rounding in the valley than the fit has.
 """
 
 import enum
@@ -14,7 +17,7 @@ import numpy as np
 from curvefun._common import EPS, Array
 from curvefun.curves.cofactor import ORDER
 from curvefun.kernels.cofactor import LEFT, MARK, NOISE, RIGHT, SERIES, TERMS
-from curvefun.potentials import kernels, potential
+from curvefun.potentials import kernels, potential, turning_points
 from curvefun.potentials.potential import EVEN, PIECE, ROUNDING, Fit, Potential
 
 # Limits
@@ -36,6 +39,9 @@ _ZERO = EPS**0.25
 #: The most that φ may vary by in a panel of a half-line, which is the digits that it may lose. See
 #: test_scattering_orbits.
 _RANGE = 64.0
+#: A resolved h that passes zero between two nodes varies by more than this over the nodes. See
+#: test_a_barrier_between_two_nodes_is_found.
+_UNEVEN = 16.0
 #: The fewest probes of a panel. It is not critical.
 LEAST_PROBES = 16
 
@@ -97,8 +103,11 @@ def _deflation(at_left: bool, at_right: bool) -> Array:
 
 def _quotients(
     spans: Spans, owner: Array, left: Array, right: Array, found: Fit, rows: Array
-) -> tuple[Table, Array]:
-    """Return the panels of h from these rows of a fit, and the `Fault` of each at a zero."""
+) -> tuple[Table, Array, Array, Array]:
+    """Return the panels of h from these rows of a fit, and the `Fault` of each at a zero.
+
+    The values of h at the nodes and the ends follow, and whether they are uneven.
+    """
     owner, left, right, size, own_error = (
         a[rows] for a in (owner, left, right, found.size, found.error)
     )
@@ -120,7 +129,38 @@ def _quotients(
         is_zero = abs(found.values[rows, column]) <= _ZERO * size + EVEN * own_error
         fault[is_flat & (fault == 0)] = Fault.NOT_SIMPLE
         fault[at_ends[:, end] & ~is_zero] = Fault.SINGULAR
-    return Table(owner, rows_of(left, right, h[:, :ORDER] @ to_terms, noise), error), fault
+    table = Table(owner, rows_of(left, right, h[:, :ORDER] @ to_terms, noise), error)
+    return table, fault, h, most > _UNEVEN * least
+
+
+def _valleys(
+    phi: Potential, spans: Spans, table: Table, h: Array, found: Fit
+) -> tuple[Array, Array, Array]:
+    """Return the spans and the x of barriers between nodes, and which panels are worth halving.
+
+    h may pass zero beside a node at which it is less than its second difference.
+    """
+    owner, left, right = table.owner, table.panels[:, LEFT], table.panels[:, RIGHT]
+    order = np.argsort(potential.rule(1)[0])
+    v, h = potential.points(left, right, 1)[:, order], h[:, order]
+    values = found.values[:, np.where(order > ORDER, -1, order)]
+    sides = np.minimum(values[:, :-2], values[:, 2:])
+    is_dip = (3 * h[:, 1:-1] < h[:, :-2] + h[:, 2:]) & (sides > EVEN * found.error[:, None])
+    row, node = np.nonzero(is_dip)
+    x, is_barrier = np.empty(0), np.empty(0, bool)
+    if row.size:
+        a, b = spans.x(owner[row], np.stack([v[row, node], v[row, node + 2]], axis=1)).T
+        x, bottom = turning_points.extremum(phi, spans.member[owner[row]], a, b, -1)
+        is_barrier = bottom <= EPS * sides[row, node]
+    is_coarse = is_dip.any(axis=1) | (table.error > ROUNDING)
+    if (rows := np.flatnonzero(is_coarse)).size:
+        width = PIECE * (right - left)[rows]
+        start = np.clip(
+            v[rows, h[rows].argmin(axis=1)] - width / 2, left[rows], right[rows] - width
+        )
+        piece = sampled(phi, spans, owner[rows], start, start + width, 1)
+        is_coarse[rows] = found.error[rows] > EVEN * piece.error
+    return owner[row[is_barrier]], x[is_barrier], is_coarse
 
 
 def sampled(
@@ -152,6 +192,14 @@ def _is_resolved(
     return is_resolved
 
 
+def _keep_nearest(barrier: Array, inside: Array, owner: Array, x: Array) -> None:
+    """Move the ``barrier`` of each span to its x that is nearest ``inside``, if that is nearer."""
+    gap = abs(x - inside[owner])
+    least = np.nan_to_num(abs(barrier - inside), nan=np.inf)
+    np.minimum.at(least, owner, gap)
+    barrier[owner[gap == least[owner]]] = x[gap == least[owner]]
+
+
 def tabulated(
     phi: Potential, spans: Spans, inside: Array, first: Fit, probes: int
 ) -> tuple[list[Table], Array, Array]:
@@ -175,11 +223,10 @@ def tabulated(
         is_blocked[:, -1] &= (right != spans.hi[owner])[blocked]
         blocked, is_blocked = blocked[is_met := is_blocked.any(axis=1)], is_blocked[is_met]
         if blocked.size:
-            who = owner[blocked]
-            x = spans.x(who, potential.points(left[blocked], right[blocked], probes))
-            gap = np.where(is_blocked, abs(x - inside[who, None]), np.inf)
-            order = np.argsort(-gap.min(axis=1))
-            barrier[who[order]] = x[order, gap.argmin(axis=1)[order]]
+            x = spans.x(owner[blocked], potential.points(left[blocked], right[blocked], probes))
+            _keep_nearest(
+                barrier, inside, owner[blocked].repeat(is_blocked.sum(axis=1)), x[is_blocked]
+            )
         is_stuck = (right - left <= _SHORTEST * np.maximum(abs(left), abs(right))) | (
             depth == _MAX_DEPTH
         )
@@ -187,7 +234,17 @@ def tabulated(
         is_crowded = ~is_resolved & (count > MAX_PANELS)[owner]
         is_done = is_resolved | is_stuck | is_crowded
         done = np.flatnonzero(is_done)
-        table, faults = _quotients(spans, owner, left, right, found, done)
+        table, faults, h, is_uneven = _quotients(spans, owner, left, right, found, done)
+        if (rows := np.flatnonzero(is_uneven & is_resolved[done])).size:
+            uneven, index = Table._make(field[rows] for field in table), done[rows]
+            who, x, is_coarse = _valleys(phi, spans, uneven, h[rows], found.take(index))
+            _keep_nearest(barrier, inside, who, x)
+            is_coarse &= (faults[rows] == 0) & ~is_stuck[index] & (count < MAX_PANELS)[owner[index]]
+            if is_coarse.any():
+                count += np.bincount(owner[index], is_coarse, count.size)
+                is_done[index[is_coarse]] = False
+                kept = is_done[done]
+                done, faults, table = done[kept], faults[kept], Table._make(a[kept] for a in table)
         # A jump leaves one panel, too short to matter, unless it is at a zero or is a pole.
         is_jump = (is_stuck & ~is_resolved)[done]
         is_end = (left == spans.lo[owner]) | (right == spans.hi[owner])

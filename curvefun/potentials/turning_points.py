@@ -24,7 +24,7 @@ def _first_steps(near: Array) -> Array:
     return np.where(near == 0, 1 / FARTHEST, FIRST_STEP * abs(near))
 
 
-def _extremum(phi: Potential, member: Array, a: Array, b: Array, sign: int) -> tuple[Array, Array]:
+def extremum(phi: Potential, member: Array, a: Array, b: Array, sign: int) -> tuple[Array, Array]:
     """Return where sign·φ is greatest between a and b, and φ there. NaN counts as −∞."""
     x = a + _GOLDEN * (b - a)
     value = np.fmax(phi(member, x), -np.inf)
@@ -38,24 +38,39 @@ def _extremum(phi: Potential, member: Array, a: Array, b: Array, sign: int) -> t
 
 
 def summit(phi: Potential, near: Array) -> tuple[Array, Array]:
-    """Return ``near`` if φ > 0 there, or else the first such x, or else a maximum of φ; and φ."""
+    """Return ``near`` if φ > 0 there, or else the first such x, or else a maximum of φ; and φ.
+
+    Steps grow both ways until φ has fallen on both, or they are long and it has ceased to rise.
+    They only halve a radius, as in `brackets`. The maximum is sought about the highest sample.
+    """
     x, value = near.copy(), phi(np.arange(near.size), near)
     value[~np.isfinite(value + near)] = np.nan
-    active = np.flatnonzero(value <= 0)
-    step, reach = _first_steps(near[active]), np.zeros(near.size)
+    low = active = np.flatnonzero(value <= 0)
+    if not low.size:
+        return x, value
+    at_near, step, last = value.copy(), _first_steps(near[low]), np.stack([near[low]] * 2, axis=1)
+    around = near[:, None] + np.outer(_first_steps(near), [-1, 1])
+    is_radius = ~np.isfinite(phi(low, 0 * step))[:, None] & (np.outer(near[low], [-1, 1]) < 0)
+    sides = around[low]
     while active.size:
-        sides = near[active, None] + np.outer(step, [-1, 1])
+        start = near[active]
         found = np.nan_to_num(phi(active, sides), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
         best, highest = found.argmax(axis=1), found.max(axis=1)
-        is_inside, is_past = highest > 0, highest < 2 * value[active]
-        step_next = step * np.where(highest == value[active], LEAP, GROWTH)
-        is_past |= step_next > np.where(near[active], OWN_SCALE * abs(near[active]), FARTHEST)
-        reach[active] = step * (is_past & ~is_inside)
-        x[active[is_inside]] = sides[is_inside, best[is_inside]]
-        value[active[is_inside]] = highest[is_inside]
-        active, step = active[~(is_inside | is_past)], step_next[~(is_inside | is_past)]
-    if (low := np.flatnonzero(reach)).size:
-        x[low], value[low] = _extremum(phi, low, (near - reach)[low], (near + reach)[low], 1)
+        is_level, is_rising = highest == at_near[active], highest > value[active]
+        step = step * np.where(is_level, LEAP, GROWTH)
+        ahead = start[:, None] + np.outer(step, [-1, 1])
+        ahead = np.where(is_radius & (ahead / sides < 0.5), sides / 2, ahead)
+        top, side = active[is_rising], (is_rising, best[is_rising])
+        x[top], value[top] = sides[side], highest[is_rising]
+        around[top] = np.stack([last[side], ahead[side]], axis=1)
+        is_short = (step <= OWN_SCALE * abs(start)) | (start == 0)
+        going = (highest <= 0) & (highest >= 2 * at_near[active]) & (step <= FARTHEST)
+        going &= is_short | is_rising | is_level
+        active, step, is_radius, last, sides = (
+            a[going] for a in (active, step, is_radius, sides, ahead)
+        )
+    if (low := low[value[low] <= 0]).size:
+        x[low], value[low] = extremum(phi, low, around[low, 0], around[low, 1], 1)
     return x, value
 
 
@@ -91,7 +106,7 @@ def _outwards(
     while count:
         f = phi(member[lane[:count]], x[:count])
         if (dips := listed[: kernels.dips(state, f, listed)]).size:
-            place, least = _extremum(phi, member[lane[dips]], state[dips, X2], x[dips], -1)
+            place, least = extremum(phi, member[lane[dips]], state[dips, X2], x[dips], -1)
             sides = np.maximum(state[dips, AT_NEAR], np.minimum(state[dips, F2], f[dips]))
             dips = dips[is_barrier := least <= EPS * sides]
             x[dips], f[dips] = place[is_barrier], np.minimum(least[is_barrier], 0)
