@@ -153,6 +153,36 @@ def test_an_orbit_in_physical_units_is_found_from_one(axis):
     assert_allclose((1 / y).line_integral(), 2 * np.pi * axis**1.5, 1e-12)
 
 
+@pytest.mark.parametrize(("centre", "stiffness"), [(10, 0), (10, 1e-6), (10, -1e-6), (300, 0.01)])
+def test_a_steep_well_away_from_the_origin(centre, stiffness):
+    energy = np.geomspace(1e-6, 1, 100)
+    _, y = oscillation(
+        lambda x, e: e - stiffness * (x - centre) ** 2 - (x - centre) ** 4,
+        near=centre,
+        args=(energy,),
+    )
+    s = np.sqrt(stiffness**2 + 4 * energy)
+    exact = 4 * special.ellipk((s - stiffness) / (2 * s)) / np.sqrt(s)
+    assert_allclose((1 / y).line_integral(), exact, 1e-10)
+
+
+@pytest.mark.parametrize("gap", np.geomspace(1e-6, 0.4, 12))
+@pytest.mark.parametrize("width", [1, 0.1])
+@pytest.mark.parametrize("case", ["cubic", "over", "under"])
+def test_lost_digits_beside_a_separatrix_warn(case, width, gap):
+    w, d = width, gap * width
+    factor, exact = {
+        "cubic": (lambda x: w + d - x, 4 * special.ellipkm1(d / (2 * w + d)) / np.sqrt(2 * w + d)),
+        "over": (lambda x: x * x + d * d, 4 * special.ellipkm1(1 / (1 + gap**-2)) / np.hypot(w, d)),
+        "under": (lambda x: x * x - d * d, 2 * special.ellipkm1(gap**2) / w),
+    }[case]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = period(lambda x: (1 + (w * w - x * x) * factor(x)) - 1, [0.7 * w])
+    is_warned = any("rounding in φ" in str(warning.message) for warning in caught)
+    assert is_warned or abs(found / exact - 1) < 1e-9
+    assert not is_warned or gap < 0.1
+
+
 def test_cancellation_in_the_potential_warns():
     with pytest.warns(AccuracyWarning, match="rounding in φ"):
         assert_allclose(period(lambda x: 2 * (np.cos(x) - np.cos(3.14159)), 0), 59.6748, 1e-4)

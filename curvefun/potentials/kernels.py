@@ -199,9 +199,10 @@ def _by_quadratic(p: Array, c: float, d: float, rest: Array, q: Array) -> tuple[
 def bairstow(series: Array, squares: Array, quotients: Array, out: Array) -> None:
     """Split each Chebyshev series as ((t − c)² − d)·Q, from c = 0 and d = ``squares``.
 
-    This sets Q, and the rows c, d, about Q(c), and the size of the last step.
+    This sets Q, and the rows c, d, about Q(c), Q′(c) and Q″(c)/2, and the size of the last step.
     """
-    rest, spare = np.empty(series.shape[1]), np.empty(series.shape[1])
+    n = series.shape[1]
+    rest, spare, unused = np.empty(n), np.empty(n), np.empty(n)
     for m in range(len(series)):
         c, d = 0.0, squares[m]
         for _ in range(_BAIRSTOW_STEPS + 1):
@@ -209,5 +210,7 @@ def bairstow(series: Array, squares: Array, quotients: Array, out: Array) -> Non
             q0, q1 = _by_quadratic(quotients[m], c, d, rest, spare)
             norm = q0 * q0 - q1 * q1 * d
             constant, slope = (r0 * q0 - r1 * q1 * d) / norm, (r1 * q0 - r0 * q1) / norm
-            out[0, m], out[1, m], out[2, m], out[3, m] = c, d, q0, abs(constant) + abs(slope)
+            out[0, m], out[1, m], out[2, m], out[3, m] = c, d, q0, q1
+            out[5, m] = abs(constant) + abs(slope)
             c, d = c - slope / 2, d - constant + slope * slope / 4
+        out[4, m] = _by_quadratic(spare, c, d, rest, unused)[0]

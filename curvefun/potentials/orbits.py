@@ -89,13 +89,16 @@ def _from_windows(
     ``own`` has the error of φ on each oval alone, and that over its size.
     """
     found = small_ovals.windows(phi, member, *ends[:, member])
-    good = (_GAIN * found.relative < np.minimum(own[1], 1)) & (
-        own[0] <= small_ovals.ACCOUNTED * found.rounding
-    )
+    # The amplitude's error counts in both, each on its own scale.
+    share = (found.hi - found.lo) / (found.right - found.left)
+    wide = found.relative * np.maximum(_GAIN, found.anharmonicity)
+    narrow = own[1] * np.maximum(1, found.anharmonicity * share**2)
+    good = (wide < np.minimum(narrow, 1)) & (own[0] <= small_ovals.ACCOUNTED * found.rounding)
     left, right, lo, hi, h, error, *_ = (field[good] for field in found)
     ends[:, member[good]] = lo, hi
     rows = tabulation.rows_of(left, right, h, 16 * error / (right - left) ** 2)
-    return Table(member[good], rows, found.relative[good] * rows[:, TERMS] ** 2 / 4), good
+    gain = np.maximum(rows[:, TERMS] ** 2 / 4, found.anharmonicity[good])
+    return Table(member[good], rows, found.relative[good] * gain), good
 
 
 def orbits(phi: Potential, near: Array, probes: int) -> Orbits:

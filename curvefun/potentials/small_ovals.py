@@ -2,7 +2,11 @@
 
 A wider window about the oval shows the same φ with far more digits. Its interpolant P is split as
 ((t − c)² − d)·Q(t) by Bairstow's method, which is as well conditioned at a double zero as at two.
-So the period keeps its digits however small the oval is. Only the amplitude √d loses them.
+So the period keeps its digits however small the oval is. Only the amplitude √d loses them, and the
+period as far as it depends on that.
+
+The error of P counts against its quadratic term, not its size. A well that is steeper than a
+parabola, such as x⁴, is swamped by its own walls in a wide window.
 """
 
 from typing import NamedTuple
@@ -34,6 +38,9 @@ _PROBES = 16
 #: for others. See test_a_wide_view_hides_no_feature.
 _CLEAR, ACCOUNTED = 2.0**-12, 32.0
 
+#: The coefficient of −t² in each Chebyshev polynomial.
+_BEND = -np.polynomial.chebyshev.chebval(0, np.polynomial.chebyshev.chebder(np.eye(ORDER), 2)) / 2
+
 
 class Windows(NamedTuple):
     """The best window about each centre, and the oval in it; a point if ``lo`` is ``hi``."""
@@ -46,7 +53,9 @@ class Windows(NamedTuple):
     h: Array
     error: Array
     rounding: Array
-    #: The first error over the size of φ, or inf if there is no oval.
+    #: What the period's dependence on the amplitude multiplies the relative error by.
+    anharmonicity: Array
+    #: The first error over the quadratic part of φ, or inf if there is no oval.
     relative: Array
 
 
@@ -70,13 +79,15 @@ def _best(
         found = potential.fit(phi(member[active], potential.points(left, right, _PROBES)))
         depth, peak = -found.values[:, [ORDER, -1]].max(axis=1), found.values.max(axis=1)
         relative = np.where(depth > np.maximum(peak, -2 * peak), found.error / depth, np.inf)
-        is_better = relative < np.minimum(least[active], _CLEAR)
-        is_new = is_better & (rounding[active] == np.inf)
+        bend = found.c @ _BEND
+        at_centre = np.where(bend > 0, np.maximum(relative, found.error / bend), np.inf)
+        is_new = (relative < _CLEAR) & (rounding[active] == np.inf)
+        is_better = is_new | ((relative < _CLEAR) & (at_centre < least[active]))
         tested = np.flatnonzero(is_new | (is_better & (found.error > ACCOUNTED * rounding[active])))
         is_better[tested] = potential.is_rounding(sample, tested, left, right, found)
         rounding[active[is_new]] = found.error[is_new]
         chosen = active[is_better]
-        best[chosen], least[chosen] = half[is_better], relative[is_better]
+        best[chosen], least[chosen] = half[is_better], at_centre[is_better]
         values[chosen] = found.values[is_better]
         going = np.where(is_better, relative > 4 * EPS, rounding[active] == np.inf)
         going &= np.isfinite(found.size)
@@ -91,15 +102,26 @@ def windows(phi: Potential, member: Array, lo: Array, hi: Array) -> Windows:
     centre = (lo + hi) / 2
     half, found, relative, rounding = _best(phi, member, centre, hi - lo)
     left, right = centre - half, centre + half
-    half, q, facts = (right - left) / 2, np.empty(found.c.shape), np.empty((4, half.size))
+    half, q, facts = (right - left) / 2, np.empty(found.c.shape), np.empty((6, half.size))
     kernels.bairstow(found.c / found.size[:, None], ((hi - lo) / 2 / half) ** 2, q, facts)
-    c, d, q0, last_step = facts
+    c, d, q0, q1, q2, last_step = facts
     peak = -q0 * d * found.size / found.error
     radius = np.sqrt(np.where(peak > _ABOVE, d, 0.0))
     is_oval = (q0 < 0) & (peak > -_BELOW) & (abs(c) + radius < 1)
-    is_oval &= last_step < FIRST_STEP
+    is_oval &= (last_step < FIRST_STEP) & (relative < _CLEAR)
+    least = -q0 - abs(q1) * radius
+    is_oval &= least > 0
+    anharmonicity = (q1 / least) ** 2 + abs(q2) / least
     h = -q * (found.size / half / half)[:, None]
     lo, hi = (left + half * (1 + c) + way * half * radius for way in (-1, 1))
     return Windows(
-        left, right, lo, hi, h, found.error, rounding, np.where(is_oval, relative, np.inf)
+        left,
+        right,
+        lo,
+        hi,
+        h,
+        found.error,
+        rounding,
+        anharmonicity,
+        np.where(is_oval, relative, np.inf),
     )

@@ -42,6 +42,9 @@ _RANGE = 64.0
 #: A resolved h that passes zero between two nodes varies by more than this over the nodes. See
 #: test_a_barrier_between_two_nodes_is_found.
 _UNEVEN = 16.0
+#: How much less a period changes than the bound on h at a zero does, since the fit averages the
+#: rounding and a period feels only its logarithm. See test_lost_digits_beside_a_separatrix_warn.
+_AVERAGING = 64.0
 #: The fewest probes of a panel. It is not critical.
 LEAST_PROBES = 16
 
@@ -122,7 +125,11 @@ def _quotients(
     noise, least, most = 4 * own_error / facts[0], facts[1], facts[2]
     # A zero magnifies the error of n terms by about n^1.5 in the integrals that feel it most.
     gain = np.where(kinds, np.maximum(found.terms[rows] ** 1.5 / 16, 1), 1)
-    error = noise * gain / least
+    # Rounding also moves the zero, which matters where h rises steeply from it.
+    by_place = np.argsort(u)
+    rise = abs(h[:, by_place[[1, -2]]] / h[:, ORDER:] - 1) / u[by_place[1]]
+    rise = np.where(at_ends, rise, 0)
+    error = noise * np.maximum(gain, np.maximum(rise[:, 0], rise[:, 1]) / _AVERAGING) / least
     fault = np.zeros(rows.size, np.intp)
     for end, column in enumerate((ORDER, -1)):
         is_flat = at_ends[:, end] & ~(h[:, ORDER + end] > _LINEAR * most)
@@ -135,8 +142,8 @@ def _quotients(
 
 def _valleys(
     phi: Potential, spans: Spans, table: Table, h: Array, found: Fit
-) -> tuple[Array, Array, Array]:
-    """Return the spans and the x of barriers between nodes, and which panels are worth halving.
+) -> tuple[Array, Array, Array, Array]:
+    """Return the spans and the x of barriers, the panels' errors, and which are worth halving.
 
     h may pass zero beside a node at which it is less than its second difference.
     """
@@ -147,20 +154,26 @@ def _valleys(
     sides = np.minimum(values[:, :-2], values[:, 2:])
     is_dip = (3 * h[:, 1:-1] < h[:, :-2] + h[:, 2:]) & (sides > EVEN * found.error[:, None])
     row, node = np.nonzero(is_dip)
-    x, is_barrier = np.empty(0), np.empty(0, bool)
+    lowest, error = v[np.arange(owner.size), h.argmin(axis=1)], table.error.copy()
+    who, x = np.empty(0, np.intp), np.empty(0)
     if row.size:
-        a, b = spans.x(owner[row], np.stack([v[row, node], v[row, node + 2]], axis=1)).T
-        x, bottom = turning_points.extremum(phi, spans.member[owner[row]], a, b, -1)
+
+        def along(owner: Array, v: Array) -> Array:
+            return phi(spans.member[owner], spans.x(owner, v[:, None]))[:, 0]
+
+        at, bottom = turning_points.extremum(along, owner[row], v[row, node], v[row, node + 2], -1)
         is_barrier = bottom <= EPS * sides[row, node]
-    is_coarse = is_dip.any(axis=1) | (table.error > ROUNDING)
+        who = owner[row[is_barrier]]
+        x = spans.x(who, at[is_barrier, None])[:, 0]
+        np.maximum.at(error, row, relative := found.error[row] / abs(bottom))
+        lowest[row[relative == error[row]]] = at[relative == error[row]]
+    is_coarse = error > ROUNDING
     if (rows := np.flatnonzero(is_coarse)).size:
         width = PIECE * (right - left)[rows]
-        start = np.clip(
-            v[rows, h[rows].argmin(axis=1)] - width / 2, left[rows], right[rows] - width
-        )
+        start = np.clip(lowest[rows] - width / 2, left[rows], right[rows] - width)
         piece = sampled(phi, spans, owner[rows], start, start + width, 1)
         is_coarse[rows] = found.error[rows] > EVEN * piece.error
-    return owner[row[is_barrier]], x[is_barrier], is_coarse
+    return who, x, error, is_coarse
 
 
 def sampled(
@@ -237,7 +250,9 @@ def tabulated(
         table, faults, h, is_uneven = _quotients(spans, owner, left, right, found, done)
         if (rows := np.flatnonzero(is_uneven & is_resolved[done])).size:
             uneven, index = Table._make(field[rows] for field in table), done[rows]
-            who, x, is_coarse = _valleys(phi, spans, uneven, h[rows], found.take(index))
+            who, x, table.error[rows], is_coarse = _valleys(
+                phi, spans, uneven, h[rows], found.take(index)
+            )
             _keep_nearest(barrier, inside, who, x)
             is_coarse &= (faults[rows] == 0) & ~is_stuck[index] & (count < MAX_PANELS)[owner[index]]
             if is_coarse.any():

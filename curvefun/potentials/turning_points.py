@@ -5,6 +5,8 @@ deep dip between three steps may be a thin barrier, and is searched by golden se
 then found by Chandrupatla's hybrid of bisection and inverse quadratic interpolation.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from curvefun._common import EPS, Array
@@ -24,7 +26,9 @@ def _first_steps(near: Array) -> Array:
     return np.where(near == 0, 1 / FARTHEST, FIRST_STEP * abs(near))
 
 
-def extremum(phi: Potential, member: Array, a: Array, b: Array, sign: int) -> tuple[Array, Array]:
+def extremum(
+    phi: Callable[[Array, Array], Array], member: Array, a: Array, b: Array, sign: int
+) -> tuple[Array, Array]:
     """Return where sign·φ is greatest between a and b, and φ there. NaN counts as −∞."""
     x = a + _GOLDEN * (b - a)
     value = np.fmax(phi(member, x), -np.inf)
