@@ -331,6 +331,9 @@ def _require_values_in(outer: Chart, g: Held) -> None:
     low, high = searches.range_of(g)
     finite = [abs(v) for v in (low, high) if math.isfinite(v)]
     slack = max(SILENT_CHANGE, TOL_SAFETY * g.status.tol) * max(finite, default=0.0)
+    if g.chart.is_bounded and len(finite) == 2:  # the ends of its domain are rounded
+        lo, hi = g.chart.lo, g.chart.hi
+        slack += 2 * EPS * max(abs(lo), abs(hi)) / (hi - lo) * (high - low)
     if low < outer.lo - slack or high > outer.hi + slack:
         raise DomainError(
             f"the inner function reaches {low if low < outer.lo - slack else high!r}, beyond the "

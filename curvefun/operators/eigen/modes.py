@@ -75,7 +75,7 @@ def of_ritz(subspace: Subspace, pairs: Ritz, gathering: complex | None) -> Modes
     """Return Ritz pairs as functions, given where a compact operator's values gather."""
     gaps = abs(pairs.mu - (0.0 if gathering is None else 1 / (gathering - subspace.shift))) + EPS**2
     kernels = equations.kernel_matrices(subspace.pencil.space)
-    rounding = max([EPS, *(matrix.shares.max() / NOISE_RATIO for matrix in kernels)])
+    rounding = max([EPS, *(matrix.shares.max() for matrix in kernels)])
     allowed = _RESOLVED_TAIL + (pairs.residuals + rounding * pairs.gains) * abs(pairs.mu) / gaps
     states = subspace.states(pairs)
     tails = _tails(subspace.pencil, subspace.system, states)

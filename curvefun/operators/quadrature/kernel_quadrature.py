@@ -381,12 +381,16 @@ class Matrix(NamedTuple):
 
 
 def _rounding_of_x(kernel: Kernel, mesh: Panels) -> float:
-    """Return the typical share of itself by which a kernel moves with the rounding of x."""
+    """Return the typical share of itself by which a kernel moves with the rounding of x.
+
+    Its dependence on s − x does not count, since that gap is exact.
+    """
     widest = np.sort(np.argsort(mesh.is_far - mesh.outer)[:4]).repeat(4)
     points = np.add(*mesh.points(widest, np.resize([-0.8, -0.3, 0.1, 0.7], widest.size)))
     x, s = points[np.array(np.tril_indices(points.size, -1))]
     with np.errstate(all="ignore"):
-        shares = abs(kernel(x + ORDER * np.spacing(x), s) / kernel(x, s) - 1) / ORDER
+        step = ORDER * np.spacing(x)
+        shares = abs(kernel(x + step, s + step) / kernel(x, s) - 1) / ORDER
     return float(np.median(shares[shares < 1])) if (shares < 1).any() else 0.0
 
 
