@@ -11,20 +11,20 @@ Singular terms are differentiated exactly, and are integrated by tanh-sinh rules
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, TypeGuard
+from typing import TypeAlias, TypeGuard
 
 import numpy as np
 
 from curvefun._common import EPS, Array
 from curvefun._errors import AccuracyWarning, DomainError, UnresolvedWarning, warn
 from curvefun.curves.panels import Panels, cover
-from curvefun.curves.status import SINGLE_SHEET, Status
+from curvefun.curves.status import SINGLE_SHEET
 from curvefun.formulas.source import Samples, Source
 from curvefun.kernels import regions as kernels
 from curvefun.polynomials import chebyshev
 from curvefun.regions import approximation, basis, corners, quadrature, search
-from curvefun.regions.basis import Shape
-from curvefun.regions.geometry import Geometry, Grid
+from curvefun.regions.formula import Formula
+from curvefun.regions.geometry import Grid
 from curvefun.regions.series import RegionSeries, padded
 from curvefun.series.error_estimate import ErrorEstimate
 from curvefun.series.series import Series, make_part
@@ -47,30 +47,8 @@ _DIVERGENT = 1e-3
 #: from the first to the second, as a logarithm does, and by a share of its size that is no error.
 _CLOSE, _UNBOUNDED = (2.0**-24, 2.0**-36, 2.0**-48), 1e-5
 
-
-class Sampled(Protocol):
-    """A function that has values on any grid: a series, or a formula."""
-
-    @property
-    def geometry(self) -> Geometry: ...
-
-    @property
-    def is_complex(self) -> bool: ...
-
-    @property
-    def shape(self) -> Shape:
-        """About the numbers of terms in y and in x that it needs."""
-
-    @property
-    def degree(self) -> int:
-        """About its degree in t."""
-
-    @property
-    def status(self) -> Status: ...
-
-    def on(self, grid: Grid) -> Array: ...
-
-    def rounding(self, grid: Grid) -> Array: ...
+#: A function that has values on any grid.
+Sampled: TypeAlias = RegionSeries | Formula
 
 
 def is_polynomial(f: Sampled) -> TypeGuard[RegionSeries]:
@@ -175,7 +153,8 @@ def _graded(integrand: Callable[..., Array], *operands: Sampled) -> complex:
             lambda grid: integrand(*(f.on(grid) for f in operands)),
             sum(f.degree for f in operands),
             sum(f.shape[0] for f in operands),
-            max(noise, *(f.status.tol / 100 for f in operands)) if noise > 0 else 0.0,
+            max(noise, *(f.status.tol / 100 for f in operands)) if 0 < noise < math.inf else 0.0,
+            [point for f in operands if not isinstance(f, RegionSeries) for point in f.breaks],
         )
     if not np.isfinite(value):
         raise ValueError("the integrand is not finite on the whole region")
@@ -287,7 +266,8 @@ def _sampled_extremum(f: Sampled, sign: int) -> tuple[float, float, float]:
         return sign * values.real if sign else abs(values)
 
     geometry, grid = f.geometry, basis.closed_grid(f.geometry, 2 * f.degree + 8, 2 * f.shape[0] + 8)
-    top, t, eta = search.highest(geometry, score, grid, _MAX_PEAKS)
+    more = f.test_grid if isinstance(f, Formula) and f.breaks else None
+    top, t, eta = search.highest(geometry, score, grid, _MAX_PEAKS, more)
     # Fans of points close in on each corner. The limit there may depend on the direction.
     size = float(np.nanmax(abs(score(grid)[1:-1])))
     for corner in geometry.corners:

@@ -42,22 +42,36 @@ class Powers(NamedTuple):
     #: Whether each exponent continues the chain of the one before.
     chained: tuple[bool, ...]
 
-    def variable(self, gap: Array, rise: Array) -> Array:
-        """Return W for the upper corner, at points ``gap`` inside it and ``rise`` above it."""
-        z = gap + 1j * rise
+    def variable(self, geometry: Geometry, gap: Array, rise: Array) -> Array:
+        """Return W for the upper corner, at points ``gap`` inside it and ``rise`` above it.
+
+        The gap is in t. The corner itself is taken along its bisector.
+        """
+        z = geometry.half_width * gap + 1j * rise
+        angle = next(corner.angle for corner in geometry.corners if corner.end == self.end)
+        bisector = np.exp(1j * np.radians(angle / 2 - 90)) if self.y else 1.0
         with np.errstate(invalid="ignore"):  # NaN gives NaN
-            w: Array = np.where(z == 0, NEAREST, z / (z + self.length))
+            w: Array = np.where(z == 0, NEAREST * bisector, z / (z + self.length))
         return w
 
-    def on(self, geometry: Geometry, grid: Grid, sheet: int = 1) -> Array:
-        """Return W on a grid, for the corner on this sheet, with full accuracy beside it."""
-        (t, rho, _), eta = grid.nodes, sheet * grid.eta
-        gap = 1 - self.end * t if grid.gaps is None else grid.gaps[int(self.end > 0)]
+    def _top(self, geometry: Geometry, gap: Array, rho: Array) -> Array:
+        """Return the height of the upper sheet above the corner, with full accuracy beside it."""
         above, is_near = geometry.height * rho - self.y, gap < _NEAR
         if self.y:
             above[is_near] = self.y * geometry.rise(self.end, gap[is_near])
-        rise = np.outer(above, eta) + self.y * (eta - 1)
-        return self.variable(geometry.half_width * gap[:, None], rise)
+        return above
+
+    def on(self, geometry: Geometry, grid: Grid, sheet: int = 1) -> Array:
+        """Return W on a grid, for the corner on this sheet."""
+        (t, rho, _), eta = grid.nodes, sheet * grid.eta
+        gap = 1 - self.end * t if grid.gaps is None else grid.gaps[int(self.end > 0)]
+        rise = np.outer(self._top(geometry, gap, rho), eta) + self.y * (eta - 1)
+        return self.variable(geometry, gap[:, None], rise)
+
+    def at(self, geometry: Geometry, gap: Array, rho: Array, y: Array) -> Array:
+        """Return W for the upper corner at points, of which any outside are put on the curve."""
+        top = self._top(geometry, gap, rho)
+        return self.variable(geometry, gap, np.clip(y - self.y, -top - 2 * self.y, top))
 
     def table(self, w: Array) -> Array:
         """Return the Dᵢ at flat points, with a row for each i.
@@ -125,10 +139,6 @@ class CornerTerms(NamedTuple):
     sheet: int
     #: Real or complex. The axes are Re or Im, i, p from −P to P, and q.
     c: Array
-
-    def at(self, gap: Array, y: Array) -> Array:
-        """Return the values at points whose x is ``gap`` from the corner's end."""
-        return self.of(self.powers.variable(gap, self.sheet * y - self.powers.y))
 
     def of(self, w: Array, moduli: bool = False) -> Array:
         """Return the values at these W, or the sum of the moduli of the terms."""

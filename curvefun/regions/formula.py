@@ -11,8 +11,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from curvefun._common import EPS, Array, cached_property
+from curvefun.curves.chart import Chart
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.formulas import expressions as ex
 from curvefun.formulas import rounding
@@ -41,6 +43,8 @@ _SKETCH_LENGTH, _SINGULAR_LENGTH = 160, 256
 # Derived tolerances
 #: A feature is tested this far off in t and s, which is no exact zero of a removable singularity.
 _BESIDE = 2.0**-43
+#: And this far off on each side, since the edge of a small patch is found but not its middle.
+_AROUND = np.outer((1, -1), 2.0 ** -np.arange(8, 40, 10)).ravel()
 
 # Tuned values, none of them critical
 #: The intervals each way of the grid on which features are sought.
@@ -63,6 +67,14 @@ class _Leaf(NamedTuple):
 _Y = ex.node(ex.SAMPLED, (), _Leaf(None))
 
 
+class _Program(Program):
+    """A program whose leaves are given. No jump is an anchor here, so none is worked again."""
+
+    def __init__(self, chart: Chart, root: Node) -> None:
+        super().__init__(chart, root)
+        self._jumps = set()
+
+
 def leaf(f: RegionSeries) -> Node:
     """Return a series as a node."""
     if f.is_constant and f.status == COMPLETE:
@@ -73,6 +85,13 @@ def leaf(f: RegionSeries) -> Node:
 def coordinates(geometry: Geometry) -> "tuple[Formula, Formula]":
     """Return x and y."""
     return Formula(geometry, ex.X), Formula(geometry, _Y)
+
+
+def beside(places: Array, steps: ArrayLike = _AROUND) -> Array:
+    """Return points of (−1, 1) between some places, just off each, and these steps from each."""
+    z = np.unique(places)
+    z = np.concatenate([z, (z[1:] + z[:-1]) / 2, np.add.outer(z, steps).ravel()])
+    return np.unique(np.clip(z + _BESIDE, _BESIDE - 1, 1 - _BESIDE))
 
 
 class Formula:
@@ -87,7 +106,7 @@ class Formula:
 
     @cached_property
     def _program(self) -> Program:
-        return Program(self.geometry.chart, self.root)
+        return _Program(self.geometry.chart, self.root)
 
     @cached_property
     def leaves(self) -> list[RegionSeries]:
@@ -106,7 +125,7 @@ class Formula:
 
     def _run(self, target: Node, sites: Sites, leaf: Callable[[_Leaf], Value]) -> Value:
         """Return a node at some points, where ``leaf`` gives each leaf, with errors or without."""
-        program = self._program if target is self.root else Program(self.geometry.chart, target)
+        program = self._program if target is self.root else _Program(self.geometry.chart, target)
         known = functools.cache(leaf)  # a series may be several leaves
         given = {item: known(item.detail) for item in program.leaves}
         errors = known(_Y.detail).changes is not None
@@ -131,8 +150,13 @@ class Formula:
         return values.reshape(y.shape) * 1.0, noise.reshape(y.shape)
 
     def on(self, grid: Grid) -> Array:
-        """Return the values on a grid."""
-        return self._on(self.root, grid)[0]
+        """Return the values on a grid, or beside it at a removable singularity, as of sin(x)/x."""
+        values = self._on(self.root, grid)[0]
+        if np.isnan(values).any():
+            t, eta = (z - np.copysign(2 * EPS, z) for z in (grid.nodes.t, grid.eta))
+            moved = self._on(self.root, Grid(self.geometry.at(t), eta))[0]
+            values = np.where(np.isnan(values), moved, values)
+        return values
 
     def rounding(self, grid: Grid) -> Array:
         """Return about the rounding error of the values on a grid."""
@@ -158,7 +182,7 @@ class Formula:
                 return ex.constant(float(axis)) if item is _Y else slope(item.detail.series)
             return ex.ZERO if axis or item.op == ex.CONSTANT else ex.derivative(item)
 
-        if self.features[Kind.BREAK]:
+        if self.breaks:
             return None
         try:
             return Formula(self.geometry, ex.derivative(self.root, of_leaf), self.depth)
@@ -174,11 +198,11 @@ class Formula:
         most = max(_NOISY_SHARE * float(abs(values).max()), _NOISY_PEAK * float(noise.mean()))
         return values, min(float(noise.max()), most)
 
-    def _nearest(self, watch: Watch, survey: Grid) -> list[tuple[float, float]]:
+    def _nearest(self, watch: Watch, place: Callable[[Grid], Grid]) -> list[tuple[float, float]]:
         """Return the (t, η) at which a quantity comes nearest to making a feature, if it might."""
 
         def distance(grid: Grid) -> Array:
-            u = self._on(watch.quantity, grid)[0]
+            u = self._on(watch.quantity, place(grid))[0]
             if watch.kind is Kind.BREAK:
                 levels = np.rint(u) if watch.levels is None else watch.levels[:, None, None]
                 return np.asarray(
@@ -186,35 +210,50 @@ class Formula:
                 )
             return np.asarray(np.nan_to_num(abs(u), nan=np.inf))
 
-        values = distance(survey)
+        values = distance(survey := basis.closed_grid(self.geometry, _SURVEY, _SURVEY))
         with np.errstate(all="ignore"):
             rate = max(float(np.fmax.reduce(abs(np.diff(values, axis=a)), None)) for a in range(2))
         is_slow = watch.kind is Kind.RAPID and rate < _SLOW * watch.step
         if is_slow or values.min() > _SLOW * (rate + watch.step * (watch.kind is Kind.RAPID)):
             return []
-        return [search.highest(self.geometry, lambda grid: -distance(grid), survey, 2)[1:]]
+        top, t, eta = search.highest(self.geometry, lambda grid: -distance(grid), survey, 2)
+        # A peak that each of four interlaced grids sees is too wide to be missed.
+        seen = max(values[i::2, j::2].min() for i in range(2) for j in range(2))
+        return [] if watch.kind is Kind.RAPID and seen + top < _SLOW * watch.step else [(t, eta)]
+
+    def features_on(self, place: Callable[[Grid], Grid]) -> dict[Kind, list[tuple[float, float]]]:
+        """Return the `features` of a part of the region, onto which ``place`` moves any grid."""
+        found: dict[Kind, list[tuple[float, float]]] = {kind: [] for kind in Kind}
+        for watch in watches_of(self._program)[-_MAX_FEATURES:]:
+            if watch.kind is not Kind.WAVE:
+                found[watch.kind] += self._nearest(watch, place)
+        return found
 
     @cached_property
     def features(self) -> dict[Kind, list[tuple[float, float]]]:
         """The (t, η) of peaks, poles and kinks that its steps name, which a grid might miss."""
-        survey = basis.closed_grid(self.geometry, _SURVEY, _SURVEY)
-        found: dict[Kind, list[tuple[float, float]]] = {kind: [] for kind in Kind}
-        for watch in watches_of(self._program)[-_MAX_FEATURES:]:
-            if watch.kind is not Kind.WAVE:
-                found[watch.kind] += self._nearest(watch, survey)
-        return found
+        return self.features_on(lambda grid: grid)
 
-    def _witnesses(self) -> Grid | None:
-        """Return a grid through the features, their crossings, and the points between them."""
-        points = [point for kind in self.features.values() for point in kind]
-        if not points:
+    @property
+    def breaks(self) -> list[tuple[float, float]]:
+        """The (t, η) of a point of each kink or jump."""
+        return self.features[Kind.BREAK]
+
+    @cached_property
+    def test_grid(self) -> Grid | None:
+        """A grid about the features, their crossings, and the points between them."""
+        if not (points := [*itertools.chain(*self.features.values())]):
             return None
         t, eta = np.transpose(points)
-        t, s = (np.unique(z) for z in (t, eta * self.geometry.at(t).rho))
-        t, s = (np.concatenate([z, (z[1:] + z[:-1]) / 2]) for z in (t, s))
-        nodes = self.geometry.at(np.clip(t + _BESIDE, _BESIDE - 1, 1 - _BESIDE))
-        eta = np.unique(np.clip((s + _BESIDE) / nodes.rho[:, None], -1, 1))
-        return Grid(nodes, eta[:: -(-eta.size // 4096)])
+        s = beside(eta * self.geometry.at(t).rho, ())
+        crossings = np.unique(np.clip(s / self.geometry.at(beside(t, ())).rho[:, None], -1, 1))
+        eta = np.append(crossings[:: -(-crossings.size // 4096)], beside(eta))
+        return Grid(self.geometry.at(beside(t)), eta)
+
+    def _tested(self, fit: approximation.Fit) -> approximation.Fit:
+        if fit.converged and (grid := self.test_grid):
+            return approximation.tested(fit, grid, *self._on(self.root, grid, True))
+        return fit
 
     def _options(self) -> Options:
         k, m = (max([10, *(f.shape[axis] for f in self.leaves)]) for axis in range(2))
@@ -237,9 +276,7 @@ class Formula:
     def approximated(self, options: Options) -> RegionSeries:
         """Return it as a polynomial with these options."""
         name = name_of(self.root)
-        fit = approximation.approximate(self.geometry, self._sample, options, name)
-        if fit.converged and (grid := self._witnesses()):
-            fit = approximation.tested(fit, grid, *self._on(self.root, grid, True))
+        fit = self._tested(approximation.approximate(self.geometry, self._sample, options, name))
         if self.root.op in ex.SUMS:  # its rounding is that of its terms, as with floats
             fit = fit._replace(rounding=0.0)
         return approximation.of_operands(fit, name, self.status, self.singular)
@@ -249,6 +286,8 @@ class Formula:
         """A rough polynomial, which shows how fast it varies."""
         options = self._options()._replace(tol=SKETCH, max_length=_SKETCH_LENGTH)
         fit = approximation.approximate(self.geometry, self._sample, options, name_of(self.root))
+        if fit.converged and not self._tested(fit).converged:  # a patch that grids would miss
+            return self.series
         return replace(fit.series, status=self.status)
 
     @property

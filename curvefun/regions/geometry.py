@@ -71,20 +71,21 @@ class Geometry:
         #: What `basis` and `quadrature` remember of this region.
         self.memo: dict[str, Any] = {}
 
-    def _profile(self, u: Array, v: Array) -> tuple[Array, Array]:
+    def profile(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Return ψ and ρ′/ρ where (1 + t)/2 = u and (1 − t)/2 = v."""
         psi, slope = np.full(u.size, self.peak), np.zeros(u.size)
         kernels.profile(self.factors, u, v, psi, slope)
         return psi, slope
 
     def at(self, t: Array) -> Nodes:
         """Return the nodes with these t."""
-        psi, slope = self._profile((1 + t) / 2, (1 - t) / 2)
+        psi, slope = self.profile((1 + t) / 2, (1 - t) / 2)
         return Nodes(t, np.sqrt(psi), slope)
 
     def at_points(self, anchor: Array, offset: Array) -> Nodes:
         """Return the nodes at x = anchor + offset, with ρ accurate however near an end is."""
         t, factors = self.chart.locate(anchor, offset)
-        psi, slope = self._profile(factors[0], factors[1])
+        psi, slope = self.profile(factors[0], factors[1])
         return Nodes(t, np.sqrt(psi), slope)
 
     def bend(self, t: Array) -> Array:
@@ -123,7 +124,7 @@ class Geometry:
             If a point is outside the region by more than a point of the curve may be.
         """
         t, factors = self.chart.locate(x, NO_OFFSET)
-        psi, s = self._profile(factors[0], factors[1])[0], y / self.height
+        psi, s = self.profile(factors[0], factors[1])[0], y / self.height
         outside = np.flatnonzero(abs(s) > np.sqrt(psi))
         if outside.size:
             near = np.clip(x[outside], self.chart.lo, self.chart.hi)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import Array, frozen
+from curvefun._common import EPS, Array, frozen
 from curvefun.curves.chart import Chart, cached_on_chart
 from curvefun.curves.panels import Panels, cover
 from curvefun.kernels import regions as kernels
@@ -22,6 +22,8 @@ from curvefun.regions.geometry import Geometry, Grid, geometry_of
 # Limits
 #: The most points of a tanh-sinh rule.
 _MAX_GRADED = 2**21
+#: The most places at which it is split.
+_MAX_BREAKS = 6
 
 # Derived tolerances
 #: Its variable runs this far each way, which brings t within two ulps of ±1.
@@ -33,6 +35,10 @@ _GRADED_CHANGE = 1e-9
 #: A quarter of the points each way of the first rule, which suits a solution's own singular terms.
 #: Not critical.
 _FIRST_GRADED = 18
+#: Its points are shifted by this share of a step, off any 0/0 in the middle. Not critical.
+_OFF_CENTRE = 0.05
+#: It crowds the boundary so much that it need not be split within this of it. Not critical.
+_RIM = 1e-6
 
 
 class Rule(NamedTuple):
@@ -111,25 +117,33 @@ class Graded(NamedTuple):
     at_corners: float
 
 
-@functools.lru_cache(maxsize=16)
-def _tanh_sinh(n: int) -> tuple[Array, Array]:
-    """Return the rule on [−1, 1] with 2n + 1 points."""
-    z = _GRADED_RANGE / n * np.arange(-n, n + 1)
-    inner = np.pi / 2 * np.sinh(z)
-    weights = _GRADED_RANGE / n * np.pi / 2 * np.cosh(z) / np.cosh(inner) ** 2
-    return frozen(np.tanh(inner)), frozen(weights)
+def _tanh_sinh(n: int, ends: Array) -> tuple[Array, Array]:
+    """Return the rule with 2n + 1 points between each two ends."""
+    step = _GRADED_RANGE / (n + _OFF_CENTRE)
+    z = step * (np.arange(-n, n + 1) + _OFF_CENTRE)
+    inner, halves = np.pi / 2 * np.sinh(z), np.diff(ends)[:, None] / 2
+    points = np.clip(ends[:-1, None] + halves + halves * np.tanh(inner), EPS / 2 - 1, 1 - EPS / 2)
+    return points.ravel(), (halves * step * np.pi / 2 * np.cosh(z) / np.cosh(inner) ** 2).ravel()
 
 
 def graded_integral(
-    geometry: Geometry, integrand: Callable[[Grid], Array], along: int, across: int, noise: float
+    geometry: Geometry,
+    integrand: Callable[[Grid], Array],
+    along: int,
+    across: int,
+    noise: float,
+    breaks: list[tuple[float, float]],
 ) -> Graded:
     """Return ∬ dt ds of a function that is smooth but at the corners, and has about these degrees.
 
-    ``noise`` is the relative error of its values, which no rule can improve on.
+    ``noise`` is the relative error of its values, which no rule can improve on. The rules are
+    split at the (t, η) of ``breaks``, so that they miss no narrow patch there.
     """
     sizes = np.array([2 * (_FIRST_GRADED + n // 4) for n in (along, across)])
+    inside = (z[abs(z) < 1 - _RIM] for z in np.reshape(breaks[-_MAX_BREAKS:], (-1, 2)).T)
+    ends = [np.unique([-1.0, *z, 1.0]) for z in inside]
     while True:
-        (t, first), (eta, second) = map(_tanh_sinh, sizes.tolist())
+        (t, first), (eta, second) = map(_tanh_sinh, sizes.tolist(), ends)
         nodes = geometry.at(t)
         terms = integrand(Grid(nodes, eta)) * np.outer(first * nodes.rho, second)
         total, moduli = terms.sum(), abs(terms)
@@ -139,6 +153,6 @@ def graded_integral(
         halves = 2 * terms[::2].sum(), 2 * terms[:, ::2].sum(), 4 * terms[::2, ::2].sum()
         changes = abs(total - np.array(halves)) / scale
         is_short = changes > max(_GRADED_CHANGE, rim, noise)
-        sizes *= 1 + (is_short[:2] if is_short[:2].any() else is_short[2])
-        if not is_short.any() or 4 * sizes.prod() > _MAX_GRADED:
+        sizes *= (growth := 1 + (is_short[:2] | (is_short[2] & ~is_short[:2].any())))
+        if not is_short.any() or terms.size * growth.prod() > _MAX_GRADED:
             return Graded(total, float(changes.max() * is_short.any()), rim)

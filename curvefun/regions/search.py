@@ -38,14 +38,24 @@ def starts(values: Array, most: int) -> tuple[Array, Array]:
 
 
 def highest(
-    geometry: Geometry, score: Callable[[Grid], Array], grid: Grid, most: int
+    geometry: Geometry,
+    score: Callable[[Grid], Array],
+    grid: Grid,
+    most: int,
+    more: Grid | None = None,
 ) -> tuple[float, float, float]:
-    """Return (score, t, η) at the highest point found from so many peaks of a closed grid."""
+    """Return (score, t, η) at the highest point found from so many peaks of a closed grid.
+
+    The search starts from the highest point of any ``more`` too.
+    """
 
     def finite(grid: Grid) -> Array:
         return np.asarray(np.clip(np.nan_to_num(score(grid), nan=-np.inf), -1e300, 1e300))
 
     places, steps = starts(finite(grid), most)
+    if more:
+        row, column = divmod(int(finite(more).argmax()), more.eta.size)
+        places = np.vstack([places, np.arccos([more.nodes.t[row], more.eta[column]])])
     best = -np.inf, 0.0, 0.0
     for place in places:
         reach = steps

@@ -120,11 +120,11 @@ class RegionSeries:
         in_chunks(work, x.size, int(self.lengths.sum()))
         values: Array = out[0] + 1j * out[1] if self.is_complex else out[0]
         if self.singular:
-            chart = self.geometry.chart
-            gaps = 2 * chart.scale * np.maximum(chart.locate(x)[1][:2], 0.0)
+            gaps = 2 * np.maximum(self.geometry.chart.locate(x)[1][:2], 0.0)
+            rho = np.sqrt(self.geometry.profile(*gaps / 2)[0])
             for terms in self.singular:
-                gap, height = gaps[int(terms.powers.end > 0)], terms.powers.y
-                values += terms.at(gap, np.where(gap > 0, y, np.clip(y, -height, height)))
+                gap = gaps[int(terms.powers.end > 0)]
+                values += terms.of(terms.powers.at(self.geometry, gap, rho, terms.sheet * y))
         return values
 
 

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import special
-from support.region_cases import ARC, REFERENCES, TEARDROP, minus_laplacian, points
+from support.region_cases import ARC, DISK, REFERENCES, TEARDROP, minus_laplacian, points
 
 import curvefun
 from curvefun import (
@@ -426,3 +426,77 @@ def test_a_condition_for_each_piece():
     assert L.eigs(1, bc=Robin(zero, zero), tol=1e-3)[0] == 0
     oval = minus_laplacian(Region(CubicCurve.from_roots([-1, 1, 2])))
     assert oval.solve(0, bc={"curve": 3})(0, 0) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("a", [0.3, -0.7])
+def test_a_corner_where_data_jump_has_their_mean(a):
+    u = minus_laplacian(segment(a)).solve(0, bc={"curve": 0, "left": 1})
+    top = np.sqrt(1 - a * a)
+    assert u(a, [2e-16 + top, -2e-16 - top]) == pytest.approx(0.5, abs=1e-11)
+    assert (u.min(), u.max()) == pytest.approx((0, 1), abs=1e-11)
+    x, y = np.meshgrid(a + 1e-16 * np.arange(4), top + 1e-16 * np.arange(-3, 4))
+    assert (abs(u(x, y) - 0.5) < 0.5 + 1e-11).all()  # some are outside by rounding
+
+
+def test_a_fin_with_a_high_biot_number():
+    mu = shifts = np.pi * np.arange(2000.0)[:, None]
+    for _ in range(20):  # the roots of μ·tan μ = 100
+        mu = shifts + np.arctan2(100, mu)
+    x, y = np.array([0.01, 1, 2]), np.array([0.99, 0, 1])
+    decay = (np.exp(-mu * x) + np.exp(mu * (x - 4))) / (1 + np.exp(-4 * mu))
+    exact = (2 * np.sin(mu) / (mu + np.sin(2 * mu) / 2) * np.cos(mu * y) * decay).sum(axis=0)
+    bc = {"curve": Robin(100), "left": 1, "right": Robin(0)}
+    assert abs(minus_laplacian(Region((0, 2))).solve(0, bc=bc)(x, y) - exact).max() < 1e-10
+
+
+@pytest.mark.parametrize("centre", [0, 1e4])
+def test_an_integral_over_part_of_a_region(centre):
+    region = Region((centre - 1, centre + 1))
+    u, (x, y) = minus_laplacian(region).solve(1, bc=0), coordinates(region)
+    k = ODD * np.pi / 2
+    exact = 5 / 24 - (4 * (1 - np.cos(k / 2)) * np.tanh(k) / k**5).sum()
+    assert (u * (x > centre + 0.5)).integrate() == pytest.approx(exact, abs=1e-11)
+    assert (u * (y < -0.5)).integrate() == pytest.approx(exact, abs=1e-11)
+
+
+def test_a_small_patch_of_a_solution_is_not_missed():
+    u, (x, y) = minus_laplacian(SQUARE).solve(1, bc=0), coordinates(SQUARE)
+    patch, angles = u * (np.hypot(x - 0.3, y - 0.2) < 0.01), np.linspace(3, 4.5, 2001)
+    with pytest.warns(UnresolvedWarning):
+        assert patch.integrate() == pytest.approx(np.pi * 1e-4 * u(0.3, 0.2), rel=1e-2)
+    rim = u(0.3 + 0.01 * np.cos(angles), 0.2 + 0.01 * np.sin(angles))
+    assert patch.max() == pytest.approx(rim.max(), rel=1e-6)
+    with pytest.warns(UnresolvedWarning):  # u is its largest value less r²/4
+        assert (u > u(0, 0) - 1e-5).integrate() == pytest.approx(4e-5 * np.pi, rel=0.05)
+
+
+def test_steep_and_removable_formulas_of_a_solution():
+    u = minus_laplacian(SQUARE).solve(0, bc={"curve": 0, "left": 0, "right": 1})
+    x = coordinates(SQUARE)[0]
+    assert np.exp(10 * u).min() == pytest.approx(1, abs=1e-10)
+    assert (u * np.sin(x) / x).integrate() == pytest.approx(
+        (u * np.sinc(x / np.pi)).integrate(), rel=1e-11
+    )
+    wave = minus_laplacian(SQUARE).solve(0, bc=np.sin(x) / x)
+    assert wave([0, 0.5], 1) == pytest.approx([1, 2 * np.sin(0.5)], abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("region", "bc"),
+    [
+        (DISK, lambda x, y: np.exp(-((x - 0.3) ** 2) / 1e-10)),
+        (DISK, lambda x, y: x + ((x + 0.3) ** 2 < 1e-8)),
+        (DISK, lambda x, y: Robin(1 + np.where(abs(x - 0.3) < 1e-4, 1e4, 0))),
+        (SQUARE, lambda x, y: {"curve": 0, "left": 0, "right": (y > 0.3) & (y < 0.3001)}),
+    ],
+)
+def test_a_narrow_feature_of_typed_boundary_data_is_reported(region, bc):
+    with pytest.warns(UnresolvedWarning):
+        minus_laplacian(region).solve(1, bc=bc(*coordinates(region)), max_size=2000)
+
+
+def test_a_narrow_flux_is_counted_whole():
+    x = coordinates(DISK)[0]
+    with pytest.warns(UnresolvedWarning):
+        u = minus_laplacian(DISK).solve(0, bc=Robin(1, abs(x - 0.3) < 1e-4), max_size=2000)
+    assert u(0, 0) == pytest.approx((np.arcsin(0.3001) - np.arcsin(0.2999)) / np.pi, rel=1e-8)

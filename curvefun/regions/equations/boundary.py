@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curvefun._arguments import as_number
-from curvefun._common import Array, Immutable
+from curvefun._common import EPS, Array, Immutable
 from curvefun.curves import curve as curves
 from curvefun.curves import panels
 from curvefun.curves.panels import Panels, Piece
@@ -16,6 +16,7 @@ from curvefun.functions.function import CurveFunction
 from curvefun.regions import approximation, ufuncs
 from curvefun.regions.basis import Shape
 from curvefun.regions.equations.space import CURVE
+from curvefun.regions.formula import Formula, beside
 from curvefun.regions.function import RegionFunction
 from curvefun.regions.geometry import Geometry, Grid
 from curvefun.regions.quadrature import Rule
@@ -28,7 +29,15 @@ MAX_SPLITS = 55
 #: The most panels that halving may add, which noisy data would double at each round.
 MAX_EXTRA_PANELS = 1024
 
+# Derived tolerances
+#: A value with more rounding than this, as beside a removable singularity, tests nothing.
+_ACCURATE = 256 * EPS
+
 # Tuned values, none of them critical
+#: Within this of a corner, a test like ``np.isclose(x, 1)`` may name the wrong piece.
+MARGIN = 1e-4
+#: The panel at a test point is halved so often, whatever its samples show.
+_BLIND_SPLITS = 24
 #: Terms of a series in η for each panel of a side, which is what `panels.cover` allows in x.
 _TERMS_IN_A_PANEL = 3.5
 
@@ -123,10 +132,14 @@ class Data:
         self.name, self.geometry, self.status = name, region._geometry, COMPLETE
         self.number = as_number(value)
         self._function: Function | None = None
+        #: For each piece, the t or η of points that show what other samples might miss.
+        self.test_points = dict.fromkeys(pieces, np.empty(0))
         if isinstance(value, RegionFunction):
             require_same(region, value.region)
             self._function = f = value._function  # a formula need be finite on the boundary alone
             self.status, self.number = f.status, ufuncs.number_of(f)
+            if isinstance(f, Formula):
+                self.test_points = {piece: self._about_features(f, piece) for piece in pieces}
         elif isinstance(value, CurveFunction):
             curves.require_same(region.curve, value.curve)
             if any(piece != CURVE for piece in pieces):
@@ -151,6 +164,24 @@ class Data:
                 values = self._function.on(grid)
         approximation.require_finite(self.geometry, values, grid, self.name, "boundary")
         return values
+
+    def _about_features(self, f: Formula, piece: float) -> Array:
+        """Return points of a piece about a formula's features, where its values are accurate."""
+
+        def place(grid: Grid) -> Grid:
+            if piece == CURVE:
+                return Grid(grid.nodes, np.copysign(1.0, grid.eta))
+            return Grid(self.geometry.at(np.full(grid.nodes.t.size, piece)), grid.eta)
+
+        found = [point[piece != CURVE] for kind in f.features_on(place).values() for point in kind]
+        z = beside(np.array(found))
+        if piece != CURVE or self.geometry.corners:
+            z = z[abs(z) < 1 - MARGIN]
+        if not z.size:
+            return z
+        grid = grid_on(self.geometry, piece, z)
+        values, noise = (abs(g(grid)).reshape(z.size, -1).max(axis=1) for g in (f.on, f.rounding))
+        return z[np.isfinite(values) & (noise <= _ACCURATE * values)]
 
 
 class Condition(NamedTuple):
@@ -211,10 +242,11 @@ def edge(piece: float, shape: Shape, *data: Data) -> Edge:
 
     if piece == CURVE:
         cover = Panels(panels.cover(chart, chart.lo, chart.hi, 2 * shape[1] + geometry.degree))
-        return Edge(_resolved(cover, curve, data, 0), 2)
+        return Edge(_resolved(cover, curve, data, piece), 2)
     count = 2 * math.ceil(shape[0] / _TERMS_IN_A_PANEL)
     breaks = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
-    return Edge(_resolved(Panels([Piece(-1.0, 2.0, 1, breaks.tolist())]), side, data, 1), shape[0])
+    cover = Panels([Piece(-1.0, 2.0, 1, breaks.tolist())])
+    return Edge(_resolved(cover, side, data, piece), shape[0])
 
 
 def grid_on(geometry: Geometry, piece: float, z: Array) -> Grid:
@@ -236,15 +268,17 @@ def _resolved(
     cover: Panels,
     place: Callable[[Array, Array], tuple[Grid, Array]],
     data: Sequence[Data],
-    axis: int,
+    piece: float,
 ) -> Rule:
-    """Halve panels along one axis of a grid until they resolve the arc length and the data."""
-    most = cover.size + MAX_EXTRA_PANELS
+    """Halve panels along one piece until they resolve the arc length and the data."""
+    most, axis = cover.size + MAX_EXTRA_PANELS, int(piece != CURVE)
+    tests = np.concatenate([g.test_points[piece] for g in data])
     level = max(4 * approximation.jitter_of(data[0].geometry), *(g.status.tol / 100 for g in data))
-    for _ in range(MAX_SPLITS):
+    for split in range(MAX_SPLITS):
         anchor, offset, jacobian = cover.nodes()
         grid, speed = place(anchor, offset)
-        marked = np.zeros(cover.size, bool)
+        marked, z = np.zeros(cover.size, bool), grid.eta if axis else grid.nodes.t
+        marked[abs(z - tests[:, None]).argmin(axis=1) // panels.ORDER] = split < _BLIND_SPLITS
         for values in (speed, *(speed * g.on(grid) for g in data if g.number is None)):
             pieces = np.moveaxis(values, axis, 1).reshape(-1, *jacobian.shape) * jacobian
             tails = abs(pieces @ panels.transform()[:, -3:]).max(axis=(0, 2))

@@ -15,7 +15,7 @@ from curvefun._common import Array
 from curvefun.polynomials import chebyshev
 from curvefun.regions import approximation, basis
 from curvefun.regions.basis import Basis, Shape
-from curvefun.regions.equations.boundary import grid_on
+from curvefun.regions.equations.boundary import MARGIN, grid_on
 from curvefun.regions.equations.forms import Problem
 from curvefun.regions.equations.space import CURVE, Field, Space, angular
 from curvefun.regions.geometry import Grid
@@ -26,8 +26,6 @@ Values: TypeAlias = Callable[[float, Grid], Array]
 # Tuned values
 #: The points of a piece at which its data are first looked at. Not critical.
 _SAMPLES = 512
-#: They stay this far from a corner, where a test like ``np.isclose(x, 1)`` names the wrong piece.
-_MARGIN = 1e-4
 #: Points of the curve for each term, so that rough data are hardly aliased. Not critical.
 _OVERSAMPLING = 3
 #: Where a side is short a term grows inwards. One that would grow more than this waits for more
@@ -73,7 +71,7 @@ def wanted(problem: Problem, level: float) -> list[Shape]:
             continue
         geometry, z = g.geometry, chebyshev.nodes(_SAMPLES)
         is_open = piece != CURVE or bool(geometry.sides)
-        grid = grid_on(geometry, piece, z * (1 - _MARGIN * is_open))
+        grid = grid_on(geometry, piece, z * (1 - MARGIN * is_open))
         values = g.on(grid)
         if piece == CURVE:  # the odd part is a series in t over the square root of a simple root
             counts = geometry.chart.multiplicities

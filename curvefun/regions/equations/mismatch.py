@@ -102,6 +102,7 @@ class _Equations(NamedTuple):
 def _equations(problem: Problem, piece: float, terms: int, near: list[Samples]) -> _Equations:
     alpha, g = problem.conditions[piece]
     geometry, z = g.geometry, chebyshev.nodes(2 * terms + _SPARE_POINTS)
+    z = z if alpha else np.union1d(z, g.test_points[piece])
     grid = grid_on(geometry, piece, z)
     spread = Samples(z, *(f.on(grid).reshape(z.size, -1) for f in (g, alpha or g)))
     z, values, factors = (np.concatenate(parts) for parts in zip(spread, *near, strict=True))

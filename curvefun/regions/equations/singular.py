@@ -18,6 +18,7 @@ from curvefun.regions import basis, corners
 from curvefun.regions.basis import Shape
 from curvefun.regions.corners import CornerTerms, Powers
 from curvefun.regions.equations import mismatch
+from curvefun.regions.equations.boundary import MARGIN, grid_on
 from curvefun.regions.equations.forms import Problem
 from curvefun.regions.equations.mismatch import Mismatch
 from curvefun.regions.equations.refinement import Settings
@@ -43,6 +44,9 @@ _TERMS_PER_ORDER = 2.5
 _REACH = 4.0
 #: For the same reason ℓ holds no more than so many radians of a wave, or lengths of a decay.
 _RADIANS = 24.0
+#: Under Robin's condition the terms are a series in αZ, so ℓ is at most so many lengths 1/α; but it
+#: keeps a share that p can still resolve. See test_a_fin_with_a_high_biot_number.
+_TRANSFER_LENGTHS, _SHORTEST = 6.0, 0.01
 #: The coefficients from this share of the terms on are fitted, with so many for each amplitude.
 _TAIL, _EQUATIONS = 0.8, 1.25
 
@@ -85,7 +89,17 @@ def _family(
     orders = np.add.outer(exponents, whole[: 1 if is_harmonic else None])
     i, q = np.nonzero((orders <= top) & ~np.array(smooth, bool)[:, None])
     length = 2 * _REACH * min(geometry.half_width, corner.y or math.inf)
-    length = min(length, _RADIANS / wavenumber) if wavenumber else length
+    shortest, length = (
+        _SHORTEST * length,
+        min(length, _RADIANS / wavenumber if wavenumber else length),
+    )
+    for piece, z in ((CURVE, [corner.end]), (corner.end, [-1.0, 1.0]))[: 1 + bool(corner.y)]:
+        robin, grid = (
+            problem.conditions[piece].alpha,
+            grid_on(geometry, piece, np.multiply(z, 1 - MARGIN)),
+        )
+        if robin and (rate := abs(robin.on(grid)).max()):
+            length = min(length, max(_TRANSFER_LENGTHS / rate, shortest))
     powers = Powers(corner.end, corner.y, length, exponents, chained)
     return _Family(powers, i, q, orders[i, q])
 
