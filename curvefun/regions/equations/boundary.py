@@ -181,7 +181,7 @@ class Data:
             return z
         grid = grid_on(self.geometry, piece, z)
         values, noise = (abs(g(grid)).reshape(z.size, -1).max(axis=1) for g in (f.on, f.rounding))
-        return z[np.isfinite(values) & (noise <= _ACCURATE * values)]
+        return np.extract(np.isfinite(values) & (noise <= _ACCURATE * values), z)
 
 
 class Condition(NamedTuple):
