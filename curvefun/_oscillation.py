@@ -25,6 +25,7 @@ from curvefun.potentials.degree import has_low_degree
 from curvefun.potentials.orbits import Orbits, orbits
 from curvefun.potentials.potential import Potential
 from curvefun.potentials.tabulation import LEAST_PROBES, MAX_PANELS, Fault
+from curvefun.series import accuracy
 
 # Limits
 #: The equally spaced probes of an orbit for a thin feature, if φ may hide one.
@@ -211,8 +212,14 @@ def _family(found: Orbits, shape: tuple[int, ...], named: labels.Labels) -> Curv
     return CurveFamily._hold(rows.reshape(*shape, rows.shape[1]), None, cofactor, named)
 
 
+def _is_noisy(found: Orbits) -> Array:
+    """Say for which orbits φ has lost more digits than the rounding of x takes."""
+    unavoidable = accuracy.rounding_of_x(*found.ends[:2])
+    return np.asarray(found.runs[:, ERROR] > np.fmax(_REPORTED, unavoidable))
+
+
 def _warn_of_members(found: Orbits, shape: tuple[int, ...]) -> None:
-    trouble = np.where(found.runs[:, ERROR] > _REPORTED, Trouble.NOISY_PHI, Trouble.NONE)
+    trouble = np.where(_is_noisy(found), Trouble.NOISY_PHI, Trouble.NONE)
     tally = chunks.Tally(shape)
     tally.add(0, np.where(found.fault == Fault.UNRESOLVED, Trouble.ROUGH_PHI, trouble))
     tally.warn()
@@ -237,7 +244,8 @@ def _judge(found: Orbits, near: float) -> None:
             "or endless waves there, or is noisy",
             UnresolvedWarning,
         )
-    elif (error := found.runs[0, ERROR]) > _REPORTED:
+    elif _is_noisy(found)[0]:
+        error = found.runs[0, ERROR]
         warn(
             f"y is accurate only to about {min(error / 2, 1):.0e}, from rounding in φ; "
             "write φ so that it does not cancel, as a product if possible",

@@ -154,6 +154,11 @@ class Program:
             if item.op == ex.SAMPLED and not item.args and item not in known:
                 with np.errstate(all="ignore"):
                     known[item] = self._leaf(item, sites, with_errors)
+        if self._jumps and not given and (clear := _clear_of_anchors(sites)) is not sites.offset:
+            beside = Sites(sites.x, clear, sites.sheets)
+            for item in self._jumps.intersection(steps):
+                with np.errstate(all="ignore"):
+                    known[item] = wide.as_floats(self.run(beside, item, with_errors)[item])
         last_uses = {arg: item for item in steps for arg in item.args} if target else {}
         with np.errstate(
             over="call",
@@ -219,11 +224,6 @@ class Program:
                 for arg in item.args:
                     if last_uses.get(arg) is item:
                         found.pop(arg, None)
-            if item in self._jumps and (clear := _clear_of_anchors(sites)) is not sites.offset:
-                value = wide.as_floats(
-                    self.run(Sites(sites.x, clear, sites.sheets), item, with_errors)[item]
-                )
-                value = wide.normalized(value) if is_wide else value
             if flags:
                 if "overflow" in flags or item not in self._terms:
                     return None

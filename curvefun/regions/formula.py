@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from curvefun._common import EPS, Array, cached_property
-from curvefun.curves.chart import Chart
 from curvefun.curves.status import COMPLETE, Status
 from curvefun.formulas import expressions as ex
 from curvefun.formulas import rounding
@@ -67,14 +66,6 @@ class _Leaf(NamedTuple):
 _Y = ex.node(ex.SAMPLED, (), _Leaf(None))
 
 
-class _Program(Program):
-    """A program whose leaves are given. No jump is an anchor here, so none is worked again."""
-
-    def __init__(self, chart: Chart, root: Node) -> None:
-        super().__init__(chart, root)
-        self._jumps = set()
-
-
 def leaf(f: RegionSeries) -> Node:
     """Return a series as a node."""
     if f.is_constant and f.status == COMPLETE:
@@ -106,7 +97,7 @@ class Formula:
 
     @cached_property
     def _program(self) -> Program:
-        return _Program(self.geometry.chart, self.root)
+        return Program(self.geometry.chart, self.root)
 
     @cached_property
     def leaves(self) -> list[RegionSeries]:
@@ -125,7 +116,7 @@ class Formula:
 
     def _run(self, target: Node, sites: Sites, leaf: Callable[[_Leaf], Value]) -> Value:
         """Return a node at some points, where ``leaf`` gives each leaf, with errors or without."""
-        program = self._program if target is self.root else _Program(self.geometry.chart, target)
+        program = self._program if target is self.root else Program(self.geometry.chart, target)
         known = functools.cache(leaf)  # a series may be several leaves
         given = {item: known(item.detail) for item in program.leaves}
         errors = known(_Y.detail).changes is not None

@@ -26,6 +26,9 @@ CANCELLED = "terms of the formula cancel, and their rounding is magnified"
 HALF_THE_DIGITS = math.sqrt(EPS)
 
 # Tuned values
+#: A result far from 0 may err by so many roundings of x over its domain, unless that passes the next
+#: share. See test_a_kernel_is_as_good_on_a_shifted_domain.
+_ROUNDINGS_OF_X, _MOST_OF_X = 32, 1e-5
 #: An operation is reported when its relative error exceeds this. No test is sensitive to it.
 _REPORTED_ERROR = 1e-10
 #: The growth of an error, from an operand or a ``tol``, that is reported. No test is sensitive to
@@ -71,6 +74,13 @@ def relative_error(f: Series, endpoint_discount: float = 1.0) -> float:
                     error * min(chart.factor_near_end(end, weight, f.terms), peak(chart, weight)),
                 )
     return worst / size if (size := size_of(f)) else math.inf
+
+
+def rounding_of_x(lo: Array | float, hi: Array | float) -> Array:
+    """Return the relative error that the rounding of x explains on domains, or 0 if unbounded."""
+    with np.errstate(all="ignore"):
+        shares = _ROUNDINGS_OF_X * EPS * np.maximum(abs(lo), abs(hi)) / np.subtract(hi, lo)
+    return np.where(shares < _MOST_OF_X, shares, 0.0)
 
 
 def error_at(f: Series, factors: Array) -> Array:

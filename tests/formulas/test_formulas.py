@@ -320,3 +320,28 @@ def test_the_levels_of_wells_on_wide_domains():
     assert_allclose(levels(lambda x: -6 / cosh(x) ** 2, -20, 20), [-4, -1], rtol=1e-11)
     morse = levels(lambda x: 25 * (exp(-2 * x) - 2 * exp(-x)), -15, 40)
     assert_allclose(morse, [-(4.5**2), -(3.5**2)], rtol=1e-11)
+
+
+def test_poles_of_unequal_orders():
+    def lennard_jones(r):
+        return 7 * (3.56 / r) ** 6 * ((3.56 / r) ** 6 - 2) + 56 / r**2
+
+    r = np.geomspace(0.5, 38, 50)
+    found = lennard_jones(coordinates((0, 38.85))[0])(r)
+    np.testing.assert_allclose(found, lennard_jones(r), 1e-13)
+
+
+@pytest.mark.parametrize("a", [0, 100, 1e6])
+def test_a_jump_lies_on_a_float_wherever_the_domain_is(a):
+    s = coordinates((a, a + 1))[0] - a
+    step, rounding = 1 + 400 * np.heaviside(s - 0.645, 1), 1e-13 + 2e-16 * a
+    u = CurveOperator(lambda x, u: (step * u.diff()).diff(), (a, a + 1)).solve(bc={a: 0, a + 1: 1})
+    assert u(a + 0.5) == pytest.approx(0.5 / (0.645 + 0.355 / 401), abs=rounding)
+    root = np.where(s > 0.645, np.sqrt(s - 0.645), 0)
+    assert root.integrate() == pytest.approx(0.355**1.5 / 1.5, abs=rounding)
+
+
+def test_a_composition_allows_for_the_rounding_of_a_shifted_domain():
+    s = (coordinates((-1e5, -1e5 + 1e-3))[0] + 1e5) / 1e-3
+    f = abs(coordinates((0, 1))[0] - 0.5)(s)
+    assert f.integrate() == pytest.approx(2.5e-4, rel=1e-7)

@@ -1,10 +1,12 @@
 """Time-dependent problems, against closed forms and independent solvers."""
 
+import logging
+
 import numpy as np
 import pytest
 from numpy import cos, exp, pi, sin
 from scipy.integrate import solve_ivp
-from scipy.special import expit
+from scipy.special import erf, expit
 
 from curvefun import AccuracyWarning, CubicCurve, CurveOperator, SolveError, coordinates
 
@@ -131,10 +133,74 @@ def test_an_unstable_tail_warns():
         CurveOperator(lambda x, u: x * u, (0, 10)).evolve(lambda x: exp(-x * x), 6)
 
 
-def test_a_brief_pulse_is_not_stepped_over():
-    L = CurveOperator(lambda x, u, t: [u.diff(2) + exp(-400 * (t - 5) ** 2), 1], UNIT)
-    u, _ = L.evolve([1, 0], 10, bc=lambda u, t: [u.diff()(-1), u.diff()(1)])
-    assert error(u, lambda x: 1 + np.sqrt(pi) / 20 + 0 * x) < 1e-9
+@pytest.mark.parametrize(("start", "centre", "width"), [(1, 37, 0.02), (1, 61.3, 1e-5), (0, 30, 1)])
+def test_a_brief_pulse_is_not_stepped_over(start, centre, width):
+    L = CurveOperator(
+        lambda x, u, t: [u.diff(2) + exp(-(((t - centre) / width) ** 2)) / width, 1], UNIT
+    )
+    u, _ = L.evolve([start, 0], 100, bc=lambda u, t: [u.diff()(-1), u.diff()(1)])
+    assert error(u, lambda x: start + np.sqrt(pi) + 0 * x) < 1e-9
+
+
+def test_heat_from_many_jumps():
+    def exact(x):
+        return 1 + sum((-1) ** j * (1 + erf((x + 1 - j / 8) / 0.02)) for j in range(1, 16))
+
+    start = np.sign(sin(8 * pi * (coordinates(UNIT)[0] + 1)))
+    assert error(HEAT.evolve(start, 1e-4, bc=lambda u: [u.diff()(-1), u.diff()(1)]), exact) < 1e-9
+
+
+def test_nonlinear_diffusion_from_a_start_that_contradicts_the_conditions():
+    """Early on u is a function of x/√t, and so is the same at a quarter of the time."""
+    L = CurveOperator(lambda x, u: (u * u.diff()).diff(), (0, 1), bc={0: 1, 1: 1})
+    early, later, last = L.evolve(0.5, [2.5e-4, 1e-3, 3])
+    assert error(later, lambda x: early(x / 2), span=(0, 0.2)) < 1e-8
+    assert last(0.5) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_species_that_starts_at_zero():
+    def source(x):
+        return 1 + erf(10 * (x - 0.7))
+
+    L = CurveOperator(lambda x, u, w: [u.diff(2), w.diff(2) + u * source(x)], UNIT)
+    bc = lambda u, w: [f.diff()(end) for f in (u, w) for end in UNIT]  # noqa: E731
+    _, w = L.evolve([lambda x: source(-x), 0], 0.3, bc=bc)
+    x, weights = np.polynomial.legendre.leggauss(400)
+    k = pi / 2 * np.arange(1, 200)
+    modes = cos(np.outer(k, x + 1)) * weights
+    gains = (modes @ source(-x)) * (modes @ source(x)) * -np.expm1(-0.3 * k * k) / (k * k)
+    assert w.integrate() == pytest.approx(gains.sum() + 0.15 * (weights @ source(x)) ** 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("length", [1e-9, 1e9])
+def test_heat_enters_a_half_line_in_any_units(length):
+    u = CurveOperator(lambda x, u: length**2 * u.diff(2), (0, np.inf), bc={0: 1}).evolve(0, 1)
+    assert error(u, lambda x: 1 - erf(x / length / 2), span=(0, 9 * length)) < 1e-9
+
+
+def test_a_travelling_front_leaves_no_panels_behind(caplog):
+    caplog.set_level(logging.INFO, "curvefun")
+    L = CurveOperator(lambda x, u: u.diff(2) - u * u.diff(), (-40, 200), bc={-40: 2, 200: 0})
+    u = L.evolve(1 - np.tanh(coordinates(L.curve)[0] / 2), 150, tol=1e-6)
+    assert error(u, lambda x: 1 - np.tanh(x / 2 - 75), span=(-40, 200)) < 1e-5
+    assert caplog.records[-1].args[-1] < 15
+
+
+def test_only_a_shock_is_called_one():
+    with pytest.raises(SolveError, match="as at a shock"):
+        CurveOperator(lambda x, u: -u * u.diff(), UNIT, bc="periodic").evolve(
+            lambda x: sin(pi * x), 1, tol=1e-4
+        )
+    with pytest.raises(SolveError, match="loses its resolution") as caught:
+        CurveOperator(lambda x, u: -u.diff(), UNIT, bc={-1: 1}).evolve(0, 1)
+    assert "shock" not in str(caught.value)
+
+
+def test_an_overlong_evolution_is_refused_early():
+    with pytest.raises(SolveError, match="has taken 1,024 steps.*would need about"):
+        CurveOperator(lambda x, u: 1j * u.diff(2), UNIT, bc=DIRICHLET).evolve(
+            lambda x: sin(pi * x), 1e7
+        )
 
 
 @pytest.mark.parametrize(("speed", "length"), [(343, 1), (1e4, pi), (1, 1e-4)])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 from scipy.special import ellipj
 from support.equations import close
 
@@ -96,3 +97,30 @@ def test_an_equation_whose_slope_is_infinite_at_the_start():
 def test_a_pole_at_a_zero_of_the_leading_coefficient_is_named():
     with pytest.raises(SolveError, match="vanishes at x = 1,"):
         CurveOperator(lambda x, u: (1 - x) * u.diff() - u, (0, 2)).solve(bc={0: 1})
+
+
+@pytest.mark.parametrize("distance", [1e3, 1e7])
+def test_a_barrier_is_not_stepped_through(distance):
+    """The energy is 1/2 and the barrier 2, so the particle comes back."""
+    L = CurveOperator(lambda t, u: u.diff(2) - 4 * u * np.exp(-u * u), (0, 2.3 * distance))
+    assert L.solve(bc={0: (-distance, 1)}).diff()(2 * distance) == pytest.approx(-1, rel=1e-9)
+
+
+def test_an_overlong_problem_is_refused_quickly():
+    with pytest.raises(SolveError, match=r"\b[1-9],\d{3} panels"):
+        CurveOperator(lambda t, u: u.diff(2) + np.sin(u), (0, 1e9)).solve(bc={0: (1, 0)})
+
+
+def test_every_smooth_ufunc_of_numpys_may_act_on_the_unknown():
+    names = """sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arctanh exp exp2 expm1 log log2
+        log10 log1p sqrt cbrt square reciprocal radians degrees deg2rad rad2deg positive negative
+        hypot arctan2 logaddexp logaddexp2 power float_power arccosh"""
+    for f in (getattr(np, name) for name in names.split()):
+        start = 1.5 if f is np.arccosh else 0.4
+
+        def slope(_, u, f=f):
+            return 1e-2 * f(*(u, 1 + u)[: f.nin])
+
+        u = CurveOperator(lambda t, u, g=slope: u.diff() - g(t, u), (0, 1)).solve(bc={0: start})
+        exact = solve_ivp(slope, (0, 1), [start], "DOP853", rtol=1e-13, atol=1e-14).y[0, -1]
+        assert u(1) == pytest.approx(exact, rel=1e-12), f

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy import cos, exp, pi, sin
-from scipy.special import erf, gamma, gammainc, sici
+from scipy.special import erf, erfcx, gamma, gammainc, sici
 
 from curvefun import (
     AccuracyWarning,
@@ -210,3 +210,11 @@ def test_the_spectrum_of_mehlers_kernel(domain):
 
     values, _ = CurveOperator(lambda x, u: fredholm(kernel, u), domain).eigs(3)
     assert abs(values - [0.25, 0.5, 1]).max() < 1e-13
+
+
+@pytest.mark.parametrize(("a", "tol"), [(1, 1e-13), (-1e4, 1e-10), (1e7, 1e-7)])
+def test_a_kernel_is_as_good_on_a_shifted_domain(a, tol):
+    abel = CurveOperator(lambda x, u: u + volterra(lambda x, s: (x - s) ** -0.5, u), (a, a + 1))
+    assert (abel // 1)(a + 1) == pytest.approx(erfcx(np.pi**0.5), abs=tol)
+    green = CurveOperator(lambda x, u: fredholm(lambda x, s: np.minimum(x, s) - a, u), (a, a + 1))
+    assert abs(green.eigs(2)[0] - (np.pi * np.array([1.5, 0.5])) ** -2).max() < tol

@@ -155,3 +155,9 @@ def test_decay_to_a_double_root_on_a_half_line(roots):
     curve = HyperellipticCurve.from_roots(roots, (-2, np.inf))
     u = CurveOperator(lambda x, y, u: u.diff() + u * u, curve).solve(bc={-2: 1})
     assert error(u, lambda x, y: 1 / (x + 3)) < 1e-12
+
+
+def test_blasius_boundary_layer_on_a_half_line():
+    L = CurveOperator(lambda x, f: f.diff(3) + f * f.diff(2) / 2, (0, np.inf))
+    f = L.solve(bc=lambda f: [f(0), f.diff()(0), f.diff()(np.inf) - 1])
+    assert f.diff(2)(0) == pytest.approx(0.3320573362151963, rel=1e-11)

@@ -92,6 +92,8 @@ def drift(goal: Goal, found: Found, modes: Modes, size: float) -> float:
         return 0.0
     step = OFFSETS[0] * abs(subspace.shift - found.pairs.values).min()
     other = goal.subspace(subspace.pencil, subspace.shift + step * (goal.wanted.direction or 1), 1)
+    if other and goal.continuum:
+        goal.approach_continuum(other)
     if other is None or not (again := goal.converged(other, minds_mesh=False)).is_complete:
         return math.inf
     first, second = (

@@ -15,7 +15,6 @@ from curvefun.operators.eigen.subspace import Ritz, Subspace
 from curvefun.operators.panels import equations
 from curvefun.operators.panels.space import State
 from curvefun.operators.panels.system import PanelSystem
-from curvefun.operators.problems.noise import NOISE_RATIO
 
 # Limits
 #: The most steps of inverse iteration.

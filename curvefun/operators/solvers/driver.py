@@ -262,7 +262,9 @@ def _boundary_value_problem(
 def _allowed_error(solution: Solution, settings: Settings) -> float:
     """Return the error past which a solution is inaccurate, given ``tol`` and its data's."""
     tol = max(settings.tol, *(f.status.tol for f in solution.functions))
-    return max(accuracy.HALF_THE_DIGITS, _INACCURATE_TOL_RATIO * tol)
+    chart = solution.functions[0].chart
+    unavoidable = float(accuracy.rounding_of_x(chart.lo, chart.hi))
+    return max(accuracy.HALF_THE_DIGITS, _INACCURATE_TOL_RATIO * tol, unavoidable)
 
 
 def _is_good(outcome: Outcome | None, settings: Settings) -> bool:
