@@ -4,10 +4,11 @@ Read `operator` first. `CurveOperator`, `SolveReport`, `fredholm` and `volterra`
 rest of the package may import. Each folder imports only from those listed before it.
 
     quadrature       rules for the kernels of integral operators
-    symbolic         from a lambda to an expression
-    problems         the continuous problem: its sheets, its conditions and its residual
-    discretization   from a problem to matrices for global series, and their factorizations
-    panels           the same for Gauss collocation on adaptive panels
+    symbolic         from a lambda to an expression, and to the tape that linearizes it
+    problems         the continuous problem: its sheets, its conditions and its frozen coefficients
+    global_series    a linear problem as one series, which answers or declines
+    panels           Gauss collocation on adaptive panels
+    fourier          bands and evolutions on a smooth period, which answer or decline
     solvers          boundary-value and initial-value problems
     eigen            eigenvalue problems
     evolution        time-dependent problems

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun._errors import DomainError
 from curvefun.approximation import adaptive, composition, ufuncs
 from curvefun.approximation.adaptive import Options

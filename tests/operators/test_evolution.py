@@ -186,14 +186,12 @@ def test_a_travelling_front_leaves_no_panels_behind(caplog):
     assert caplog.records[-1].args[-1] < 15
 
 
-def test_only_a_shock_is_called_one():
-    with pytest.raises(SolveError, match="as at a shock"):
-        CurveOperator(lambda x, u: -u * u.diff(), UNIT, bc="periodic").evolve(
-            lambda x: sin(pi * x), 1, tol=1e-4
-        )
-    with pytest.raises(SolveError, match="loses its resolution") as caught:
+def test_a_jump_that_flows_in_is_not_called_a_shock():
+    with pytest.raises(SolveError, match=r"contradicts a condition, near x = -0\.99"):
         CurveOperator(lambda x, u: -u.diff(), UNIT, bc={-1: 1}).evolve(0, 1)
-    assert "shock" not in str(caught.value)
+    string = CurveOperator(lambda x, u, v: [v, u.diff(2)], UNIT, bc=lambda u, v: [u(-1), u(1)])
+    with pytest.raises(SolveError, match="has a jump or a kink"):
+        string.evolve([1 - abs(coordinates(UNIT)[0]), 0], 1)
 
 
 def test_an_overlong_evolution_is_refused_early():

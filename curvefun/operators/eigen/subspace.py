@@ -142,7 +142,7 @@ class Subspace:
 
     def vectors(self, pairs: Ritz) -> Array:
         """Return the Ritz vectors."""
-        return np.asarray(pairs.y @ self.basis)
+        return np.asarray(pairs.y @ self.basis[: pairs.y.shape[1]])
 
     def states(self, pairs: Ritz) -> State:
         """Return the eigenfunctions."""

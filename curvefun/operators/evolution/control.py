@@ -126,11 +126,7 @@ class Evolution:
                         (abs(step.values[-1] - step.values[0]).max(axis=(0, 2)) / self.units).max()
                     )
                     if needed := pace.needed(self.count, self.t, stop, change):
-                        raise SolveError(
-                            f"the evolution has taken {self.count:,} steps to reach t = "
-                            f"{self.t:.6g}, and would need about {needed:.0e}; the limit is "
-                            f"{MAX_STEPS:,}. Raise tol, or evolve in several parts"
-                        )
+                        raise self._overlong(needed)
             values = step.at((time - begin) / step.h)
             noise = self.error + tolerance.SPACE_SHARE / 16 * self.units[:, None] * gaussians(
                 values.shape
@@ -234,15 +230,28 @@ class Evolution:
                 f"{space.x.flat[moduli.argmax()]:.4g}, where it has reached {peak:.1e}. Evolve to "
                 "an earlier time"
             )
-        advice = "Raise tol, or give data that are smooth and meet the conditions"
-        if (steepening := self._slope / max(self.least_slope, 1 / space.spans.sum())) > _BLOWN_UP:
-            advice = (
-                f"It has become {steepening:.0e} times as steep, as at a shock. Evolve to an "
-                "earlier time, add viscosity, or raise tol"
-            )
+        advice = (
+            self._steepening or "Raise tol, or give data that are smooth and meet the conditions"
+        )
         return SolveError(
             f"the solution loses its resolution at t = {self.t:.8g}, near x = "
             f"{space.x[space.mesh.widths.argmin()].mean():.4g}: {cause}. {advice}"
+        )
+
+    def _overlong(self, needed: float) -> SolveError:
+        return SolveError(
+            f"the evolution has taken {self.count:,} steps to reach t = {self.t:.6g}, and would "
+            f"need about {needed:.0e}; the limit is {MAX_STEPS:,}. "
+            + (self._steepening or "Raise tol, or evolve in several parts")
+        )
+
+    @property
+    def _steepening(self) -> str:
+        """The advice for a solution that has grown far steeper, and otherwise nothing."""
+        ratio = self._slope / max(self.least_slope, 1 / self.state.space.spans.sum())
+        return bool(ratio > _BLOWN_UP) * (
+            f"It has become {ratio:.0e} times as steep, as at a shock. Evolve to an earlier time, "
+            "or add viscosity"
         )
 
     def _length(self, stop: float, output: float) -> float:
@@ -266,6 +275,13 @@ class Evolution:
             h = self._length(stop, output)
             with np.errstate(all="ignore"):
                 step = self._attempt(h)
+            if not self.t and self.stepper:
+                system, start = self.stepper.system, Evaluation(self.state)
+                posedness.require_no_lasting_jump(system, start, self.mass, self.tol)
+                levels = tolerance.first_layers(system, start, self.tol)
+                if levels.any():
+                    self._refine(levels)
+                    continue
             if step is None or not step.is_converged:
                 self.h, self.last = h / 3, None
                 continue

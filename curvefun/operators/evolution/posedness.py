@@ -12,6 +12,7 @@ import numpy as np
 
 from curvefun._common import Array
 from curvefun._errors import SolveError
+from curvefun.kernels.collocation import LEFT, WIDTH
 from curvefun.operators.evolution.radau import Step
 from curvefun.operators.panels import equations
 from curvefun.operators.panels.equations import FROZEN_NODES, Evaluation
@@ -26,6 +27,9 @@ from curvefun.operators.problems.noise import NOISE_RATIO, SINGULAR_NORM
 _WAVENUMBERS = np.array([2.0**24, 2.0**32])
 #: Those at which the symbol is searched for a mode that is not damped.
 _EVERY_WAVENUMBER = np.append(0.0, np.outer((1, -1), 2.0 ** np.arange(40)))
+#: A jump is refused if it is this many times the tolerance. One in a derivative counts for the next
+#: share of one in the values.
+_JUMP_RATIO, _KINK_SHARE = 100.0, 1e-3
 #: A real part counts if it is this share of the largest modulus.
 _REAL_SHARE = 1e-6
 #: The s at which the modes are counted, over the rate of the smoothest.
@@ -75,6 +79,27 @@ def require_a_start(at: Evaluation, mass: Array, singular: Array) -> None:
             "conditions, while the other end has too many. Move a condition there"
         )
     require_stability(at, mass, 0.0)
+
+
+def require_no_lasting_jump(
+    system: PanelSystem, start: Evaluation, mass: Array, tol: float
+) -> None:
+    """Raise if an unknown or its slope jumps, or misses a condition, and nothing smooths that."""
+    space, (rows, cells, places, _) = start.space, system.constraints.entries
+    is_own = space.layout.unknown < mass.shape[1]  # the others are not known yet
+    sizes, harm = abs(system.misfit(start)), is_own * _KINK_SHARE**space.layout.derivative
+    shares = np.ones(sizes.size)
+    np.minimum.at(shares, rows, harm[places // WIDTH])
+    misses = sizes * shares > _JUMP_RATIO * tol * system.norm(start.state)
+    values = _symbol(start, mass, _WAVENUMBERS) if misses[rows].any() else None
+    if values is not None and not (values.real < -abs(values) / 2).any():
+        entry = misses[rows].argmax()
+        x = space.x[cells[entry] % space.mesh.size, 0 if places[entry] % WIDTH == LEFT else -1]
+        raise SolveError(
+            f"the initial function has a jump or a kink, or contradicts a condition, near x = "
+            f"{x:.3g}. Without diffusion that would last, and cannot be resolved. Smooth it, or add "
+            "viscosity"
+        )
 
 
 def require_a_first_step(system: PanelSystem, step: Step, tol: float) -> None:

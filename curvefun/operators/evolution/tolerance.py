@@ -120,7 +120,7 @@ def refinement(
     system: PanelSystem, values: Array, units: Array, weights: Array, is_first: bool
 ) -> Array:
     """Return how often to halve each panel. The ``weights`` apply to terminal cells alone."""
-    space, mesh = system.space, system.space.mesh
+    space = system.space
     c = abs(values[1:] @ rule().series[:, ORDER // 2 :]).max(axis=0)
     last = c[..., -TAIL:].max(axis=-1)
     is_noise = last > _PLATEAU_SHARE * c.max(axis=-1)
@@ -129,11 +129,23 @@ def refinement(
     levels = meshes.for_excess(space, tails * np.where(space.is_terminal, weights, 1.0))
     if is_first and levels.any():
         # A layer at an anchor that is too thin for its panel leaves every panel rough.
-        phases = abs(system.exponents.real).max(axis=(1, 2), initial=0.0) * space.spans
-        needed = np.log2(np.maximum(space.by_panel(phases) / (2 * meshes.RESOLVED_PHASE), 1))
-        layers = np.minimum(needed.astype(int), meshes.levels_left(mesh, max(space.problem.orders)))
-        layers *= mesh.is_terminal & ~mesh.is_far
-        layers *= space.by_panel(tails) > _LAYER_SHARE * tails.max()
+        layers = _layers(system, tails > _LAYER_SHARE * tails.max())
         if layers.max() > 1:
-            return np.asarray(layers)
+            return layers
     return np.minimum(levels, 2)
+
+
+def _layers(system: PanelSystem, is_chosen: Array) -> Array:
+    """Return the grading that the layers of a step need, at the anchors of some cells."""
+    space, mesh = system.space, system.space.mesh
+    phases = abs(system.exponents.real).max(axis=(1, 2), initial=0.0) * space.spans * is_chosen
+    needed = np.log2(np.maximum(space.by_panel(phases) / (2 * meshes.RESOLVED_PHASE), 1))
+    layers = np.minimum(needed.astype(int), meshes.levels_left(mesh, max(space.problem.orders)))
+    return np.asarray(layers * (mesh.is_terminal & ~mesh.is_far))
+
+
+def first_layers(system: PanelSystem, start: equations.Evaluation, tol: float) -> Array:
+    """Return the grading where data jump or miss a condition. The nodes may not show that layer."""
+    misses = abs(system.misfit(start)) > tol * system.norm(start.state)
+    rows, cells, *_ = system.constraints.entries
+    return _layers(system, np.bincount(cells, misses[rows], start.space.cells) > 0)

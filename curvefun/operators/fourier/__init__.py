@@ -2,8 +2,8 @@
 
 Read `period` first.
 
-    period      the equally spaced times of a period, and the rule that admits a problem
-    bands       Hill's method for the bands of a self-adjoint operator
-    exponential one step of exponential collocation in time
-    evolution   the choice of the steps and of the modes
+    period        the equally spaced times of a period, and the rule that admits a problem
+    bands         Hill's method for the bands of a self-adjoint operator
+    exponential   one step of exponential collocation in time
+    evolution     the choice of the steps and of the modes
 """

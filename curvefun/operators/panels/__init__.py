@@ -2,11 +2,11 @@
 
 Read `space` first, and then `system`. Higher folders may import any module.
 
-    space       Gauss nodes on the panels of each sheet, and the unknowns held there
-    mesh        the first mesh, singular ends, and refinement before and after a solve
-    equations   a problem's residual and linearization at a state
-    system      the linear system: each panel condensed, and the panels joined
-    tape        the equations on one panel, as a flat list of ufuncs
-    stepping    one step of an initial-value problem across a panel
-    functions   from values at the nodes to functions, and back
+    rule          Gauss's rule on one panel
+    space         the nodes on the panels of each sheet, and the unknowns held there
+    equations     a problem's residual and linearization at a state
+    mesh          the first mesh, singular ends, and refinement before and after a solve
+    constraints   the conditions, continuity and smoothness, as one sparse matrix
+    system        the linear system: each panel condensed, and the panels joined
+    functions     from values at the nodes to functions, and back
 """

@@ -3,14 +3,16 @@
 Read `problem` first. The folders after this one may import any module.
 
     statement         parameters and non-local terms, as further unknowns
+    levels            the list of the unknowns' derivatives
     sites             known functions at any points
-    characteristic    the exponents and the symbol of frozen coefficients
-    linearization     an expression and its Fréchet derivative at nodes
-    conditions        a condition as a weighted sum over nodes
-    initial_values    whether the conditions make an initial-value problem
+    conditions        a condition as a weighted sum over points
     problem           the equations, the conditions and the sheets
-    formulation       the choice of sheets, of a singular factor and of scales
-    residual          the check of an answer at new points
-    length_estimate   how long a series the problem needs
+    characteristic    the exponents and the symbol of frozen coefficients
+    lengths           the lengths that stand in for a unit on an unbounded domain
+    initial_values    whether the conditions make an initial-value problem
+    formulation       the choice of sheets, and of a singular factor
+    noise             what counts as rounding
+    pace              whether a march will pass its limit
     failures          why an attempt can fail, and the message for each reason
+    outcome           what an attempt returns
 """

@@ -4,9 +4,9 @@ import math
 
 # Tuned values
 # See test_an_overlong_problem_is_refused_quickly for each.
-#: A pace is steady if twice the steps went less than this many times as far.
-_STEADY_RATIO = 2.5
-#: At a steady pace a march is given up if it would need this many times the limit.
+#: A pace is a power of the count if twice the steps went less than this many times as far.
+_STEADY_RATIO = 5.0
+#: At such a pace a march is given up if it would need this many times the limit.
 _MARGIN = 8.0
 
 
@@ -38,5 +38,8 @@ class Pace:
         if count > self.limit:
             return count + left
         is_steady = 2 * now < _STEADY_RATIO * before and math.isfinite(goal)
+        if is_steady and now > before:
+            power = math.log2(2 * now / before)
+            left = count * (1 + power * left / count) ** (1 / power) - count
         fewest = min(left, last[2] / decay if decay > 0 else math.inf)
         return (count + left) * (is_steady and fewest > _MARGIN * self.limit)
