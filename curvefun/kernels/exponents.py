@@ -1,4 +1,4 @@
-"""The characteristic exponents of one equation of low order, and the mesh that exponents ask for."""
+"""The characteristic exponents of an equation of low order, and the mesh that they ask for."""
 
 import cmath
 
@@ -44,8 +44,8 @@ def low_order(c: Array, out: Array) -> None:
 def parts_needed(exponents: Array, rates: Array, is_far: Array, anchors: Array, out: Array) -> None:
     """Set ``out[cell]`` to the parts into which a cell must be cut.
 
-    The exponents are sorted, and times the ``rates`` they are phases of which a cell holds 1. A cell
-    has an anchor at its left edge if ``anchors`` is 1, and at its right if that is −1.
+    The exponents are sorted, and times the ``rates`` they are phases of which a cell holds 1. A
+    cell has an anchor at its left edge if ``anchors`` is 1, and at its right if that is −1.
     """
     cells, nodes, count = exponents.shape
     for cell in range(cells):

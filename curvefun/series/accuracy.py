@@ -26,8 +26,8 @@ CANCELLED = "terms of the formula cancel, and their rounding is magnified"
 HALF_THE_DIGITS = math.sqrt(EPS)
 
 # Tuned values
-#: A result far from 0 may err by so many roundings of x over its domain, unless that passes the next
-#: share. See test_a_kernel_is_as_good_on_a_shifted_domain.
+#: A result far from 0 may err by so many roundings of x over its domain, unless that passes the
+#: next share. See test_a_kernel_is_as_good_on_a_shifted_domain.
 _ROUNDINGS_OF_X, _MOST_OF_X = 32, 1e-5
 #: An operation is reported when its relative error exceeds this. No test is sensitive to it.
 _REPORTED_ERROR = 1e-10
@@ -79,7 +79,7 @@ def relative_error(f: Series, endpoint_discount: float = 1.0) -> float:
 def rounding_of_x(lo: Array | float, hi: Array | float) -> Array:
     """Return the relative error that the rounding of x explains on domains, or 0 if unbounded."""
     with np.errstate(all="ignore"):
-        shares = _ROUNDINGS_OF_X * EPS * np.maximum(abs(lo), abs(hi)) / np.subtract(hi, lo)
+        shares = _ROUNDINGS_OF_X * EPS * np.abs([lo, hi]).max(axis=0) / np.subtract(hi, lo)
     return np.where(shares < _MOST_OF_X, shares, 0.0)
 
 

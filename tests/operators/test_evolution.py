@@ -195,7 +195,7 @@ def test_a_jump_that_flows_in_is_not_called_a_shock():
 
 
 def test_an_overlong_evolution_is_refused_early():
-    with pytest.raises(SolveError, match="has taken 1,024 steps.*would need about"):
+    with pytest.raises(SolveError, match=r"has taken 1,024 steps.*would need about"):
         CurveOperator(lambda x, u: 1j * u.diff(2), UNIT, bc=DIRICHLET).evolve(
             lambda x: sin(pi * x), 1e7
         )

@@ -112,9 +112,9 @@ def test_an_overlong_problem_is_refused_quickly():
 
 
 def test_every_smooth_ufunc_of_numpys_may_act_on_the_unknown():
-    names = """sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arctanh exp exp2 expm1 log log2
-        log10 log1p sqrt cbrt square reciprocal radians degrees deg2rad rad2deg positive negative
-        hypot arctan2 logaddexp logaddexp2 power float_power arccosh"""
+    names = """sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arctanh exp exp2 expm1 log
+        log2 log10 log1p sqrt cbrt square reciprocal radians degrees deg2rad rad2deg positive
+        negative hypot arctan2 logaddexp logaddexp2 power float_power arccosh"""
     for f in (getattr(np, name) for name in names.split()):
         start = 1.5 if f is np.arccosh else 0.4
 

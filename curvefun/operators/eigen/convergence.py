@@ -103,6 +103,11 @@ class Continuum(NamedTuple):
         )
 
 
+def roughness(residuals: Array) -> Array:
+    """Return the last coefficients that pairs may have only because they have yet to converge."""
+    return np.maximum(residuals / KNOWN_RESIDUAL, np.sqrt(residuals + EPS))
+
+
 def first_size(k: int) -> int:
     """Return the dimension with which a subspace begins."""
     return int(_VECTORS_PER_VALUE * k) + _SPARE_VECTORS
@@ -232,11 +237,8 @@ class Goal(NamedTuple):
         known = found.pairs.take(found.pairs.residuals < KNOWN_RESIDUAL)
         if not known.values.size:
             return False
-        return bool(
-            (
-                self.modes(found.subspace, known).tails.max(axis=1) > np.sqrt(known.residuals + EPS)
-            ).any()
-        )
+        tails = self.modes(found.subspace, known).tails.max(axis=1)
+        return bool((tails > roughness(known.residuals)).any())
 
     def converged(self, subspace: Subspace, floor: float = 0.0, minds_mesh: bool = True) -> Found:
         """Extend a subspace until the wanted pairs converge, or the mesh proves too coarse."""

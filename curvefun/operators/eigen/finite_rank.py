@@ -1,7 +1,7 @@
 """The largest eigenvalues of Fredholm operators with smooth kernels, from a matrix of low rank.
 
-On an interval such a kernel is Σ C[i, j]·Tᵢ(x)·Tⱼ(s), so the operator takes Chebyshev coefficients u
-to C·G·u, where G[j, k] = ∫Tⱼ·Tₖ. Random vectors find the range of that; see Halko, Martinsson and
+On an interval such a kernel is Σ C[i, j]·Tᵢ(x)·Tⱼ(s), so the operator takes Chebyshev coefficients
+u to C·G·u, where G[j, k] = ∫Tⱼ·Tₖ. Random vectors find the range of that; see Halko, Martinsson and
 Tropp, "Finding structure with randomness". It answers or declines.
 """
 
@@ -81,7 +81,10 @@ def _matrices(problem: Problem) -> tuple[Array, Array, complex] | None:
             break
         moments = np.zeros(2 * n)
         moments[::2] = (problem.chart.hi - problem.chart.lo) / 2 / (1 - (2.0 * every) ** 2)
-        return c.T, moments[every[:, None] + every] + moments[abs(every[:, None] - every)], whole[1]
+        gram = moments.take(np.add.outer(every, every)) + moments.take(
+            abs(np.subtract.outer(every, every))
+        )
+        return c.T, gram, whole[1]
     return None
 
 

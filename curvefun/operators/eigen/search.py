@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curvefun._common import EPS, Array
+from curvefun._common import Array
 from curvefun.curves.panels import ORDER, Panels
 from curvefun.operators.eigen import checks, convergence, modes, ritz, survey, weight
 from curvefun.operators.eigen.convergence import KNOWN_RESIDUAL, OFFSETS, Continuum, Found, Goal
@@ -311,12 +311,10 @@ class Search:
         # A pair that will not converge may be held up by a singular point.
         counts = np.repeat(is_known[:, None], self.pencil.space.cells, axis=1)
         counts[:, self.pencil.singular] |= found.is_exhausted
-        # What has yet to converge is rougher than its residual.
-        excess = np.where(
-            found.is_converged[:, None],
-            measured.excess,
-            measured.tails / np.sqrt(found.pairs.residuals + EPS)[:, None],
+        allowed = np.where(
+            found.is_converged, measured.allowed, convergence.roughness(found.pairs.residuals)
         )
+        excess = measured.tails / allowed[:, None]
         levels = meshes.for_excess(self.pencil.space, np.where(counts, excess, 0.0).max(axis=0))
         is_sharp = is_known & (measured.tails.max(axis=1) < modes.ROUGH_TAIL)
         if is_sharp.any() and not self.survey.is_compact:

@@ -55,7 +55,7 @@ def _orthonormal(block: Array, basis: Array) -> Array:
     for _ in range(2):
         block = block - (basis @ block.conj().T).conj().T @ basis
         block = block[: krylov.orthonormalize(block, _DEPENDENT_SHARE)]
-    return block
+    return np.asarray(block)
 
 
 def is_hermitian(matrix: Array) -> bool:

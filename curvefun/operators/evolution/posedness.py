@@ -84,7 +84,7 @@ def require_a_start(at: Evaluation, mass: Array, singular: Array) -> None:
 def require_no_lasting_jump(
     system: PanelSystem, start: Evaluation, mass: Array, tol: float
 ) -> None:
-    """Raise if an unknown or its slope jumps, or misses a condition, and nothing smooths that."""
+    """Raise if an unknown or its slope jumps or misses a condition, and nothing smooths it."""
     space, (rows, cells, places, _) = start.space, system.constraints.entries
     is_own = space.layout.unknown < mass.shape[1]  # the others are not known yet
     sizes, harm = abs(system.misfit(start)), is_own * _KINK_SHARE**space.layout.derivative
@@ -97,8 +97,8 @@ def require_no_lasting_jump(
         x = space.x[cells[entry] % space.mesh.size, 0 if places[entry] % WIDTH == LEFT else -1]
         raise SolveError(
             f"the initial function has a jump or a kink, or contradicts a condition, near x = "
-            f"{x:.3g}. Without diffusion that would last, and cannot be resolved. Smooth it, or add "
-            "viscosity"
+            f"{x:.3g}. Without diffusion that would last, and cannot be resolved. Smooth it, or "
+            "add viscosity"
         )
 
 

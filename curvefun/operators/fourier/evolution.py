@@ -32,8 +32,8 @@ from curvefun.operators.symbolic.tape import Tape
 _MAX_STEPS = 100_000
 
 # Tuned values
-#: These shares of the tolerance are for the last coefficients in space, for the iteration, and for the
-#: error at the end of a step, which adds up. See test_periodic_flows_meet_their_tolerance.
+#: These shares of the tolerance are for the last coefficients in space, for the iteration, and for
+#: the error at the end of a step, which adds up. See test_periodic_flows_meet_their_tolerance.
 _SPACE_SHARE, _ITERATION_SHARE, _END_SHARE = 1e-2, 1e-3, 0.03
 #: A problem is stiff if the iteration fails though the last error was this share of the allowed,
 #: with so many steps to go. They affect speed alone.

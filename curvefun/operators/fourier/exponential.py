@@ -148,9 +148,8 @@ class Stepper:
     def errors(self, step: Step) -> Array:
         """Return what the last Legendre term of N adds to each stage of the first solution."""
         last = np.tensordot(_TO_SERIES[-1], step.data[0, 1:], 1)
-        return _applied(
-            self._weights(step.h), np.multiply.outer(np.append(0.0, _LAST_TERM), last)[None]
-        )[0]
+        data = np.multiply.outer(np.append(0.0, _LAST_TERM), last)
+        return np.asarray(_applied(self._weights(step.h), data[None])[0])
 
     def within(self, step: Step, share: float) -> Array:
         """Return the first solution at a share of a step."""
