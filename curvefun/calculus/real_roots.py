@@ -158,6 +158,8 @@ def inner_zeros(profile: Profile, stretch: Stretch) -> InnerZeros:
         if not crosses and (is_decay or profile.is_tail[run.panel].any()):
             continue
         if not any(reaches):
+            if not (crosses or _turning_point(c, run)):
+                continue  # it only passes from a panel with little noise to one with more
             multiple.append(_multiple_root(c, run, crosses))
         if stop - start > 1:
             blur = max(blur, _share_of_domain(mesh, intervals.take(slice(start, stop - 1))))

@@ -482,6 +482,8 @@ class CurveOperator(NumpyItem, Immutable):
         """
         k = count(k, "k", 1, eigen.MAX_COUNT)
         self._require_no_parameters("eigs")
+        if callable(mass) and not isinstance(mass, (CurveOperator, CurveFunction, Antiderivative)):
+            mass = self._function(mass, "mass")
         weight = self._as_operator(1.0 if mass is None else mass)
         if weight is None:
             raise TypeError(

@@ -223,3 +223,22 @@ def test_a_flow_that_enters_at_both_ends():
         lambda x: exp(-40 * x * x), 1, bc=DIRICHLET
     )
     assert error(u, lambda x: exp(-40 * (np.e * x) ** 2)) < 1e-9
+
+
+@pytest.mark.parametrize("bc", ["periodic", lambda u, t: [u(-1), u(1)]])
+def test_a_solution_that_decays_and_regrows(bc):
+    L = CurveOperator(lambda x, u, t: [u.diff(2) / pi**2 + (t - 7) * u, 1], UNIT, bc=bc)
+    assert error(L.evolve([lambda x: sin(pi * x), 0], 16)[0], lambda x: sin(pi * x)) < 1e-9
+
+
+def test_a_long_step_does_not_hide_a_new_instability():
+    """The distance from 1 falls to e⁻⁵⁰, where it is lost, and should come back."""
+    L = CurveOperator(lambda x, u, t: [(t - 10) * (u - 1), 1], UNIT)
+    with pytest.warns(AccuracyWarning, match="nearby solutions part"):
+        L.evolve([2, 0], 20)
+
+
+def test_a_gaussian_drifts_along_the_whole_line():
+    L = CurveOperator(lambda x, u: 0.01 * u.diff(2) - u.diff(), (-np.inf, np.inf))
+    u = L.evolve(lambda x: exp(-x * x), 25)
+    assert error(u, lambda x: exp(-((x - 25) ** 2) / 2) / 2**0.5, span=(-10, 60)) < 1e-9

@@ -161,3 +161,9 @@ def test_blasius_boundary_layer_on_a_half_line():
     L = CurveOperator(lambda x, f: f.diff(3) + f * f.diff(2) / 2, (0, np.inf))
     f = L.solve(bc=lambda f: [f(0), f.diff()(0), f.diff()(np.inf) - 1])
     assert f.diff(2)(0) == pytest.approx(0.3320573362151963, rel=1e-11)
+
+
+def test_the_thomas_fermi_equation_on_a_half_line():
+    L = CurveOperator(lambda x, u: u.diff(2) - u**1.5 / np.sqrt(x), (0, np.inf))
+    u = L.solve(bc={0: 1, np.inf: 0}, guess=lambda x: (1 + x / 5.24) ** -3)
+    assert u(1) == pytest.approx(0.42400805208, abs=1e-11)

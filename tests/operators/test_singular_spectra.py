@@ -161,3 +161,28 @@ def test_the_bands_of_a_layered_medium():
     k = sqrt(L.eigs(3, floquet=angles)[0])
     traces = cos(k) * cos(k / 2) - 1.25 * np.sin(k) * np.sin(k / 2)
     assert abs(traces - cos(angles)[:, None]).max() < 1e-11
+
+
+@pytest.mark.parametrize("a", [1e-6, 2, 30, 1e9])
+def test_a_state_that_a_condition_binds(a):
+    L = CurveOperator(lambda x, u: -u.diff(2), HALF_LINE, bc=lambda u: [u.diff()(0) + a * u(0)])
+    assert_allclose(L.eigs(1)[0], -a * a, 1e-13)
+
+
+def test_a_logarithmic_potential_is_as_in_a_wide_box():
+    assert_allclose(levels(np.log, HALF_LINE, 2), levels(np.log, (0, 60), 2), 1e-12)
+
+
+def test_a_large_constant_in_the_potential():
+    assert_allclose(levels(lambda x: x * x + 1e8, (-10, 10), 4) - 1e8, [1, 3, 5, 7], 1e-7)
+
+
+def test_a_mass_may_be_a_callable():
+    L = CurveOperator(lambda x, u: -u.diff(2) + u, LINE)
+    assert_allclose(L.eigs(2, mass=lambda x: cosh(x) ** -2)[0], [2, 6], 1e-13)
+
+
+def test_an_eigenfunction_has_no_roots_in_its_tails():
+    functions = CurveOperator(lambda x, u: -u.diff(2) + x * x * u, LINE).eigs(8)[1]
+    for n in range(1, 8):
+        assert_allclose(functions[n].roots().x, np.polynomial.hermite.hermgauss(n)[0], atol=1e-12)

@@ -289,12 +289,14 @@ class Ends:
         with np.errstate(all="ignore"):
             frozen, rates = self.frozen(space)
             is_lost = space.by_panel(np.logical_not(frozen.is_usable.all(axis=1)))
+            leading = abs(frozen.slopes[:, :, self.problem.layout.tops]).max(axis=(1, 2))
+            is_lost |= space.by_panel(space.is_far & ~(leading.min(axis=1) > 1 / _RANGE))
             found = [self._growth(space, frozen, rates, value) for value in values]
             parting = np.nan_to_num(-space.by_panel(-np.min([f[0] for f in found], axis=0)))
             oscillates = space.by_panel(np.any([f[2] for f in found], axis=0)) & ~is_lost
-            steepness = np.where(is_lost, np.inf, parting / space.mesh.widths)
-            inside = np.flatnonzero(
-                oscillates if oscillates.any() else steepness == steepness.min()
+            steepness = np.where(is_lost | space.mesh.is_far, np.inf, parting / space.mesh.widths)
+            inside = (
+                np.flatnonzero(oscillates) if oscillates.any() else steepness.argmin(keepdims=True)
             )
             depths = meshes.depths(space.mesh)
             changes, misses = self._changes(space, frozen, size)

@@ -79,12 +79,18 @@ def _tails(pencil: Pencil, system: PanelSystem, states: State) -> Array:
     return tails
 
 
+def _rounding_of_values(values: Array, spacing: float) -> Array:
+    """Return the last coefficients that come of rounding V − λ, where both are large."""
+    return np.asarray(EPS / ORDER**2 * abs(values) / spacing)
+
+
 def of_ritz(subspace: Subspace, pairs: Ritz, gathering: complex | None) -> Modes:
     """Return Ritz pairs as functions, given where a compact operator's values gather."""
     gaps = abs(pairs.mu - (0.0 if gathering is None else 1 / (gathering - subspace.shift))) + EPS**2
     kernels = equations.kernel_matrices(subspace.pencil.space)
     rounding = max([EPS, *(matrix.shares.max() for matrix in kernels)])
     allowed = _RESOLVED_TAIL + (pairs.residuals + rounding * pairs.gains) * abs(pairs.mu) / gaps
+    allowed += _rounding_of_values(pairs.values, 1 / abs(pairs.mu).max())
     states = subspace.states(pairs)
     tails = _tails(subspace.pencil, subspace.system, states)
     return Modes(pairs.values, states, subspace.vectors(pairs), allowed, tails)
@@ -150,7 +156,7 @@ def polished(subspace: Subspace, pairs: Ritz, modes: Modes, scale: float, rooms:
             values, x, vectors = values + 0j, x + 0j, vectors + 0j
         order = np.argsort(found[0].real)[np.argsort(np.argsort(pairs.values[group].real))]
         values[group], x[group], vectors[group] = (a[order] for a in found)
-        allowed[group] = _RESOLVED_TAIL
+        allowed[group] = _RESOLVED_TAIL + _rounding_of_values(values[group], scale)
         pending -= set(group.tolist())
     states = State(pencil.space, x)
     return Modes(values, states, vectors, allowed, _tails(pencil, subspace.system, states))

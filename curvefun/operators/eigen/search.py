@@ -414,6 +414,12 @@ class Search:
                 found.pairs.residuals.max(),
             )
             if not goal.is_clear(found.pairs.values).all():
+                if (
+                    failures < _MAX_FAILURES
+                    and (farther := self._beyond(wanted, found)) is not None
+                ):
+                    shift, failures = farther, failures + 1
+                    continue
                 if isinstance(nearer := self._nearer_to_continuum(goal, found), Failure):
                     return nearer
                 shift = nearer

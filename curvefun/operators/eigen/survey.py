@@ -246,7 +246,7 @@ def of(space: PanelSpace, singular: Array, turning: Array | None = None) -> Surv
     if math.isinf(bulk[0]) != math.isinf(bulk[1]):
         way = 1 if math.isinf(bulk[1]) else -1
         large = np.fmax.reduce(abs(values[:, :, -2:] - values[:, :, zero, None]), axis=-1)
-        ratios = (large[..., 1] / large[..., 0])[large[..., 0] > 0]
+        ratios = (large[..., 1] / large[..., 0])[(large[..., 0] > 0) & (large[..., 1] < np.inf)]
         order = (
             np.median(np.log(ratios)) / np.log(_WAVENUMBERS[-1] / _WAVENUMBERS[-2])
             if ratios.size

@@ -47,6 +47,12 @@ _SHORTEST_STEP, _SHORTEST_START = 1e-9, 1e-40
 _JOINING_STEPS = 4
 #: A decaying solution keeps its relative accuracy down to this share of its largest size.
 _DECAY_SHARE = 1e-4
+#: In a nonlinear flow it does so while a step may err by less than this many times its error so far.
+#: See test_a_solution_that_decays_and_regrows for this and the next.
+_ERROR_RATIO = 10.0
+#: A long step damps what should grow. So it is at most the first of these over a growth rate that is
+#: new, and each step makes the next share of that rate old.
+_NEW_GROWTH, _AGEING = 3.0, 0.2
 #: The errors of steps that end within this share of the transient are damped by two long steps,
 #: each of the next share. See test_heat_from_many_jumps.
 _EARLY_SHARE, _DAMPING_SHARE = 1 / 8, 0.4
@@ -86,7 +92,8 @@ class Evolution:
         )
         self.limit = min(most, meshes.max_panels(problem))
         self.sizes = self.largest = self.first_sizes = abs(values).max(axis=(0, 2))
-        self.error = tolerance.in_space(values, self.sizes, 0)
+        #: For each unknown, the largest size that its errors have been measured against.
+        self.error, self.scales = tolerance.in_space(values, self.sizes, 0), self.sizes
         self.count, self.least_slope = 0, math.inf
         #: The first step that was tried, and its sizes. Until then they stand for those of a
         #: solution that grows from zero.
@@ -97,6 +104,8 @@ class Evolution:
         speeds = abs(at.values[:, : len(start)]).mean(axis=(0, 2))
         rates = speeds[self.sizes > 0] / self.sizes[self.sizes > 0]
         self.h = _FIRST_CHANGE / float(rates.min()) if rates.size and rates.all() else math.inf
+        #: The rate of growth that the steps have allowed for.
+        self.rate = posedness.growth_rate(at, self.mass, self.weights == 1)
         #: The length of the transient, in which the smooth part of the solution hardly changes.
         self.transient = min(self.h, float(times[0]), posedness.smoothing_time(at, self.mass))
         #: The time at which the errors had grown so large that they can no longer be estimated.
@@ -136,7 +145,7 @@ class Evolution:
     @property
     def _relative_error(self) -> float:
         """The estimated error over the largest value so far."""
-        error = float(abs(self.error).max() / (self.largest.max() or 1.0))
+        error = float((abs(self.error).max(axis=(0, 2)) / self.scales).max())
         return error if self.lost_at is None else max(error, 1.0)
 
     def _enter(self, state: State, values: Array) -> None:
@@ -299,14 +308,25 @@ class Evolution:
             if not levels.any() and excess <= 1:
                 is_hidden, cells = tolerance.hidden(self.state, step.stages, self.tol)
                 levels = meshes.for_excess(self.state.space, 2.0 * cells)
+                end = Evaluation(State(stepper.space, step.stages.levels[-1]))
+                rate = posedness.growth_rate(end, self.mass, self.weights == 1)
+                is_hidden |= h * (rate - self.rate) > _NEW_GROWTH
                 if not (is_hidden or levels.any()):
                     break
                 self.h = h / (1 + is_hidden)
             if levels.any():
                 self._refine(levels)
         peaks = np.maximum(abs(last).max(axis=(0, 2)), 1 / MAX_MAGNITUDE)
-        fresh = last * (radau.NEWTON_SHARE * excess * units / peaks)[:, None]
+        # At its end a step has twice the order, unless it is long for the change that it makes.
+        changes = np.maximum(abs(values - values[0]).max(axis=(0, 1, 3)), peaks)
+        shares = np.clip(STAGES**2 * peaks / changes, radau.NEWTON_SHARE, 1.0)
+        fresh = last * (shares * excess * units / peaks)[:, None]
+        if not self.problem.is_linear:
+            self.error = self.error + h / 2 * end.rounding()[:, : units.size] * gaussians(
+                last.shape, self.count
+            )
         self.count += 1
+        self.rate = min(rate, self.rate + _AGEING * (rate - self.rate))
         fresh += tolerance.in_space(values[-1], self.sizes, self.count)
         self.error, self.units = stepper.carried(self.error) + fresh, units
         self.t = stop if h == stop - self.t else self.t + h
@@ -318,9 +338,13 @@ class Evolution:
         self.state, self.last = State(self.state.space, step.stages.levels[-1]), step
         self.values = step.values[-1]
         self.largest = np.maximum(self.largest, sizes)
+        self.scales = np.maximum(self.scales, self.units / self.tol)
         assert self.foreseen
         foreseen = self.foreseen[1] * (self.t < self.foreseen[0])
-        self.sizes = np.maximum(sizes, _DECAY_SHARE * np.maximum(self.largest, foreseen))
+        least = _DECAY_SHARE * self.largest
+        if not self.problem.is_linear:  # what has decayed may come back, so it keeps its digits
+            least = np.minimum(least, _ERROR_RATIO / self.tol * abs(self.error).max(axis=(0, 2)))
+        self.sizes = np.maximum(sizes, np.maximum(least, _DECAY_SHARE * foreseen))
         self.least_slope = min(self.least_slope, self._slope)
         is_bounded = self.largest.max() <= _BLOWN_UP * self.first_sizes.max()
         if self.lost_at is None and is_bounded and self._relative_error > _LOST_SHARE:

@@ -60,6 +60,12 @@ def require_stability(at: Evaluation, mass: Array, t: float) -> None:
         )
 
 
+def growth_rate(at: Evaluation, mass: Array, cells: Array) -> float:
+    """Return the fastest growth of a uniform disturbance on some cells, or 0."""
+    values = _symbol(at, mass, np.zeros(1))
+    return 0.0 if values is None else float(np.nan_to_num(values[cells].real).max(initial=0.0))
+
+
 def smoothing_time(at: Evaluation, mass: Array) -> float:
     """Return how long every mode either hardly changes or is damped, as in a parabolic problem."""
     values = _symbol(at, mass, _EVERY_WAVENUMBER)

@@ -68,7 +68,7 @@ def _outputs(
         if t == stop or stop - t > h * (_MAX_STEPS if t else _MAX_STEPS**2):
             break
         guess = step.next_forces(h) if step else stepper.forces(c[:, None]).repeat(STAGES, 1)
-        sizes = np.where(c[0].any(axis=1), largest, _sizes(modes, h * guess[0]))
+        sizes = _sizes(modes, np.concatenate((c[:1], h * guess[0, :1])))
         if not (
             step := stepper.step(c, guess, h, max(_ITERATION_SHARE * tol, ORDER * EPS) * sizes)
         ):

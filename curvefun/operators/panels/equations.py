@@ -143,6 +143,13 @@ class Evaluation:
             factors[self.space.layout.tops, 0] += viscosity
             state = State(self.space, state.levels * factors)
         values, slopes, _ = evaluated(problem.tape, state, with_slopes=state.levels.ndim == 3)
+        if np.isnan(values).any():  # rounding may have taken the base of a power below zero
+            sizes = abs(state.levels).max(axis=(-3, -1), keepdims=True)
+            is_zero = abs(state.levels) <= math.sqrt(EPS) * sizes
+            is_zero[..., :ORDER] &= np.isnan(values).any(axis=-2, keepdims=True)
+            is_zero &= (state.levels.real < 0) & (self.space.layout.derivative == 0)[:, None]
+            state = State(self.space, state.levels * ~is_zero)
+            values, slopes, _ = evaluated(problem.tape, state, with_slopes=state.levels.ndim == 3)
         slopes = slopes if viscosity is None else slopes * factors
         count = len(problem.equations)
         self.values, self.integrands = values[..., :count, :], values[..., count:, :]

@@ -56,7 +56,9 @@ RESOLVED_PHASE = 8.0
 _WORST_RATIO = 1e4
 #: The most levels by which a panel is graded, or halved, in one round. They affect speed alone.
 _MOST_LEVELS, _MOST_HALVINGS = 48, 4
-#: A first mesh halves σ this many times towards infinity. It affects speed alone.
+#: A panel is as fine as another if it is at most this many times as wide. It is not critical.
+_WIDTH_SLACK = 1.5
+#: A mesh halves σ at least this many times towards infinity. See test_flows_on_the_whole_line.
 _FAR_LEVELS = 3
 #: The exponents are compared at these distances from an anchor, over its piece's length. The anchor
 #: is singular if they grow by the next factor between the two. See test_singular_ends.
@@ -235,7 +237,7 @@ class SingularPoints:
         mu = characteristic.exponents(slopes, problem.layout)
         radii = abs(mu).max(axis=-1, initial=0.0).reshape(len(space.signs), -1, 2)
         # Rounding alone can leave exponents that grow, but stay far below 1/τ.
-        floor = math.sqrt(EPS) / np.median(space.spans)
+        floor = math.sqrt(EPS) / np.median(space.spans[space.is_inner])
         self._is_singular = radii[..., 1] > np.maximum(_SINGULAR_GROWTH * radii[..., 0], floor)
         has_underflowed = ~slopes[..., 1::2].any(axis=(1, 2))
         self._is_singular |= (space.chart.is_line | has_underflowed) & (power < 0)
@@ -263,10 +265,11 @@ def coarsened(state: State, allowed: Array, finest: Panels) -> Panels:
     """
     space = state.space
     mesh, left = space.mesh, merging.halves(space.mesh)
-    needed = {tuple(row) for row in finest.rows.tolist()}
-    left = np.array(
-        [k for k in left if not needed & {*map(tuple, mesh.rows[k : k + 2].tolist())}], np.intp
-    )
+    seams = mesh.points(left, np.ones(left.size))
+    widths = mesh.widths[left] + mesh.widths[left + 1]
+    is_free = widths <= _WIDTH_SLACK * finest.widths[finest.find(space.chart, *seams)[0]]
+    is_last = mesh.is_terminal & mesh.is_far & (depths(mesh) <= _FAR_LEVELS)
+    left = left[is_free & ~(is_last[left] | is_last[left + 1])]
     if not left.size:
         return mesh
 
