@@ -79,7 +79,7 @@ def relative_error(f: Series, endpoint_discount: float = 1.0) -> float:
 def rounding_of_x(lo: Array | float, hi: Array | float) -> Array:
     """Return the relative error that the rounding of x explains on domains, or 0 if unbounded."""
     with np.errstate(all="ignore"):
-        shares = _ROUNDINGS_OF_X * EPS * np.abs([lo, hi]).max(axis=0) / np.subtract(hi, lo)
+        shares = _ROUNDINGS_OF_X * EPS * np.maximum(np.abs(lo), np.abs(hi)) / np.subtract(hi, lo)
     return np.where(shares < _MOST_OF_X, shares, 0.0)
 
 

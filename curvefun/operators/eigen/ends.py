@@ -296,7 +296,7 @@ class Ends:
             oscillates = space.by_panel(np.any([f[2] for f in found], axis=0)) & ~is_lost
             steepness = np.where(is_lost | space.mesh.is_far, np.inf, parting / space.mesh.widths)
             inside = (
-                np.flatnonzero(oscillates) if oscillates.any() else steepness.argmin(keepdims=True)
+                np.flatnonzero(oscillates) if oscillates.any() else np.array([steepness.argmin()])
             )
             depths = meshes.depths(space.mesh)
             changes, misses = self._changes(space, frozen, size)

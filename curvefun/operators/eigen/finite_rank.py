@@ -65,7 +65,8 @@ def _series(values: Array, size: float) -> Array | None:
 def _matrices(problem: Problem) -> tuple[Array, Array, complex] | None:
     """Return C, G and the multiple of u."""
     for n in _SIZES:
-        every, few = np.arange(n), np.linspace(0, n - 1, _TRIED).astype(np.intp)
+        every: Array = np.arange(n)
+        few = np.linspace(0, n - 1, _TRIED).astype(np.intp)
         if not (
             (rows := _samples(problem, n, few, every))
             and (columns := _samples(problem, n, every, few))

@@ -47,11 +47,11 @@ _SHORTEST_STEP, _SHORTEST_START = 1e-9, 1e-40
 _JOINING_STEPS = 4
 #: A decaying solution keeps its relative accuracy down to this share of its largest size.
 _DECAY_SHARE = 1e-4
-#: In a nonlinear flow it does so while a step may err by less than this many times its error so far.
+#: In a nonlinear flow it does so while a step may err by under this many times its error so far.
 #: See test_a_solution_that_decays_and_regrows for this and the next.
 _ERROR_RATIO = 10.0
-#: A long step damps what should grow. So it is at most the first of these over a growth rate that is
-#: new, and each step makes the next share of that rate old.
+#: A long step damps what should grow. So it is at most the first of these over a growth rate that
+#: is new, and each step makes the next share of that rate old.
 _NEW_GROWTH, _AGEING = 3.0, 0.2
 #: The errors of steps that end within this share of the transient are damped by two long steps,
 #: each of the next share. See test_heat_from_many_jumps.
