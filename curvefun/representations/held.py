@@ -44,6 +44,10 @@ from curvefun.series.series import Series
 
 Operand: TypeAlias = "Held | float | complex"
 
+# Limits
+#: The most values whose moduli are held at once.
+_BLOCK = 2**16
+
 # Tuned values
 #: A series has lost a stretch of the function if it is below this share of its largest value at
 #: three in a row of so many equally spaced points. See test_a_steep_coefficient_keeps_its_digits.
@@ -353,7 +357,10 @@ class Held:
             built, points.x, points.offset, points.sign, checked=True
         )
         if self._may_refine:
-            (small,) = np.nonzero(abs(values) < SMALL_SHARE * built.size)
+            blocks = (values[k : k + _BLOCK] for k in range(0, values.size or 1, _BLOCK))
+            (small,) = np.nonzero(
+                np.concatenate([abs(b) < SMALL_SHARE * built.size for b in blocks])
+            )
             if small.size and self._has_small_values:
                 x, offset, sign = points[:3]
                 offset = offset[small] if offset.size else np.zeros(small.size)

@@ -4,7 +4,7 @@ The solve is of k⁻²D²u − (2 + x + y/2)u = g with D = y d/dx, whose solutio
 """
 
 import numpy as np
-from measuring import OVAL, peak_bytes, phi, seconds, show, table
+from measuring import OVAL, built, peak_bytes, phi, seconds, show, table
 
 from curvefun import CurveFunction, CurveOperator
 
@@ -31,7 +31,7 @@ def tasks(k):
     work = {
         "construct f": lambda: CurveFunction(exact, OVAL),
         "evaluate at 10·k points": lambda: f(points),
-        "`f * f`": lambda: f * f,
+        "`f * f`": lambda: built(f * f),
         "`f.integrate()`": f.integrate,
         "`f.roots()`": f.roots,
         "banded solve": lambda: L.solve(g, method="banded"),

@@ -82,10 +82,9 @@ def _matrices(problem: Problem) -> tuple[Array, Array, complex] | None:
             break
         moments = np.zeros(2 * n)
         moments[::2] = (problem.chart.hi - problem.chart.lo) / 2 / (1 - (2.0 * every) ** 2)
-        gram = moments.take(np.add.outer(every, every)) + moments.take(
-            abs(np.subtract.outer(every, every))
-        )
-        return c.T, gram, whole[1]
+        from scipy.linalg import hankel, toeplitz
+
+        return c.T, hankel(moments[:n], moments[n - 1 : -1]) + toeplitz(moments[:n]), whole[1]
     return None
 
 

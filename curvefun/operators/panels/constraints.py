@@ -103,7 +103,8 @@ class Constraints:
         closures: Sequence[Closure],
         cuts: Sequence[int] = (),
     ) -> None:
-        self.space, self.count, lower = space, len(conditions), space.problem.joined_levels
+        self.count, lower = len(conditions), space.problem.joined_levels
+        self._joined = lower
         self.targets = np.array([c.target for c in conditions])
         #: The sheets are interlaced, so that a joint at a branch point is within the band.
         self.positions = np.arange(space.cells).reshape(-1, len(space.signs)).T.ravel()
@@ -140,7 +141,7 @@ class Constraints:
     def row_units(self, units: Array) -> Array:
         """Return the unit of each row, given those of the levels."""
         found = self.row_sizes(units)
-        roots = np.sqrt(units[:, self.space.problem.joined_levels])
+        roots = np.sqrt(units[:, self._joined])
         found[self.joint_rows] = roots[self.joints[:, 0]] * roots[self.joints[:, 1]]
         if not found.all():
             found[: self.count] += abs(self.targets) * (found[: self.count] == 0)

@@ -128,9 +128,14 @@ class ConditionTapes:
     def __init__(self, conditions: Sequence[Expression]) -> None:
         self._outer = Tape(conditions)
         self._inner: list[Functional] = self._outer.inputs
-        self._tape_of = functools.cache(lambda k: Tape([self._inner[k].inner]))
+        self._tapes: dict[int, Tape] = {}
         for functional in self._inner:
             _require_no_pole(functional)
+
+    def _tape_of(self, k: int) -> Tape:
+        if k not in self._tapes:
+            self._tapes[k] = Tape([self._inner[k].inner])
+        return self._tapes[k]
 
     def values(self, rule: Quadrature, read: Reader) -> Array:
         """Return the conditions along a last axis, for each of several iterates."""

@@ -10,6 +10,7 @@ equation, and the kernel knows no function by name.
 """
 
 import math
+import weakref
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -128,7 +129,7 @@ class Tape:
     def _emit(
         self, name: Hashable, code: int, a: int, b: int = 0, reads: int = 0, number: Any = None
     ) -> _Register:
-        found = self._found[name] = _Register(self, len(self._rows), reads, number)
+        found = self._found[name] = _Register(weakref.proxy(self), len(self._rows), reads, number)
         self._rows.append([code, a, b, -1, -1])
         return found
 

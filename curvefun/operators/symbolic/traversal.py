@@ -58,23 +58,18 @@ def order_of(expressions: Sequence[Expression]) -> int:
     return max(orders, default=0)
 
 
-def rebuild(expression: Any, leaf: Callable[[Any], Any]) -> Any:
+def rebuild(expression: Any, leaf: Callable[[Any], Any], done: dict[int, Any] | None = None) -> Any:
     """Return the expression with each outermost node that is no `Tree` replaced."""
-    done: dict[int, Any] = {}
-
-    def visit(item: Any) -> Any:
-        if not isinstance(item, Expression):
-            return item
-        if id(item) not in done:
-            if not isinstance(item, Tree):
-                done[id(item)] = leaf(item)
-            elif all(map(operator.is_, arguments := [*map(visit, item.arguments)], item.arguments)):
-                done[id(item)] = item
-            else:
-                done[id(item)] = item.ufunc(*arguments)
-        return done[id(item)]
-
-    return visit(expression)
+    done = {} if done is None else done
+    if isinstance(expression, Tree) and id(expression) not in done:
+        arguments = [rebuild(item, leaf, done) for item in expression.arguments]
+        is_same = all(map(operator.is_, arguments, expression.arguments))
+        done[id(expression)] = expression if is_same else expression.ufunc(*arguments)
+    elif id(expression) not in done:
+        done[id(expression)] = (
+            leaf(expression) if isinstance(expression, Expression) else expression
+        )
+    return done[id(expression)]
 
 
 def substitute(
