@@ -169,3 +169,12 @@ def test_newtons_method_does_not_jump_a_pole():
     first_integral = u.diff()(x) ** 2 - 200 * (u(x) - 0.01 * np.log(u(x) + 0.01))
     close(first_integral, first_integral.mean(), 1e-11)
     close(u([0, 1]), [1, 1])
+
+
+@pytest.mark.parametrize("nu", [0, 0.05, 0.2, 0.45, 0.7])
+@pytest.mark.parametrize(("end", "is_given"), [(0, True), (0, False), (1, True)])
+def test_a_singular_end_takes_friedrichs_condition(nu, end, is_given):
+    c, x = nu * nu - 0.25, np.linspace(0.01, 0.99, 15)
+    L = CurveOperator(lambda x, u: -u.diff(2) + c / (x - end) ** 2 * u, (0, 1))
+    u, d = L.solve(1, bc={0: 0, 1: 0} if is_given else {1 - end: 0}), abs(x - end)
+    assert abs(u(x) - (d * d - d ** (0.5 + nu)) / (c - 2)).max() < 1e-13

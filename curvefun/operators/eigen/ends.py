@@ -27,6 +27,7 @@ from curvefun.operators.panels.mesh import SingularPoints
 from curvefun.operators.panels.rule import rule
 from curvefun.operators.panels.space import PanelSpace
 from curvefun.operators.problems import characteristic
+from curvefun.operators.problems.characteristic import ROUNDING, SAME_EXPONENT
 from curvefun.operators.problems.problem import Problem
 from curvefun.operators.problems.sites import Sites
 from curvefun.operators.symbolic.expressions import Expression, Functional
@@ -39,10 +40,6 @@ _RANGE = 1e250
 _MAX_DEPTH = 224, 32
 
 # Derived tolerances
-#: The rounding of a frozen coefficient, by which a double exponent may seem to split.
-_ROUNDING = 32 * EPS
-#: That splits it by about the square root, so exponents this near are the same.
-_SAME_EXPONENT = 1e-6
 #: The logarithm of the error that the condition at a cut may leave in an eigenfunction.
 _NEGLIGIBLE = math.log(EPS / 2)
 
@@ -88,12 +85,6 @@ def _in_logarithm(problem: Problem, sites: Sites) -> tuple[Frozen, Array]:
     change, count = characteristic.to_logarithm(problem, sites), len(problem.equations)
     tables = problem.tape.at(sites).slopes[:, :count], problem.mass_tape.at(sites).slopes
     return Frozen(*(characteristic.in_logarithm(table, change) for table in tables)), change
-
-
-def _discriminant(drift: Array, c: Array, m: Array, value: complex) -> Array:
-    """Return the square of half the difference of the two exponents, or 0 if it is rounding."""
-    found = drift * drift - c + value * m
-    return np.asarray(found * (abs(found) > _ROUNDING * (abs(drift * drift) + abs(c))))
 
 
 def _read_at(condition: Expression) -> set[float | None]:
@@ -161,19 +152,19 @@ class Ends:
             way * characteristic.exponents(frozen.at(value), problem.layout).ravel()
             for value in (0.0, typical)
         )
-        is_fixed = abs(one[:, None] - other).min(axis=1) < _SAME_EXPONENT
+        is_fixed = abs(one[:, None] - other).min(axis=1) < SAME_EXPONENT
         is_regular = abs(np.append(one, other)).max() < _IRREGULAR
         steps = abs(self.mesh.powers[panel]) * one  # the exponents in σ
-        is_smooth = is_fixed & (abs(steps - np.maximum(steps.real.round(), 0)) < _SAME_EXPONENT)
+        is_smooth = is_fixed & (abs(steps - np.maximum(steps.real.round(), 0)) < SAME_EXPONENT)
         if self.is_simple and is_regular and is_fixed.all():
-            if abs(one.imag).min() > _SAME_EXPONENT and not np.iscomplexobj(frozen.slopes):
+            if abs(one.imag).min() > SAME_EXPONENT and not np.iscomplexobj(frozen.slopes):
                 self.oscillating = x
             recessive, read = int(one.real.argmax()), self._derivatives_read(x)
             is_met = all(j == 0 or j < one[recessive].real for j in read)
             # With no condition the smooth solution is the natural one, if it is square-integrable.
             masses = abs(frozen.normal_form()[2] / earlier.normal_form()[2]).item()
             has_norm = masses < (offsets[last] / offsets[last // 2]) ** (
-                way * (np.ptp(one.real) + _SAME_EXPONENT)
+                way * (np.ptp(one.real) + SAME_EXPONENT)
             )
             is_natural = is_smooth[1 - recessive] and has_norm and not read
             return problem.chart.is_line or (is_met and not (is_smooth[recessive] or is_natural))
@@ -181,7 +172,7 @@ class Ends:
             return False
         if not (is_regular and is_fixed.all()):
             before, values = self._symbol(earlier), self._symbol(frozen)
-            if values.size and (abs(values.imag) <= _SAME_EXPONENT * abs(values)).all():
+            if values.size and (abs(values.imag) <= SAME_EXPONENT * abs(values)).all():
                 # In the limit, what still grows is infinite and what still shrinks is zero.
                 ratios = abs(values / before) if before.shape == values.shape else 1.0
                 self._limits.append(
@@ -234,7 +225,7 @@ class Ends:
             return None
         with np.errstate(all="ignore"):
             drift, c, m = self.frozen(space)[0].normal_form()
-            values = (-_discriminant(drift, c, m, 0.0) / m).real
+            values = (-characteristic.discriminant(drift, c, m, 0.0) / m).real
         return np.where(space.by_cell(self.is_crowded(space.mesh))[:, None], values, np.nan)
 
     def _growth(
@@ -246,15 +237,15 @@ class Ends:
         """
         if self.is_simple:
             drift, c, m = frozen.normal_form()
-            squares = _discriminant(drift, c, m, value)
+            squares = characteristic.discriminant(drift, c, m, value)
             halves = np.sqrt(squares + 0j).real * abs(rates)
-            oscillates = ((squares.real < 0) & (halves <= _SAME_EXPONENT * abs(rates))).any(axis=1)
+            oscillates = ((squares.real < 0) & (halves <= SAME_EXPONENT * abs(rates))).any(axis=1)
             return halves @ rule().weights, -(drift.real * rates) @ rule().weights, oscillates
         nodes, layout = slice(_STRIDE // 2, None, _STRIDE), self.problem.layout
         mu = characteristic.exponents(frozen.at(value)[..., nodes], layout)
         mu = np.take_along_axis(mu, np.argsort(abs(mu), axis=-1), -1)
         # Freezing moves an exponent by up to the order, where waves run out to infinity.
-        slack = _SAME_EXPONENT * abs(mu) + layout.lower.size * space.is_far[:, None, None]
+        slack = SAME_EXPONENT * abs(mu) + layout.lower.size * space.is_far[:, None, None]
         least = (abs(mu.real) - slack)[..., len(self.problem.statement.constants) :].min(axis=-1)
         halves = np.maximum(least, 0.0) * abs(rates[:, nodes]) @ (_STRIDE * rule().weights[nodes])
         return halves, 0 * halves, (least <= 0).any(axis=1)
@@ -265,7 +256,7 @@ class Ends:
             return np.ones(space.mesh.size), np.ones(space.mesh.size)
         drift, c, m = frozen.normal_form()
         terms = np.array([drift, c, size * m])
-        change = (abs(terms[..., -1] - terms[..., 0]) - _ROUNDING * abs(terms[..., 0])).max(axis=0)
+        change = (abs(terms[..., -1] - terms[..., 0]) - ROUNDING * abs(terms[..., 0])).max(axis=0)
         change, mass = (space.by_panel(a) for a in (change, abs(terms[2]).max(axis=1)))
         change = np.where(self.is_crowded(space.mesh), np.clip(change, 0, 1), 1.0)
         return change, np.clip(mass, change, 1)
@@ -364,10 +355,10 @@ class Ends:
 
         if self.is_simple:
             drift, c, m = (a.ravel() for a in frozen.normal_form())
-            root = np.emath.sqrt(_discriminant(drift, c, m, value))
+            root = np.emath.sqrt(characteristic.discriminant(drift, c, m, value))
             is_real = np.isrealobj(drift + c + m)  # then a real row keeps the problem symmetric
             return np.array([[(drift + way * (root.real if is_real else root)).item(), 1.0]])
         matrix = characteristic.companions(frozen.at(value), self.problem.layout)[0, 0]
-        least = _SAME_EXPONENT * abs(np.linalg.eigvals(matrix)).max()
+        least = SAME_EXPONENT * abs(np.linalg.eigvals(matrix)).max()
         _, vectors, count = schur(matrix, sort=lambda z, *_: way * np.real(z) <= least)
         return np.asarray(vectors[:, count:].conj().T)

@@ -16,7 +16,9 @@ from curvefun._common import Array
 from curvefun.curves.panels import ORDER
 from curvefun.kernels.collocation import LEFT, RIGHT, WIDTH
 from curvefun.operators.panels.space import PanelSpace, Point
+from curvefun.operators.problems import characteristic
 from curvefun.operators.problems.conditions import Condition
+from curvefun.operators.problems.sites import Sites
 
 
 class Entries(NamedTuple):
@@ -96,11 +98,14 @@ def _joints(space: PanelSpace, cuts: Sequence[int]) -> tuple[Array, Array]:
 class Constraints:
     """The rows for some conditions and closures. At the ``cuts`` the sheets are not joined."""
 
+    #: For each cell, the share of its size that a solution which vanishes at an end has there.
+    shares: Array | float = 1.0
+
     def __init__(
         self,
         space: PanelSpace,
         conditions: Sequence[Condition],
-        closures: Sequence[Closure],
+        closing: Sequence[Closure],
         cuts: Sequence[int] = (),
     ) -> None:
         self.count, lower = len(conditions), space.problem.joined_levels
@@ -113,7 +118,7 @@ class Constraints:
         places = edges[:, None] + WIDTH * lower[:, None]
         parts = [_flat(joint_rows[..., None], self.joints[:, None], places, np.array([1.0, -1.0]))]
         starts = [self.positions[self.joints[:, 0]].repeat(lower.size)]
-        for cells, places, matrices in (*closures, *_implied(space)):
+        for cells, places, matrices in (*closing, *_implied(space)):
             k, row, column = np.nonzero(matrices)
             used, rows = np.unique(k * matrices.shape[1] + row, return_inverse=True)
             at = np.broadcast_to(places, (cells.size, matrices.shape[2]))[k, column]
@@ -147,3 +152,30 @@ class Constraints:
             found[: self.count] += abs(self.targets) * (found[: self.count] == 0)
             found[found == 0] = 1.0
         return found
+
+
+def of_problem(space: PanelSpace, conditions: Sequence[Condition], singular: Array) -> Constraints:
+    """Return the constraints of a problem that has singular points on some cells.
+
+    Where smoothness cannot tell two solutions apart, Friedrichs' condition replaces it and u = 0.
+    """
+    found, shares, chart = [], np.ones(space.cells), space.chart
+    for end, cell in enumerate((0, space.cells - 1)):
+        if cell in singular and (power := characteristic.friedrichs_exponent(space.problem, end)):
+            singular, own, z = singular[singular != cell], np.array([cell]), 2.0 * end - 1
+            x, offset = space.mesh.points(own, np.array([-z]))
+            rate = Sites(space.problem.sampling, x, offset, (1,)).at(space.problem.rate).item()
+            places = np.array([[0, WIDTH]]) + (LEFT if end else RIGHT)
+            found.append(Closure(own, places, np.array([[[-power, rate * offset.item()]]])))
+            conditions = [c for c in conditions if c.target or not _reads_only(c, cell, z)]
+            distances = abs(space.sites.x - x + space.sites.offset).reshape(-1, ORDER).max(axis=1)
+            shares *= np.minimum(distances / chart.scale, 1.0) ** power
+    constraints = Constraints(space, conditions, found + smoothness(space, singular))
+    constraints.shares = shares[:, None]
+    return constraints
+
+
+def _reads_only(condition: Condition, cell: int, z: float) -> bool:
+    return all(
+        isinstance(s, Point) and (s.cell, s.z, *w) == (cell, z, (0, 0)) for s, w in condition.sums
+    )

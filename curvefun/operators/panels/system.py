@@ -23,7 +23,7 @@ from curvefun.kernels.collocation import WIDTH
 from curvefun.linalg import least_squares
 from curvefun.linalg.almost_banded import AlmostBanded, AlmostBandedQR
 from curvefun.operators.panels import equations
-from curvefun.operators.panels.constraints import Constraints, smoothness
+from curvefun.operators.panels.constraints import Constraints, of_problem
 from curvefun.operators.panels.equations import Evaluation
 from curvefun.operators.panels.mesh import RESOLVED_PHASE
 from curvefun.operators.panels.rule import rule
@@ -48,10 +48,10 @@ def extents(space: PanelSpace) -> Array | float:
 
 
 def constraints_of(at: Evaluation, singular: Array) -> Constraints:
-    """Return the constraints of a problem whose solution is smooth on the ``singular`` cells."""
+    """Return the constraints of a problem that has singular points on some cells."""
     space, key = at.space, (Constraints, singular.tobytes())
     if key not in space.cache or not space.problem.has_linear_conditions:
-        space.cache[key] = Constraints(space, at.conditions, smoothness(space, singular))
+        space.cache[key] = of_problem(space, at.conditions, singular)
     found: Constraints = space.cache[key]
     return found
 
@@ -91,7 +91,8 @@ class PanelSystem:
             #: The unit of each level on each cell, and of each row.
             self.units = np.reshape(envelope, (-1, 1)) * scales[layout.unknown]
             self.units = self.units / self.lengths[:, None] ** layout.derivative
-            self.row_units = constraints.row_units(self.units)
+            self._solving_units = self.units * constraints.shares
+            self.row_units = constraints.row_units(self._solving_units)
             self._weights = constraints.entries.weights / self.row_units[constraints.entries.rows]
         self._factorize(slopes)
 
@@ -109,7 +110,7 @@ class PanelSystem:
         self._lu = np.empty((space.cells, rows + self._free, rows), self.kind)
         self._swaps = np.empty(self._lu.shape[:2], np.intp)
         null = np.empty((self._free, *self.units.shape, WIDTH), self.kind)
-        cell = space.rates, self.lengths, self.units, space.layout.orders, rule().maps
+        cell = space.rates, self.lengths, self._solving_units, space.layout.orders, rule().maps
         kernels.condense(local, *cell, self._lu, self._swaps, null)
         #: A basis of each cell's homogeneous solutions.
         self.null = State(space, null)
@@ -201,7 +202,7 @@ class PanelSystem:
         f = f[..., self._local, :] if self._integrals else f
         sides = np.ascontiguousarray(f, self.kind).reshape(-1, space.cells, self._lu.shape[2])
         levels = np.empty((len(sides), *self.units.shape, WIDTH), self.kind)
-        cell = space.rates, self.units, space.layout.orders, rule().maps
+        cell = space.rates, self._solving_units, space.layout.orders, rule().maps
         kernels.particular(self._lu, self._swaps, *cell, sides, levels)
         if joined and self._free:
             with np.errstate(all="ignore"):
@@ -225,7 +226,7 @@ class PanelSystem:
         """Return the response to random constraints of size 1, which is huge if singular."""
         g, count = gaussians(self.size) / math.sqrt(self.size or 1), self.constraints.count
         if not self.space.chart.is_bounded:  # the weights of an integral are huge towards infinity
-            near = self.constraints.row_sizes(self.units * ~self.space.is_far[:, None])
+            near = self.constraints.row_sizes(self._solving_units * ~self.space.is_far[:, None])
             g[:count] *= np.where(near > 0, near / self.row_units, 1.0)[:count]
         return self.homogeneous(g)
 

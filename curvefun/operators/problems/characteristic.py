@@ -10,7 +10,7 @@ There they are frozen in s = log d, where the exponents are those of Frobenius: 
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun.kernels import exponents as kernels
 from curvefun.kernels.exponents import MIN_LEADING
 from curvefun.operators.problems.levels import Layout
@@ -21,6 +21,12 @@ from curvefun.series.derivative import differentiate
 # Limits
 #: The least singular value of the leading coefficients of a system, relative to the largest.
 _MIN_LEADING_RATIO = 1e-30
+
+# Derived tolerances
+#: The rounding of a frozen coefficient, by which a double exponent may seem to split.
+ROUNDING = 32 * EPS
+#: That splits it by about the square root, so exponents this near are the same.
+SAME_EXPONENT = 1e-6
 
 
 def _highest(slopes: Array, layout: Layout) -> Array:
@@ -85,6 +91,47 @@ def to_logarithm(problem: Problem, sites: Sites) -> Array:
 def in_logarithm(slopes: Array, matrices: Array) -> Array:
     """Return slopes by sheet, as those of the levels in s."""
     return np.asarray(np.einsum("sekn,snkj->sejn", slopes, matrices))
+
+
+def discriminant(drift: Array, c: Array, m: Array, value: complex) -> Array:
+    """Return the square of half the gap of the exponents of u″ + 2·drift·u′ + c·u = value·m·u.
+
+    It is 0 if it is only rounding.
+    """
+    found = drift * drift - c + value * m
+    return np.asarray(found * (abs(found) > ROUNDING * (abs(drift * drift) + abs(c))))
+
+
+def friedrichs_exponent(problem: Problem, end: int) -> float | None:
+    """Return the larger exponent at an end where both solutions vanish, if the other is rough.
+
+    No condition on a value tells them apart there. This is for one linear equation of order 2,
+    whose data force nothing larger than those solutions.
+    """
+    chart = problem.chart
+    if (
+        problem.orders != [2]
+        or not problem.is_linear
+        or chart.is_infinite(end)
+        or not chart.is_single_sheet
+    ):
+        return None
+    offsets = (1 - 2 * end) * chart.scale * np.array([EPS**2, EPS**3])
+    sites = Sites(problem.sampling, np.full(2, (chart.lo, chart.hi)[end]), offsets, (1,))
+    values, slopes, _ = problem.tape.at(sites)
+    with np.errstate(all="ignore"):
+        c, lower, leading = in_logarithm(slopes, to_logarithm(problem, sites))[0, 0]
+        forced = abs(values[0, 0] / leading)  # the size of the solution that the data force
+        drift = lower / leading / 2
+        root = np.emath.sqrt(discriminant(drift, c / leading, 0 * c, 0.0))
+    small, large = -drift[1] - root[1], root - drift
+    is_regular = abs(large[0] - large[1]) < SAME_EXPONENT and not large.imag.any()
+    if (
+        not (is_regular and small.real > SAME_EXPONENT)
+        or forced[1] > forced[0] * EPS**small.real / 2
+    ):
+        return None
+    return None if abs(small - round(small.real)) < SAME_EXPONENT else float(large[1].real)
 
 
 def symbol(slopes: Array, mass: Array, layout: Layout, wavenumbers: Array) -> Array | None:
