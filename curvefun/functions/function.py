@@ -1,5 +1,6 @@
 """`CurveFunction`, which checks its arguments and calls its representation."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, cast, overload
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from curvefun import _arguments
 from curvefun._arguments import MAX_TERMS, as_number, count, is_number
 from curvefun._arithmetic import EQUALITIES, Equality, Equatable, Number, Ordered
-from curvefun._callables import vectorized
+from curvefun._callables import takes_one_argument, vectorized
 from curvefun._common import Array, Immutable, cached_property
 from curvefun._errors import held_warnings
 from curvefun._numpy_functions import NumpyFunction
@@ -147,6 +148,9 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
             representation = conversion.rebuild(f._representation, chart, spec, options)
         else:
             representation = conversion.build(f, chart, spec, options, known)
+            is_unseen = callable(f) and not (chart.is_bounded or representation.size)
+            if is_unseen and (typed := _as_formula(f, curve)) is not None:
+                representation = conversion.rebuild(typed, chart, spec, options)
         _assign(self, "_curve", curve)
         _assign(self, "_spec", spec)
         _assign(self, "_representation", representation)
@@ -825,6 +829,19 @@ class CurveFunction(Ordered[Number | Antiderivative], Equatable, NumpyFunction, 
 
     def __deepcopy__(self, memo: Any) -> "CurveFunction":
         return self
+
+
+def _as_formula(f: Any, curve: HyperellipticCurve) -> Held | None:
+    """Return a callable of the coordinates themselves, if it takes those.
+
+    That is for one that is zero at every probe of an unbounded domain, since a formula names its
+    features wherever they lie.
+    """
+    x, y = CurveFunction.coordinates(curve)
+    with contextlib.suppress(Exception):  # it is the caller's code, and was written for arrays
+        typed = f(x) if takes_one_argument(f) else f(x, y)
+        return typed._representation if typed._representation.status.resolved else None
+    return None
 
 
 def _restore(

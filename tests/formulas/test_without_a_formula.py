@@ -80,3 +80,11 @@ def test_a_file_keeps_the_small_values_of_a_formula():
     cosh(coordinates((-50, 50))[0]).save(file)
     file.seek(0)
     assert_allclose(exp(-load(file))(0), exp(-1), rtol=1e-12)
+
+
+def test_a_callable_that_is_zero_at_every_probe_is_read_as_a_formula():
+    line = -np.inf, np.inf
+    hat = CurveFunction(lambda x: np.maximum(1 - abs(x + 1e8 - 0.755), 0), line)
+    assert hat.integrate() == pytest.approx(1, abs=1e-7)
+    for zero in np.zeros_like, lambda x: 0 * x, lambda x, y: 0:
+        assert CurveFunction(zero, line).integrate() == CurveFunction(zero, (0, np.inf))(1) == 0
