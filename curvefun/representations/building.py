@@ -111,13 +111,15 @@ def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
     """Say whether a series by algebra is as good as one from samples would be."""
     if not series.status.resolved:
         return True
+    if f.is_pure and accuracy.is_spoilt_by_poles(series):
+        return False
     if not series.chart.is_bounded:
         if not doubts and series.size and global_form.is_locally_accurate(series):
             return not f.is_pure or series.is_monomial or formula_series.suits_the_map(f.formula)
         return formula_series.has_noisy_leaf(f.formula) or (
             not series.size and formula_series.matches(series, f.formula)
         )
-    if doubts or (f.is_pure and formula_series.is_spoilt_by_poles(series)):
+    if doubts:
         return False
     return bool(
         (series.size and shadow.is_at_rounding_level(series))

@@ -15,7 +15,7 @@ from curvefun.formulas.rounding import Value
 from curvefun.panels import global_form
 from curvefun.panels.leaves import SeriesLeaf
 from curvefun.representations import loss
-from curvefun.representations.held import Form, even_grid
+from curvefun.representations.held import Form
 from curvefun.series import accuracy, evaluation, shadow
 from curvefun.series.series import TOL_SAFETY, Series
 from curvefun.series.size import size_of
@@ -24,9 +24,6 @@ from curvefun.series.size import size_of
 #: A singularity within this share of the domain is too near for a global series to be short. On a
 #: half-line so is any length that differs from the map's by this factor. See test_third_kind.
 _NEAR_POLE = 1e-4
-#: The most that the poles of a series may magnify its rounding, over its values. See
-#: test_poles_of_unequal_orders.
-_POLE_GAIN = 2.0**10
 
 
 def may_be_series(formula: Formula) -> bool:
@@ -53,16 +50,6 @@ def suits_the_map(formula: Formula) -> bool:
 def has_noisy_leaf(formula: Formula) -> bool:
     """Say whether a leaf has lost some scale of a half-line, which panels cannot bring back."""
     return any(isinstance(leaf, SeriesLeaf) and leaf.has_noisy_tail for leaf in formula.leaves)
-
-
-def is_spoilt_by_poles(series: Series) -> bool:
-    """Say whether a multiple pole on a bounded domain divides a numerator that is small there."""
-    if series.terms <= 2 or all(min(part.exponents, default=0) > -4 for part in series.parts):
-        return False
-    grid = even_grid(series.chart)
-    moduli = abs(evaluation.on_grid(series, grid, len(series.signs))).max(axis=0)
-    errors = accuracy.error_at(series, grid.factors) / np.maximum(moduli, np.median(moduli))
-    return bool(np.sort(errors)[-2] > _POLE_GAIN * EPS)
 
 
 def short_series(formula: Formula, options: Options) -> Form:
@@ -152,6 +139,8 @@ def is_sound(series: Series, formula: Formula, options: Options) -> bool:
     # A series spreads the worst rounding of its samples over the whole domain, and panels do not.
     if not (formula.leaves or shadow.is_at_rounding_level(series) or matches(series, formula)):
         return False
-    if series.chart.is_bounded:
-        return bool(formula.leaves) or not is_spoilt_by_poles(series)
-    return has_noisy_leaf(formula) or global_form.is_locally_accurate(series, formula.source)
+    if not formula.leaves and accuracy.is_spoilt_by_poles(series):
+        return False
+    if series.chart.is_bounded or has_noisy_leaf(formula):
+        return True
+    return global_form.is_locally_accurate(series, formula.source)

@@ -55,8 +55,7 @@ SMALL_SHARE, _EVEN_POINTS = 2.0**-16, 64
 
 
 @cached_on_chart
-def even_grid(chart: Chart) -> Grid:
-    """Return equally spaced points of a bounded domain, at which a series is checked."""
+def _even_grid(chart: Chart) -> Grid:
     u = (np.arange(_EVEN_POINTS) + 0.5) / _EVEN_POINTS
     return Grid(chart, *chart.points(u, 1 - u), u.size, rounded=False)
 
@@ -240,7 +239,7 @@ class Held:
             or series.terms <= 2
         ):
             return np.ones((1, _EVEN_POINTS))
-        values = evaluation.on_grid(series, even_grid(self.chart), len(series.signs))
+        values = evaluation.on_grid(series, _even_grid(self.chart), len(series.signs))
         return np.asarray(values / (min(abs(values).max(), series.size) or 1.0))
 
     @cached_property

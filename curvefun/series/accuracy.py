@@ -26,6 +26,8 @@ CANCELLED = "terms of the formula cancel, and their rounding is magnified"
 HALF_THE_DIGITS = math.sqrt(EPS)
 
 # Tuned values
+#: The most that a numerator may exceed its value at a pole. See test_poles_of_unequal_orders.
+_POLE_GAIN = 2.0**10
 #: A result far from 0 may err by so many roundings of x over its domain, unless that passes the
 #: next share. See test_a_kernel_is_as_good_on_a_shifted_domain.
 _ROUNDINGS_OF_X, _MOST_OF_X = 32, 1e-5
@@ -74,6 +76,16 @@ def relative_error(f: Series, endpoint_discount: float = 1.0) -> float:
                     error * min(chart.factor_near_end(end, weight, f.terms), peak(chart, weight)),
                 )
     return worst / size if (size := size_of(f)) else math.inf
+
+
+def is_spoilt_by_poles(f: Series) -> bool:
+    """Say whether a pole at a finite end divides a numerator that has few digits there."""
+    for part in f.parts:
+        for end in (0, 1) if part.c.size > 1 else ():
+            has_pole = part.exponents[end] <= -2 and not f.chart.is_infinite(end)
+            if has_pole and _POLE_GAIN * abs(chebyshev.end_value(part.c, end)) < part.size:
+                return True
+    return False
 
 
 def rounding_of_x(lo: Array | float, hi: Array | float) -> Array:

@@ -329,6 +329,9 @@ def test_poles_of_unequal_orders():
     r = np.geomspace(0.5, 38, 50)
     found = lennard_jones(coordinates((0, 38.85))[0])(r)
     np.testing.assert_allclose(found, lennard_jones(r), 1e-13)
+    for domain in HALF_LINE, (0, 1):
+        s = on(domain) / 1e-9
+        np.testing.assert_allclose((2 / s**2 + 2 / s)(1e-9 * r), 2 / r**2 + 2 / r, 1e-13)
 
 
 @pytest.mark.parametrize("a", [0, 100, 1e6])

@@ -186,3 +186,11 @@ def test_an_eigenfunction_has_no_roots_in_its_tails():
     functions = CurveOperator(lambda x, u: -u.diff(2) + x * x * u, LINE).eigs(8)[1]
     for n in range(1, 8):
         assert_allclose(functions[n].roots().x, np.polynomial.hermite.hermgauss(n)[0], atol=1e-12)
+
+
+def test_terms_of_very_different_scales_are_not_merged():
+    a = 1e-6
+    L = CurveOperator(
+        lambda x, u: -a * a * u.diff(2) + 2 * (a / x) ** 2 * u - 2 * a / x * u + 45 * u, HALF_LINE
+    )
+    assert_allclose(L.eigs(3)[0], 45 - 1 / arange(2, 5) ** 2, 1e-14)

@@ -25,8 +25,10 @@ from curvefun.functions.function import CurveFunction
 from curvefun.operators.symbolic import affine
 from curvefun.operators.symbolic.affine import AffineExpression
 from curvefun.panels.derivative import breaks, jumps
+from curvefun.panels.global_form import is_locally_accurate
 from curvefun.representations.calculus import pieces_of
 from curvefun.representations.held import Held
+from curvefun.series import accuracy
 from curvefun.series.arithmetic import scale
 from curvefun.series.series import Series, constant
 
@@ -390,7 +392,8 @@ def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
     expressions = [item for item in arguments if isinstance(item, Expression)]
     if all(isinstance(item, Linear) for item in expressions):
         operands = [item.form if isinstance(item, Linear) else item for item in arguments]
-        if (form := _linear(ufunc, operands, expressions[0].chart)) is not None:
+        form = _linear(ufunc, operands, expressions[0].chart)
+        if form is not None and not _loses_digits(ufunc, operands, form):
             return Linear(curve, form)
         if not any(item.degree for item in expressions):
             result = ufunc(*(_as_operand(item) for item in arguments))
@@ -411,6 +414,24 @@ def apply(ufunc: np.ufunc, *inputs: Any) -> Any:
         if ufunc is np.add and _is_zero(first):
             return last
     return Tree(ufunc, arguments)
+
+
+def _loses_digits(ufunc: np.ufunc, operands: list[Any], total: AffineExpression) -> bool:
+    """Say whether a sum has merged two coefficients into a series that holds neither everywhere."""
+    if ufunc not in (np.add, np.subtract) or not all(
+        isinstance(a, AffineExpression) for a in operands
+    ):
+        return False
+    merged = [
+        total.terms[key]
+        for key in operands[0].terms
+        if key in operands[1].terms and key in total.terms
+    ]
+    return any(
+        accuracy.is_spoilt_by_poles(c) or not (c.chart.is_bounded or is_locally_accurate(c))
+        for c in merged
+        if c.terms > 1
+    )
 
 
 def _as_operand(item: Any) -> Any:
