@@ -111,7 +111,7 @@ def _is_accurate(series: Series, f: Held, doubts: Doubts) -> bool:
     """Say whether a series by algebra is as good as one from samples would be."""
     if not series.status.resolved:
         return True
-    if f.is_pure and accuracy.is_spoilt_by_poles(series):
+    if f.is_pure and series.terms > 1 and accuracy.is_spoilt_by_poles(series):
         return False
     if not series.chart.is_bounded:
         if not doubts and series.size and global_form.is_locally_accurate(series):

@@ -66,15 +66,15 @@ def make_part(
     c: Array, exponents: DoubledExponents, error: ErrorEstimate = EXACT, floor: float = 0.0
 ) -> Part:
     """Return a part without its last coefficients up to ``floor``, and with one more rounding."""
-    if c.size == 1 and floor < (size := abs(c.item())) < math.inf:
+    if (length := len(c)) == 1 and floor < (size := abs(c.item())) < math.inf:
         n = 1
     else:
-        n, size = kernels.trim(c, floor, _NEGLIGIBLE) if c.size else (0, 0.0)
+        n, size = kernels.trim(c, floor, _NEGLIGIBLE) if length else (0, 0.0)
     if not n:
         return zero_part(exponents)
     if size == math.inf:
         raise OverflowError("the result is beyond the range of floats; rescale the function")
-    return Part(c[:n] if n < c.size else c, exponents, size, error.rounded(0.5 * EPS * size))
+    return Part(c[:n] if n < length else c, exponents, size, error.rounded(0.5 * EPS * size))
 
 
 def whole_part(c: Array, exponents: DoubledExponents) -> Part:

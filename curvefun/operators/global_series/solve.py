@@ -186,14 +186,19 @@ def adaptive(
     if problem.lacks_conditions and not near:  # then only a singular point can make it unique
         return None
     linear = Linearized(problem, None if problem.is_linear else Iterate(near))
-    plan, last = selection.plan(linear, method), math.inf
+    plan, last, doubts = selection.plan(linear, method), math.inf, 0
     n, limit = _lengths(linear, plan, method, max((f.terms for f in near), default=0))
     while n <= limit and isinstance(found := _fitted(linear, plan, n, tol, True), _Fit):
         is_falling, last = last > _FALLING_RATIO * found.residual, found.residual
         if found.is_consistent and (found.has_spare_columns or not is_falling):
             norm = found.inverse_norm()
-            if norm > SINGULAR_NORM or (not near and found.is_in_doubt(norm)):
+            if norm > SINGULAR_NORM:
                 return None
+            if not near and found.is_in_doubt(norm):  # one more length may show that it has settled
+                if doubts or n == limit:
+                    return None
+                n, doubts = min(limit, length_estimate.finer(n, found.by.is_dense)), doubts + 1
+                continue
             solution, sizes = found.checked(norm)
             if solution.resolved:
                 return solution if _UNEQUAL_RATIO * sizes.min() >= sizes.max() else None
