@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +66,8 @@ def reference_rule(curve, weight, n=80):
         s, w = special.roots_genlaguerre(n, weight.alpha)
         x = lo + s if np.isfinite(lo) else hi - s
     else:
-        a, b = np.longdouble(weight.alpha), np.longdouble(weight.beta)
-        t = special.roots_jacobi(n, weight.alpha, weight.beta)[0].astype(np.longdouble)
+        a, b = Decimal(float(weight.alpha)), Decimal(float(weight.beta))
+        t = np.array([*map(Decimal, special.roots_jacobi(n, weight.alpha, weight.beta)[0])])
         for _ in range(3):
             before, p = 1 + 0 * t, (a - b + (a + b + 2) * t) / 2
             for k in range(2, n + 1):
@@ -76,9 +77,9 @@ def reference_rule(curve, weight, n=80):
                 before, p = p, new / (2 * k * (k + a + b) * (c - 2))
             slope = (n * (a - b - c * t) * p + 2 * (n + a) * (n + b) * before) / (c * (1 - t * t))
             t, w = t - p / slope, 1 / ((1 - t * t) * slope**2)
-        mass = 2 ** (a + b + 1) * special.beta(weight.alpha + 1, weight.beta + 1)
-        x = (lo + (hi - lo) * (1 + t) / 2).astype(float)
-        w = (w * mass / w.sum() * (hi - lo) / 2).astype(float)
+        mass = 2 ** float(a + b + 1) * special.beta(weight.alpha + 1, weight.beta + 1)
+        x = (Decimal(lo) + Decimal(hi - lo) * (1 + t) / 2).astype(float)
+        w = (w / w.sum()).astype(float) * (mass * (hi - lo) / 2)
         w = w * (weight.factor(x) if weight.factor else 1)
     return Rule(x, np.sqrt(curve.phi(x)), w)
 
