@@ -18,15 +18,11 @@ from curvefun._arguments import as_number
 from curvefun._common import EPS
 from curvefun.plane.equation import Equation
 from curvefun.plane.forms import Polynomial, X, Y
-from curvefun.polynomials.reading import exact_number
+from curvefun.polynomials.reading import exact_number, is_short
 
 # Limits
 #: The highest degree of a step in F, whose higher terms may cancel later.
 MAX_DEGREE = 12
-
-# Derived tolerances
-#: A rounded float ends in 20 zero bits once in a million times, so a shorter one is exact.
-_EXACT_BITS = 32
 
 # Tuned values
 #: The most by which a rounded constant is moved, in units of ε, and the number of such readings.
@@ -118,8 +114,7 @@ def _trace(F: Equation, seed: int | None) -> tuple[Polynomial, bool]:
         if not math.isfinite(number):
             raise ValueError(f"the constants in F must be finite, but one is {number}")
         value = Fraction(number)
-        is_short = value.numerator.bit_length() <= (_EXACT_BITS if value.denominator > 1 else 53)
-        if is_short or isinstance(constant, numbers.Rational):
+        if is_short(value) or isinstance(constant, numbers.Rational):
             return value
         move = moves.setdefault(abs(value), generator.randint(-_ULPS, _ULPS) * Fraction(EPS))
         return value if seed is None else value * (1 + move)

@@ -36,6 +36,8 @@ _SYMBOLIC_DIGITS = 32
 _TYPED_DIGITS = 15
 #: Floats hold every integer up to this.
 _EXACT_INTEGERS = 2**53
+#: A rounded float ends in 20 zero bits once in a million times, so a shorter one is exact.
+_SHORT_BITS = 32
 
 #: (a, b, c, d) in d·Pₖ₊₁(t) = (a·t + b)·Pₖ(t) − c·Pₖ₋₁(t), for each family of NumPy's.
 _RECURRENCES: dict[type, Any] = {
@@ -65,6 +67,12 @@ def _is_float(value: Any) -> bool:
     return kind in (float, np.float64) or (
         kind in (int, np.int64) and abs(value) <= _EXACT_INTEGERS
     )
+
+
+def is_short(number: Exact) -> bool:
+    """Say whether a number has too few bits to be the result of a rounding, or is a whole float."""
+    above, below = number.as_integer_ratio()
+    return above.bit_length() <= (_SHORT_BITS if below > 1 else 53)
 
 
 def exact_number(value: Any, name: str) -> Exact:

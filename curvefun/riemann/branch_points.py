@@ -40,8 +40,6 @@ _COEFFICIENT_ROUNDING = 8 * EPS
 BESIDE_ROOT = 4096 * EPS
 #: A root that rounding moves by more than this share of its gap has lost half its digits.
 _ILL_CONDITIONED = EPS**0.5
-#: A coefficient with more bits than this has been rounded, unless it is a whole number.
-_SHORT_BITS = 32
 
 #: What φ was given by: its roots, exact coefficients, or coefficients that look rounded.
 Source: TypeAlias = Literal["roots", "exact", "rounded"]
@@ -180,9 +178,7 @@ def from_coefficients(given: Any) -> BranchPoints:
 def _source(coefficients: Sequence[Exact] | None) -> Source:
     if coefficients is None:
         return "roots"
-    ratios = (c.as_integer_ratio() for c in coefficients)
-    is_exact = all(p.bit_length() <= (_SHORT_BITS if q > 1 else 53) for p, q in ratios)
-    return "exact" if is_exact else "rounded"
+    return "exact" if all(map(reading.is_short, coefficients)) else "rounded"
 
 
 def _complex_coefficients(given: Any) -> list[tuple[Exact, Exact]] | None:
