@@ -113,13 +113,6 @@ def _turning_point(c: Array, run: _Intervals) -> tuple[int, float] | None:
     return None if found is None else (first + found[0], found[1])
 
 
-def _multiple_root(c: Array, run: _Intervals, crosses: bool) -> tuple[int, float]:
-    """Return the one root of a run whose inner ends are all within the noise, as (panel, z)."""
-    found = _middle_crossing(c, run) if crosses else _turning_point(c, run)
-    least = 1 + np.argmin(abs(run.left[1:]))
-    return found or (run.panel[least], run.a[least])
-
-
 def _zero_runs(signs: Array) -> list[list[int]]:
     """Return (start, stop) for each maximal slice of ``signs`` that is zero."""
     if signs.all():
@@ -158,9 +151,11 @@ def inner_zeros(profile: Profile, stretch: Stretch) -> InnerZeros:
         if not crosses and (is_decay or profile.is_tail[run.panel].any()):
             continue
         if not any(reaches):
-            if not (crosses or _turning_point(c, run)):
+            found = _middle_crossing(c, run) if crosses else _turning_point(c, run)
+            if not (crosses or found):
                 continue  # it only passes from a panel with little noise to one with more
-            multiple.append(_multiple_root(c, run, crosses))
+            least = 1 + np.argmin(abs(run.left[1:]))
+            multiple.append(found or (run.panel[least], run.a[least]))
         if stop - start > 1:
             blur = max(blur, _share_of_domain(mesh, intervals.take(slice(start, stop - 1))))
         if crosses and not c[run.panel].any(axis=1).all():
