@@ -214,9 +214,11 @@ class Evolution:
         excess, end = tolerance.excess(last, units, weights), self.t + step.h
         if excess <= 1 or end >= _EARLY_SHARE * self.transient:
             return excess
-        at = Evaluation(State(step.stages.space, step.stages.levels[-1]))
-        self.damper = damper = self.damper or self._stepper(at, _DAMPING_SHARE * self.transient)
-        return min(excess, tolerance.excess(damper.carried(damper.carried(last)), units, 1.0))
+        if self.damper is None:
+            at = Evaluation(State(step.stages.space, step.stages.levels[-1]))
+            self.damper = self._stepper(at, _DAMPING_SHARE * self.transient)
+        damped = self.damper.carried(self.damper.carried(last))
+        return min(excess, tolerance.excess(damped, units, 1.0))
 
     @property
     def _slope(self) -> float:

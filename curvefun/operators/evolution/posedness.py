@@ -43,6 +43,12 @@ def _symbol(at: Evaluation, mass: Array, wavenumbers: Array) -> Array | None:
     return characteristic.symbol(*tables, space.layout, wavenumbers / length)
 
 
+def _is_damped(values: Array) -> Array:
+    """Say which values of the symbol belong to modes that decay about as fast as they change."""
+    is_damped: Array = values.real < -abs(values) / 2
+    return is_damped
+
+
 def require_stability(at: Evaluation, mass: Array, t: float) -> None:
     """Raise if there is an x at which ever shorter waves grow ever faster."""
     values = _symbol(at, mass, np.concatenate((_WAVENUMBERS, -_WAVENUMBERS)))
@@ -71,7 +77,7 @@ def smoothing_time(at: Evaluation, mass: Array) -> float:
     values = _symbol(at, mass, _EVERY_WAVENUMBER)
     if values is None:
         return 0.0
-    rate = float(abs(values[~(values.real < -abs(values) / 2)]).max(initial=0.0))
+    rate = float(abs(values[~_is_damped(values)]).max(initial=0.0))
     return 1 / rate if rate > 0 else math.inf if rate == 0 else 0.0
 
 
@@ -98,7 +104,7 @@ def require_no_lasting_jump(
     np.minimum.at(shares, rows, harm[places // WIDTH])
     misses = sizes * shares > _JUMP_RATIO * tol * system.norm(start.state)
     values = _symbol(start, mass, _WAVENUMBERS) if misses[rows].any() else None
-    if values is not None and not (values.real < -abs(values) / 2).any():
+    if values is not None and not _is_damped(values).any():
         entry = misses[rows].argmax()
         x = space.x[cells[entry] % space.mesh.size, 0 if places[entry] % WIDTH == LEFT else -1]
         raise SolveError(
