@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from curvefun._common import Array
+from curvefun._common import EPS, Array
 from curvefun.kernels import regions as kernels
 from curvefun.regions.geometry import Geometry, Grid
 
@@ -65,14 +65,13 @@ def highest(
             values = finite(Grid(geometry.at(t), eta))
             i, j = np.unravel_index(values.argmax(), values.shape)
             middle = _STENCIL.size // 2
-            if values[i, j] <= values[middle, middle] + 2.0**-52 * abs(values[i, j]):
+            if values[i, j] <= values[middle, middle] + EPS * abs(values[i, j]):
                 i = j = np.intp(middle)
             best = max(best, (float(values[i, j]), float(t[i]), float(eta[j])))
             place = np.array([angles[0, i], angles[1, j]])
             if max(abs(i - middle), abs(j - middle)) < middle:
                 reach = reach / 6
-                if reach.max() < 1e-13 or 2 * values.max() - values.min() <= best[
-                    0
-                ] + 2.0**-50 * abs(best[0]):
+                ceiling = 2 * values.max() - values.min()
+                if reach.max() < 1e-13 or ceiling <= best[0] + 4 * EPS * abs(best[0]):
                     break
     return best
